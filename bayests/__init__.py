@@ -1,0 +1,30 @@
+"""Bayesian time series: PyMC models, compiled samplers, forecasts and honest comparisons."""
+
+from bayests import datasets, errors, priors
+from bayests._version import __version__
+from bayests.data.reading import read_frame, read_series
+from bayests.evaluation.backtest import backtest
+from bayests.evaluation.result import Backtest
+from bayests.models.base import Model
+from bayests.models.random_walk import RandomWalk
+from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
+from bayests.results.fit import Fit, load
+from bayests.results.forecast import Forecast
+
+__all__ = [
+    "Backtest",
+    "DynamicRCAR",
+    "Fit",
+    "Forecast",
+    "HierarchicalRCAR",
+    "Model",
+    "RandomWalk",
+    "__version__",
+    "backtest",
+    "datasets",
+    "errors",
+    "load",
+    "priors",
+    "read_frame",
+    "read_series",
+]

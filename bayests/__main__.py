@@ -1,0 +1,5 @@
+"""Runs the command line as ``python -m bayests``."""
+
+from bayests.cli import main
+
+main()

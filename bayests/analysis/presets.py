@@ -1,0 +1,63 @@
+"""The models that the command line knows by a short name."""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from bayests import priors
+from bayests._spec import decode
+from bayests.data.transforms import TransformLike
+from bayests.errors import InputError, check_choice
+from bayests.models.base import Model
+from bayests.models.random_walk import RandomWalk
+from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
+
+PRESETS: dict[str, Model] = {
+    "random-walk": RandomWalk(transform="log"),
+    "random-walk-drift": RandomWalk(drift=True, transform="log"),
+    "hierarchical-rcar": HierarchicalRCAR(transform="log"),
+    "dynamic-rcar": DynamicRCAR(transform="log"),
+}
+STOCK_COMPARISON = tuple(PRESETS)
+
+
+def preset(name: str, transform: str | None = None, given: Sequence[str] = ()) -> Model:
+    """Make a model from its short name or its class's, with flags like ``tau=HalfNormal(0.05)``."""
+    by_class = {type(model).__name__: key for key, model in reversed(PRESETS.items())}
+    model = PRESETS[check_choice("model", by_class.get(name, name), PRESETS)]
+    changes: dict[str, Any] = {"priors": {**model.priors, **dict(map(_assignment, given))}}
+    if transform is not None:
+        changes["transform"] = _transform(transform)
+    return dataclasses.replace(model, **changes)
+
+
+def _transform(text: str) -> TransformLike:
+    try:
+        return float(text)
+    except ValueError:
+        return None if text.lower() == "none" else text
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), _prior(value.strip())
+    except ValueError as error:
+        cause = error if isinstance(error, InputError) else "Write tau=0.02 or lam=Normal(1,0.5)."
+        raise InputError(f"Cannot read the prior {text!r}. {cause}") from None
+
+
+def _prior(text: str) -> Any:
+    call = re.fullmatch(r"(\w+)\((.*)\)", text)
+    if call is None:
+        return float(text)
+    family = getattr(priors, check_choice("prior", call[1], sorted({*priors.__all__} - {"Prior"})))
+    if family is priors.OnVariance:
+        return family(_prior(call[2].strip()))
+    names = [field.name for field in dataclasses.fields(family)]
+    parts = [part.rpartition("=") for part in call[2].split(",")]
+    if len(parts) > len(names):
+        raise InputError(f"{call[1]} takes {', '.join(names)}.")
+    pairs = zip(names, parts, strict=False)
+    return decode({"type": call[1]} | {p[0].strip() or n: float(p[2]) for n, p in pairs}, call[1])

@@ -1,0 +1,88 @@
+"""Reading an analysis from a TOML file. docs/analyses.md lists the keys."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from bayests._spec import decode
+from bayests.analysis.request import Analysis, Source
+from bayests.errors import InputError, check_count, unknown
+from bayests.models.base import Model
+from bayests.samplers.settings import Settings
+
+_TOP = {"title": str, "about": str, "seed": int} | dict.fromkeys(
+    ["data", "models", "sampling", "backtest", "forecast"], dict
+)
+_DATA = {"path": str, "dataset": str, "column": str, "last": int, "drop_missing": bool}
+_SAMPLING = {"sampler": str, "target_accept": float} | dict.fromkeys(
+    ["draws", "tune", "chains", "thin"], int
+)
+_BACKTEST = {"horizon": object, "prob": object, "baseline": str} | dict.fromkeys(
+    ["test", "refit_every", "window"], int
+)
+_KINDS = {
+    str: "text",
+    int: "a whole number",
+    float: "a decimal",
+    bool: "true or false",
+    dict: "a table",
+}
+
+
+def read_analysis(path: Path) -> Analysis:
+    """Read and check an analysis file. Its data path is relative to the file."""
+    try:
+        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    with _place(str(path)):
+        return _analysis(document, path.parent)
+
+
+@contextmanager
+def _place(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _checked(table: Mapping[str, Any], kinds: Mapping[str, type]) -> dict[str, Any]:
+    for key, value in table.items():
+        if key not in kinds:
+            raise InputError(unknown("key", key, kinds))
+        if not isinstance(value, kinds[key]):
+            raise InputError(f"{key} must be {_KINDS[kinds[key]]}, not {value!r}.")
+    return dict(table)
+
+
+def _analysis(document: Mapping[str, Any], folder: Path) -> Analysis:
+    top = _checked(document, _TOP)
+    for needed in ("data", "models"):
+        if not top.get(needed):
+            raise InputError(f"There is no [{needed}] table, or it is empty.")
+    with _place("[data]"):
+        data = _checked(top.pop("data"), _DATA)
+        if "path" in data:
+            data["path"] = folder / Path(data["path"]).expanduser()
+        top["source"] = Source(**data)
+    with _place("[sampling]"):
+        Settings.checked(**_checked(top.get("sampling", {}), _SAMPLING))
+    with _place("[backtest]"):
+        _checked(top.get("backtest", {}), _BACKTEST)
+    with _place("[forecast]"):
+        if forecast := _checked(top.pop("forecast", {}), {"horizon": int}):
+            top["forecast_horizon"] = check_count("horizon", forecast["horizon"])
+    top["models"] = {name: _model(table, f"models.{name}") for name, table in top["models"].items()}
+    return Analysis(**top)
+
+
+def _model(table: Any, place: str) -> Model:
+    if not isinstance(table, dict) or "type" not in table:
+        keys = f" It has only {', '.join(table)}." if isinstance(table, dict) and table else ""
+        raise InputError(f'{place} must be a table with a key like type = "RandomWalk".{keys}')
+    return decode(table, place, Model)

@@ -1,0 +1,1 @@
+"""Getting data in: files, time axes, transforms and the bundled series."""

@@ -1,0 +1,164 @@
+"""The checked data of one fit."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayests._display import label, listing
+from bayests._typing import Floats
+from bayests.data.timeline import absent_times, in_time_order
+from bayests.data.transforms import Transform
+from bayests.errors import DataError, DataWarning, warn
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """A series in the units of the input, and the transformed view of it that a model sees."""
+
+    series: pd.Series
+    transform: Transform
+
+    @cached_property
+    def values(self) -> Floats:
+        """The input, as a writable copy: pandas hands out read-only arrays."""
+        return np.array(self.series, dtype=float, order="C")
+
+    @cached_property
+    def y(self) -> Floats:
+        """The series that the model describes."""
+        return self.transform.forward(self.values)
+
+    @property
+    def lost(self) -> int:
+        """How many rows the transform takes from the start."""
+        return int(self.transform.differenced)
+
+    @property
+    def times(self) -> pd.Index:
+        """The labels of `y`."""
+        return self.series.index[self.lost :]
+
+    @property
+    def name(self) -> str:
+        """What to call the series in messages and on plots."""
+        return name_of(self.series)
+
+    def rows(self, start: int, stop: int) -> "Observations":
+        """Keep a stretch of the input's rows."""
+        return dataclasses.replace(self, series=self.series.iloc[start:stop])
+
+
+def name_of(series: pd.Series) -> str:
+    """Give a series' name, or a neutral one."""
+    return "the series" if series.name is None else str(series.name)
+
+
+def as_series(y: Any) -> pd.Series:
+    """Copy what the user gave into a float series in time order, without infinities."""
+    if isinstance(y, pd.DataFrame):
+        if y.shape[1] != 1:
+            raise DataError(
+                f"This model takes one series, but got {y.shape[1]} columns: {listing(y.columns)}. "
+                "Select one."
+            )
+        y = y.iloc[:, 0]
+    elif hasattr(y, "to_series") and getattr(y, "ndim", None) == 1 and hasattr(y, "dims"):
+        y = y.to_series()
+    elif not isinstance(y, pd.Series):
+        y = _from_array(y)
+    name = name_of(y)
+    if len(y) < 2:
+        raise DataError(f"Too short: {name} has {len(y)} of the two or more values needed.")
+    y = in_time_order(y, name)
+    return pd.Series(as_numbers(y, name), index=y.index, name=y.name)
+
+
+def _from_array(y: Any) -> pd.Series:
+    if isinstance(y, str) or hasattr(y, "__fspath__"):
+        raise DataError(f"Expected a series, not the path {str(y)!r}. Read it with read_series.")
+    if np.ma.isMaskedArray(y):
+        y = np.ma.filled(y.astype(float), np.nan)
+    array = np.asarray(y, dtype=None if isinstance(y, np.ndarray) else object)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        raise DataError(f"Expected one series, but got {type(y).__name__} of shape {array.shape}.")
+    return pd.Series(array)
+
+
+def as_numbers(column: pd.Series, name: str) -> Floats:
+    """Copy a column into floats, refusing text and infinities by their place."""
+    if column.dtype.kind in "mMc":
+        raise DataError(f"Expected real numbers in {name}, but it holds {column.dtype}.")
+    numbers = pd.to_numeric(column, errors="coerce")
+    if (text := numbers.isna() & column.notna()).any():
+        raise DataError(
+            f"Not a number: {name} holds {column[text].iloc[0]!r} at {listing(column.index[text])}."
+        )
+    values = numbers.to_numpy(float, copy=True, na_value=np.nan)
+    if (infinite := np.isinf(values)).any():
+        raise DataError(
+            f"Infinite values in {name} at {listing(column.index[infinite])}. "
+            "Correct them, or set them to NaN."
+        )
+    return values
+
+
+def on_calendar(series: pd.Series, needs_complete: str | None) -> pd.Series:
+    """Make each absent step a missing value, so that a month left out keeps its place.
+
+    ``needs_complete`` names a model that cannot take missing values, if there is one. The rows are
+    then left as they are, with a warning.
+    """
+    absent = absent_times(series.index)
+    if absent.empty:
+        return series
+    if needs_complete is None:
+        return series.reindex(series.index.append(absent).sort_values())
+    warn(
+        f"There is no row for {listing(absent)} in {name_of(series)}. {needs_complete} cannot "
+        "integrate over a gap, so the rows on either side are taken as consecutive.",
+        DataWarning,
+    )
+    return series
+
+
+def check_positive(data: Observations) -> None:
+    """Refuse values that the transform cannot take."""
+    if data.transform.power is not None and (bad := data.values <= 0).any():
+        kind = "log" if data.transform.power == 0 else "Box-Cox"
+        raise DataError(
+            f"A {kind} transform needs positive values, but {data.name} is zero or negative at "
+            f"{listing(data.series.index[bad])}. Correct those values, or use no transform."
+        )
+
+
+def check_complete(data: Observations, model: str) -> None:
+    """Refuse missing values, for a model that cannot integrate them out."""
+    if (missing := np.isnan(data.values)).any():
+        raise DataError(
+            f"{model} cannot integrate out missing values, and {data.name} is NaN at "
+            f"{listing(data.series.index[missing])}. Drop those rows with .dropna() "
+            "(--drop-missing on the command line), or fill them."
+        )
+
+
+def check_informative(data: Observations, model: str, least: int) -> None:
+    """Refuse a series that is too short, or constant."""
+    observed = data.y[~np.isnan(data.y)]
+    span = f"from {label(data.series.index[0])} to {label(data.series.index[-1])}"
+    if observed.size < least:
+        raise DataError(
+            f"Too short: {model} needs at least {least} usable values, and {data.name} has "
+            f"{observed.size} {span}."
+        )
+    levels = data.transform.level(data.values)
+    if np.ptp(observed) <= 4 * np.finfo(float).eps * np.nanmax(np.abs(levels)):
+        how = "grows at a constant rate" if data.lost and observed[0] else "is constant"
+        raise DataError(f"Nothing to fit: {data.name} {how} {span}.")
+    if not 1e-70 < np.abs(observed).max() < 1e70:
+        raise DataError(f"The values of {data.name} are too extreme to square. Rescale them.")

@@ -1,0 +1,6 @@
+"""The kernels as PyMC distributions, for use in any model. Importing this imports PyMC."""
+
+from bayests.distributions.rcar import RandomCoefficientAR
+from bayests.distributions.walk import RandomWalkSteps
+
+__all__ = ["RandomCoefficientAR", "RandomWalkSteps"]

@@ -1,0 +1,85 @@
+"""The unconstrained coordinates z in which samplers move.
+
+Each free parameter is mapped to the real line as PyMC maps it: by a log where it has one bound, by
+a logit where it has two. Scales that trade off, so that the data fix only sum (w_i s_i)^2, then
+lie on a thin arc. A shear straightens it: the first such coordinate becomes the log of the radius,
+and the others become log ratios to the first. Its Jacobian is 1.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayests._typing import Floats, Ints
+from bayests.kernels.compiler import kernel
+from bayests.kernels.priors import LOWER, UPPER, log_prior
+
+
+class Space(NamedTuple):
+    """The parameters of one posterior."""
+
+    priors: Floats  # (parameter, 8): the table of `kernels.priors`
+    free: Ints  # (d,): the parameter behind each coordinate
+    arc: Ints  # the coordinates that trade off
+    arc_log_weights: Floats  # log w_i for each of them
+
+
+@kernel
+def _log_radius(z: Floats, space: Space, first: float) -> float:
+    """Give the log of the arc's radius, reading ``first`` in place of its first coordinate."""
+    top = first + space.arc_log_weights[0]
+    total = 1.0
+    for i in range(1, space.arc.size):
+        term = z[space.arc[i]] + space.arc_log_weights[i]
+        ratio = math.exp(-2 * abs(term - top))
+        total = total * ratio + 1 if term > top else total + ratio
+        top = max(top, term)
+    return top + 0.5 * math.log(total)
+
+
+@kernel
+def constrain(z: Floats, space: Space, values: Floats) -> float:
+    """Write the free parameters into ``values``, and return the log prior density of z."""
+    shift = z[space.arc[0]] - _log_radius(z, space, 0.0) if space.arc.size else 0.0
+    total = 0.0
+    for j in range(z.size):
+        u = z[j]
+        for i in range(space.arc.size):
+            if space.arc[i] == j:
+                u = shift + (u if i else 0.0)
+        prior = space.priors[space.free[j]]
+        lower, upper = prior[LOWER], prior[UPPER]
+        if lower > -math.inf and upper < math.inf:
+            small = math.exp(-abs(u))
+            gap = (upper - lower) * small / (1 + small)
+            x = upper - gap if u > 0 else lower + gap
+            total += math.log(gap / (1 + small))
+        elif lower > -math.inf or upper < math.inf:
+            x = lower + math.exp(u) if lower > -math.inf else upper - math.exp(u)
+            total += u
+        else:
+            x = u
+        values[space.free[j]] = x
+        total += log_prior(x, prior)
+    return total
+
+
+@kernel
+def unconstrain(values: Floats, space: Space) -> Floats:
+    """Invert `constrain`."""
+    z = np.empty(space.free.size)
+    for j in range(z.size):
+        x, prior = values[space.free[j]], space.priors[space.free[j]]
+        if prior[LOWER] > -math.inf:
+            z[j] = math.log(x - prior[LOWER])
+            if prior[UPPER] < math.inf:
+                z[j] -= math.log(prior[UPPER] - x)
+        else:
+            z[j] = math.log(prior[UPPER] - x) if prior[UPPER] < math.inf else x
+    if space.arc.size:
+        first = z[space.arc[0]]
+        z[space.arc[0]] = _log_radius(z, space, first)
+        for i in range(1, space.arc.size):
+            z[space.arc[i]] -= first
+    return z

@@ -1,0 +1,152 @@
+"""Whole chains on a posterior whose states are integrated out.
+
+A model enters as two function pointers, ``log_likelihood(values, data)`` and, for Gibbs,
+``sweep(values, priors, data, rng)``. Each chain counts its iterations in ``pulse[DONE]``, and
+returns early once another thread sets ``pulse[STOP]``.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayests._typing import Floats, Ints, Rng
+from bayests.kernels.compiler import kernel
+from bayests.kernels.coordinates import Space, constrain, unconstrain
+from bayests.kernels.mixture import Mixture, displace, draw_mixture, log_mixture
+from bayests.kernels.priors import accepts
+
+DONE, STOP = range(2)
+LP, INDEPENDENT_TRIED, INDEPENDENT_ACCEPTED, LOCAL_TRIED, LOCAL_ACCEPTED = range(5)
+
+type LogLikelihood = Callable[[Floats, Any], float]
+type Sweep = Callable[[Floats, Floats, Any, Rng], None]
+
+
+class Moves(NamedTuple):
+    """What one iteration does. Fixed before the first kept draw."""
+
+    mixture: Mixture
+    root: Floats  # (d, d): the Cholesky factor that shapes local steps
+    local_share: float  # the probability that a step is local
+    steps: int  # Metropolis-Hastings steps an iteration
+    sweeps: int  # Gibbs sweeps an iteration
+
+
+class Trace(NamedTuple):
+    """Room for one chain's draws."""
+
+    z: Floats  # (draw, d)
+    values: Floats  # (draw, parameter)
+    stats: Floats  # (draw, 5), zeroed: LP to LOCAL_ACCEPTED
+
+
+@kernel
+def no_sweep(values: Floats, priors: Floats, data: Any, rng: Rng) -> None:
+    """Stand in for the sweep under plain Metropolis-Hastings."""
+
+
+@kernel
+def _copy(source: Floats, target: Floats) -> None:
+    for i in range(source.size):  # Compiles in a fraction of the time of slice assignment.
+        target[i] = source[i]
+
+
+@kernel
+def log_posterior(
+    log_likelihood: LogLikelihood, data: Any, space: Space, z: Floats, values: Floats
+) -> float:
+    """Evaluate the log density of z, writing its parameters into ``values``."""
+    total = constrain(z, space, values)
+    if total > -math.inf:
+        total += log_likelihood(values, data)
+    return total if math.isfinite(total) else -math.inf
+
+
+@kernel
+def explore(
+    log_likelihood: LogLikelihood,
+    data: Any,
+    space: Space,
+    z: Floats,
+    values: Floats,
+    axes: Floats,
+    out: Floats,
+    rng: Rng,
+    pulse: Ints,
+) -> None:
+    """Begin warm-up by slice sampling along each row of ``axes``, which finds its own scale."""
+    lp = log_posterior(log_likelihood, data, space, z, values)
+    widths, trial = np.full(z.size, 3.0), np.empty(z.size)
+    for draw in range(out.shape[0]):
+        for axis in range(z.size):
+            if pulse[STOP]:
+                return
+            level = lp - rng.standard_exponential()
+            left = -widths[axis] * rng.random()
+            right = left + widths[axis]
+            step = 0.0
+            for _ in range(200):
+                step = left + (right - left) * rng.random()
+                for i in range(z.size):
+                    trial[i] = z[i] + step * axes[axis, i]
+                new = log_posterior(log_likelihood, data, space, trial, values)
+                if new > level:
+                    lp = new
+                    _copy(trial, z)
+                    break
+                left, right = (step, right) if step < 0 else (left, step)
+            # The bracket never steps out. It settles at several typical moves, and so more than
+            # doubles each time while the chain is still travelling.
+            widths[axis] = 0.5 * widths[axis] + 4 * abs(step)
+        _copy(z, out[draw])
+        pulse[DONE] += 1
+
+
+@kernel
+def run_chain(
+    log_likelihood: LogLikelihood,
+    sweep: Sweep,
+    data: Any,
+    space: Space,
+    z: Floats,
+    values: Floats,
+    moves: Moves,
+    thin: int,
+    trace: Trace,
+    rng: Rng,
+    pulse: Ints,
+) -> None:
+    """Fill ``trace``, moving z in place."""
+    lp = log_posterior(log_likelihood, data, space, z, values)
+    lq = log_mixture(z, moves.mixture)
+    trial, trial_values = z.copy(), values.copy()
+    for iteration in range(trace.z.shape[0] * thin):
+        if pulse[STOP]:
+            return
+        draw = iteration // thin
+        for _ in range(moves.sweeps):
+            sweep(values, space.priors, data, rng)
+            _copy(unconstrain(values, space), z)
+            lp = log_posterior(log_likelihood, data, space, z, values)
+            lq = log_mixture(z, moves.mixture)
+        for _ in range(moves.steps):
+            local = rng.random() < moves.local_share
+            if local:  # From a quarter of the optimal step to all of it: some suit a narrow neck.
+                scale = 2.4 / math.sqrt(z.size) * 0.25 ** rng.random()
+                displace(z, moves.root, scale, rng, trial)
+            else:
+                draw_mixture(moves.mixture, rng, trial)
+            new_lp = log_posterior(log_likelihood, data, space, trial, trial_values)
+            new_lq = log_mixture(trial, moves.mixture)
+            trace.stats[draw, LOCAL_TRIED if local else INDEPENDENT_TRIED] += 1
+            if accepts(new_lp - lp + (0.0 if local else lq - new_lq), rng):
+                trace.stats[draw, LOCAL_ACCEPTED if local else INDEPENDENT_ACCEPTED] += 1
+                lp, lq = new_lp, new_lq
+                _copy(trial, z)
+                _copy(trial_values, values)
+        _copy(z, trace.z[draw])
+        _copy(values, trace.values[draw])
+        trace.stats[draw, LP] = lp
+        pulse[DONE] += 1

@@ -1,0 +1,264 @@
+"""What every model is and does."""
+
+import abc
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from bayests._random import resolve_seed, stream
+from bayests._spec import FrozenMap, Spec
+from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.data import observations
+from bayests.data.observations import Observations
+from bayests.data.timeline import plain_times
+from bayests.data.transforms import Transform, TransformLike
+from bayests.errors import ConvergenceWarning, InputError, check_count, unknown, warn
+from bayests.models.external import samples_from
+from bayests.models.parameters import Default, Parameters, PriorLike, Range, check_priors
+from bayests.priors import Prior
+from bayests.results.checks import PredictiveCheck, predictive_check
+from bayests.results.diagnostics import doubts
+from bayests.results.fit import Fit
+from bayests.results.prediction import Prediction
+from bayests.results.storage import build_tree
+from bayests.samplers import metropolis
+from bayests.samplers.settings import Samples, Settings
+from bayests.samplers.target import Likelihood
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Model(Spec, abc.ABC, abstract=True):
+    """An immutable description of a model, and the base of all of them.
+
+    Parameters
+    ----------
+    transform
+        ``None``, ``"log"``, ``"log-return"`` or a Box-Cox power. Parameters describe the
+        transformed series; forecasts and scores come back in the units of the input.
+    priors
+        For any parameter, a prior from `bayests.priors`, or a number that fixes it. The rest get
+        defaults that scale with the training data.
+    """
+
+    transform: TransformLike = None
+    priors: Mapping[str, PriorLike] = field(default_factory=FrozenMap)
+
+    samplers: ClassVar[tuple[str, ...]] = ("metropolis", "gibbs", "nuts")
+    """The samplers that the model has, fastest first."""
+
+    def __post_init__(self) -> None:
+        power = Transform.of(self.transform).power
+        self._set("transform", self.transform if isinstance(self.transform, str) else power)
+        self._set("priors", check_priors(self.priors, self._ranges()))
+
+    def fit(
+        self,
+        y: Any,
+        *,
+        sampler: str = "auto",
+        draws: int = 1000,
+        tune: int = 1000,
+        chains: int = 4,
+        thin: int = 1,
+        seed: int | None = None,
+        cores: int | None = None,
+        progress: bool = True,
+        target_accept: float = 0.95,
+    ) -> Fit:
+        """Sample the posterior, and warn if the chains have not converged.
+
+        Parameters
+        ----------
+        y
+            A pandas Series indexed by dates, periods or numbers, or a plain sequence.
+        sampler
+            One of the model's `samplers`, or ``"auto"`` for the fastest.
+        draws
+            The draws kept from each chain.
+        tune
+            The iterations of warm-up, which are discarded.
+        chains
+            The number of chains.
+        thin
+            Keep one iteration in this many. Each chain runs ``tune + draws * thin``.
+        seed
+            Fixes the draws, whatever the cores. By default one is made, and kept in the fit.
+        cores
+            How many chains run at once. By default, one for each core.
+        progress
+            Whether a run that takes over a second shows a bar.
+        target_accept
+            The acceptance rate that NUTS aims for.
+        """
+        settings = Settings.checked(
+            sampler=self._choose(sampler),
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            thin=thin,
+            seed=seed,
+            cores=cores,
+            progress=progress,
+            target_accept=target_accept,
+        )
+        return self._vetted(self._fit(self._prepare(y), settings))
+
+    def to_pymc(self, y: Any) -> "pm.Model":
+        """Build the PyMC model: the priors, and the transformed series as the observed ``y``."""
+        data = self._prepare(y)
+        return self._graph(data, self._parameters(data))
+
+    def from_idata(self, y: Any, idata: xr.DataTree) -> Fit:
+        """Make a fit from your own draws of the model that `to_pymc` gave for ``y``."""
+        data = self._prepare(y)
+        parameters = self._parameters(data)
+        samples = samples_from(idata, parameters, data.y[self._modelled(data)])
+        chains, draws = (idata["posterior"].sizes[dim] for dim in ("chain", "draw"))
+        record = {"sampler": "external", "draws": draws, "chains": chains, "seed": 0}
+        return self._vetted(self._assemble(data, parameters, samples, record))
+
+    def prior_predictive(
+        self, y: Any, *, draws: int = 500, joint: bool = False, seed: int | None = None
+    ) -> PredictiveCheck:
+        """Replicate the data from the priors, and compare. See `Fit.posterior_predictive`."""
+        data, n = self._prepare(y), check_count("draws", draws)
+        rng = stream(resolve_seed(seed), "prior")
+        drawn = self._draw_prior(self._parameters(data), n, rng)
+        return predictive_check(self, data, drawn, "prior", joint, rng)
+
+    # What a model supplies.
+
+    _takes_missing: ClassVar[bool] = True
+    """Whether the likelihood integrates over missing values."""
+
+    @abc.abstractmethod
+    def _ranges(self) -> dict[str, Range]:
+        """Name the parameters, in the order that the kernels expect."""
+
+    @abc.abstractmethod
+    def _defaults(self, data: Observations) -> dict[str, Default]:
+        """Give each parameter a default prior and a rough estimate."""
+
+    @abc.abstractmethod
+    def _likelihood(self, data: Observations) -> Likelihood:
+        """Give the kernels of the compiled samplers."""
+
+    @abc.abstractmethod
+    def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
+        """Add the observed ``y``, on the dimension ``time``, to the current PyMC model."""
+
+    @abc.abstractmethod
+    def _predict(
+        self, data: Observations, draws: Draws, origins: Ints, horizon: int, rng: Rng
+    ) -> Prediction:
+        """Look ahead from each origin: a rising count of the values of ``data.y`` seen so far."""
+
+    def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:
+        """Draw each hidden state (draw, time), ending at the last time, given all the data."""
+        return {}
+
+    def _conditioned(self, data: Observations) -> int:
+        """Count the leading values of ``data.y`` that the likelihood takes as given."""
+        return 0
+
+    def _check(self, data: Observations) -> None:
+        """Refuse data that this model in particular cannot fit."""
+
+    @property
+    def _baseline_rank(self) -> int:
+        """Above 0 for a naive model: a comparison takes the highest as its baseline."""
+        return 0
+
+    # The shared machinery.
+
+    def _choose(self, sampler: str) -> str:
+        if sampler == "auto":
+            return self.samplers[0]
+        if sampler not in self.samplers:
+            what = f"sampler for {type(self).__name__}:"
+            raise InputError(unknown(what, sampler, ["auto", *self.samplers]))
+        return sampler
+
+    def _prepare(self, y: Any) -> Observations:
+        strict = None if self._takes_missing else type(self).__name__
+        series = observations.on_calendar(observations.as_series(y), strict)
+        data = self._view(series)
+        self._check_training(data)
+        return data
+
+    def _view(self, series: Any) -> Observations:
+        """Check what must hold of every value that the model is shown."""
+        data = Observations(series, Transform.of(self.transform))
+        observations.check_positive(data)
+        if not self._takes_missing:
+            observations.check_complete(data, type(self).__name__)
+        return data
+
+    def _check_training(self, data: Observations) -> None:
+        observations.check_informative(data, type(self).__name__, least=len(self._ranges()) + 2)
+        self._check(data)
+
+    def _modelled(self, data: Observations) -> Ints:
+        """Give the positions in ``data.y`` that have a term in the likelihood."""
+        observed = np.flatnonzero(~np.isnan(data.y))
+        return observed[observed >= self._conditioned(data)]
+
+    def _parameters(self, data: Observations) -> Parameters:
+        return Parameters.resolve(self._ranges(), self._defaults(data), self.priors)
+
+    def _draw_prior(self, parameters: Parameters, n: int, rng: Rng) -> Draws:
+        draws = {}
+        for name, prior in parameters.priors.items():
+            size, limits = (n, *parameters.defaults[name].shape), parameters.ranges[name].limits
+            if isinstance(prior, Prior):
+                draws[name] = prior._draw(limits, size, rng)
+            else:
+                draws[name] = np.full(size, prior)
+        return draws
+
+    def _graph(self, data: Observations, parameters: Parameters) -> "pm.Model":
+        import pymc as pm
+
+        from bayests.models.graph import add_priors
+
+        with pm.Model(coords={"time": plain_times(data.times[self._modelled(data)])}) as graph:
+            self._observe(data, add_priors(parameters))
+        return graph
+
+    def _fit(self, data: Observations, settings: Settings) -> Fit:
+        settings = dataclasses.replace(settings, sampler=self._choose(settings.sampler))
+        parameters = self._parameters(data)
+        samples = self._sample(data, parameters, settings) if parameters.free else Samples({}, {})
+        return self._assemble(data, parameters, samples, settings.record())
+
+    def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
+        if settings.sampler != "nuts":
+            return metropolis.sample(self._likelihood(data), parameters.layout(), settings)
+        from bayests.samplers import nuts
+
+        return nuts.sample(self._graph(data, parameters), parameters.layout(), settings)
+
+    def _assemble(
+        self, data: Observations, parameters: Parameters, samples: Samples, record: dict[str, Any]
+    ) -> Fit:
+        axes = {"chain": np.arange(record["chains"]), "draw": np.arange(record["draws"])}
+        posterior = xr.Dataset(
+            {k: ([*axes, *parameters.defaults[k].coords], v) for k, v in samples.posterior.items()},
+            axes | {dim: list(labels) for dim, labels in parameters.coords.items()},
+        )
+        stats = xr.Dataset({k: (list(axes), v) for k, v in samples.stats.items()}, axes)
+        return Fit(build_tree(self, data, parameters.priors, record, posterior, stats))
+
+    def _vetted(self, fit: Fit) -> Fit:
+        if problems := doubts(fit.idata):
+            warn(
+                f"{type(self).__name__} has not converged. {' '.join(problems)}", ConvergenceWarning
+            )
+        return fit

@@ -1,0 +1,40 @@
+"""Taking in draws that were sampled elsewhere."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayests._typing import Floats
+from bayests.errors import InputError
+from bayests.models.parameters import Parameters
+from bayests.samplers.settings import Samples
+
+
+def samples_from(idata: Any, parameters: Parameters, observed: Floats) -> Samples:
+    """Copy the draws out of a DataTree, if they can be this model's posterior for these data."""
+    if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
+        raise InputError("idata must be a DataTree with a posterior group, as pm.sample returns.")
+    if "y" in idata.children.get("observed_data", {}):
+        theirs = idata["observed_data"]["y"].to_numpy()
+        if theirs.shape != observed.shape or not np.allclose(theirs, observed, 1e-9, 0):
+            raise InputError("idata was sampled on other data, or under another transform.")
+
+    drawn, posterior = idata["posterior"], {}
+    for name in parameters.priors.keys() - parameters.free.keys():
+        if name in drawn:
+            raise InputError(f"idata has draws of {name}, which this model fixes.")
+    for name, prior in parameters.free.items():
+        if name not in drawn:
+            raise InputError(f"idata has no draws of {name}. Sample model.to_pymc(y).")
+        values = np.array(drawn[name].transpose("chain", "draw", ...), dtype=float)
+        if values.shape[2:] != (shape := parameters.defaults[name].shape):
+            raise InputError(f"A draw of {name} has shape {values.shape[2:]}, not {shape}.")
+        lower, upper = prior._within(parameters.ranges[name].limits)
+        if not (np.isfinite(values) & (values >= lower) & (values <= upper)).all():
+            raise InputError(f"idata has draws of {name} outside its range, {(lower, upper)}.")
+        posterior[name] = values
+
+    stats = idata["sample_stats"].data_vars if "sample_stats" in idata.children else {}
+    kept = {str(k): v.to_numpy() for k, v in stats.items() if v.dims == ("chain", "draw")}
+    return Samples(posterior, {k: v.copy() for k, v in kept.items() if v.dtype.kind in "biuf"})

@@ -1,0 +1,1 @@
+"""Matplotlib figures of plain tables. They follow the user's style and colour cycle."""

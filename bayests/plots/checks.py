@@ -1,0 +1,58 @@
+"""Figures that check a fit: its chains and its residuals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from bayests._typing import Floats
+from bayests.plots.canvas import ink, panels, text, times
+
+
+def traces(names: Sequence[str], rows: Floats) -> Figure:
+    """Draw the density and the trace of each chain, for draws (quantity, chain, draw)."""
+    from arviz_stats.base import array_stats as az
+
+    figure, axes = panels(len(names), 2, height=1.5, width_ratios=[1, 2])
+    for (left, right), name, chains in zip(axes, names, rows, strict=True):
+        for i, draws in enumerate(chains):
+            if np.unique(draws).size > 10:
+                grid, density, _ = az.kde((draws - draws.mean()) / draws.std())
+                x = draws.mean() + draws.std() * grid
+                left.plot(x, density / draws.std(), color=f"C{i}", linewidth=1)
+            right.plot(draws, color=f"C{i}", linewidth=0.4, alpha=0.7)
+        left.set(yticks=[], ylim=0)
+        left.set_title(text(name), loc="left", fontsize="medium")
+        left.spines["left"].set_visible(False)
+        left.xaxis.set_major_locator(MaxNLocator(3))
+        right.margins(x=0)
+        for ax, axis in ((left, "x"), (right, "y")):
+            ax.ticklabel_format(axis=axis, useOffset=False)
+            ax.tick_params(labelsize="small")
+    axes[-1, 1].set_xlabel("draw")
+    return figure
+
+
+def residuals(table: pd.DataFrame, correlations: pd.DataFrame) -> Figure:
+    """Draw residuals through time, their PIT, and their autocorrelations."""
+    figure, ((path, pit), lower) = panels(2, 2, height=2.3)
+    n = table.residual.count()
+    path.plot(times(path, table.index), table.residual, color="C0", linewidth=0.5)
+    path.set_title("One-step residuals", fontsize="medium")
+
+    bins = 20 if n >= 400 else 10
+    pit.hist(table.pit.dropna(), bins=bins, range=(0, 1), density=True, color="C0", rwidth=0.92)
+    error = 1.96 * np.sqrt((bins - 1) / n)
+    pit.axhspan(max(1 - error, 0), 1 + error, color=ink(), alpha=0.12, linewidth=0)
+    pit.set_title("PIT, with the 95% band of a uniform", fontsize="medium")
+
+    titles = {"residual": "Autocorrelation", "squared": "Autocorrelation of squares"}
+    for ax, (column, title) in zip(lower, titles.items(), strict=True):
+        ax.bar(correlations.index, correlations[column], color="C0", width=0.5)
+        ax.axhspan(-1.96 / np.sqrt(n), 1.96 / np.sqrt(n), color=ink(), alpha=0.12, linewidth=0)
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.set_title(title, fontsize="medium")
+        ax.set_xlabel("lag")
+    return figure

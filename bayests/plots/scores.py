@@ -1,0 +1,21 @@
+"""Figures of a backtest."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayests._display import count
+from bayests.plots.canvas import ink, one_panel, text, times
+
+
+def cumulative(gains: pd.DataFrame, baseline: str, horizon: int, ax: Axes | None) -> Figure:
+    """Draw the running sum of each model's gain (time, model) in log score on the baseline."""
+    figure, ax = one_panel(ax)
+    x, names = times(ax, gains.index), gains.columns.drop(baseline)
+    lines = [ax.plot(x, gains[name].cumsum(), linewidth=1.3)[0] for name in names]
+    lines += ax.plot(x, gains[baseline], color=ink(), linewidth=0.9, linestyle="--")
+    labels = [*map(text, names), f"{text(baseline)} (baseline)"]
+    ax.legend(lines, labels, frameon=False, fontsize="small")
+    ax.set_ylabel("cumulative gain in log score")
+    ax.set_title(f"{count(horizon, 'step')} ahead; higher is better", fontsize="medium")
+    return figure

@@ -1,0 +1,41 @@
+"""Asking a model about what follows an origin, and answering in the units of the input."""
+
+import numpy as np
+
+from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.data.observations import Observations
+from bayests.errors import warn
+from bayests.results.prediction import Prediction, Predictor
+
+
+def predict_from(
+    model: Predictor, data: Observations, draws: Draws, rows: Ints, horizon: int, rng: Rng
+) -> tuple[Prediction, Floats]:
+    """Predict from the end of each of the input's ``rows``. Later values are never handed over.
+
+    Returns the model's prediction, and its paths (origin, step, draw) in the units of the input.
+    """
+    seen = data.rows(0, rows[-1] + 1)
+    prediction = model._predict(seen, draws, rows + 1 - data.lost, horizon, rng)
+    return prediction, data.transform.restore(prediction.paths, data.values[rows])
+
+
+def paths_from(
+    model: Predictor, data: Observations, draws: Draws, row: int, horizon: int, rng: Rng
+) -> Floats:
+    """Simulate paths (draw, step) after one row of the input."""
+    # Returns are added to a known level. If the last values are missing, start before them.
+    start = int(np.flatnonzero(~np.isnan(data.values[: row + 1]))[-1]) if data.lost else row
+    paths = predict_from(model, data, draws, np.array([start]), horizon + row - start, rng)[1]
+    return np.ascontiguousarray(paths[0, row - start :].T)
+
+
+def warn_if_exploded(paths: Floats, data: Observations) -> None:
+    """Say so if any of the paths (draw, step) has left the numbers or the transform's range."""
+    lost = ~np.isfinite(paths) | ((paths == 0) & (data.transform.power is not None))
+    if lost.any():
+        warn(
+            f"{lost.any(axis=1).mean():.1%} of the forecast paths reach infinity, or zero under "
+            f"the transform, the first at step {lost.any(axis=0).argmax() + 1}. Quantiles still "
+            "hold, but the mean does not. The model's variances may be too large for this series."
+        )

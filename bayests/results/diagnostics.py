@@ -1,0 +1,156 @@
+"""Convergence diagnostics through ArviZ, with a verdict in words."""
+
+import itertools
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayests._display import Displayed, count
+from bayests._typing import Floats
+from bayests.results.screen import MAX_R_HAT, MIN_ESS, TAILS, clearly_converged
+
+_COLUMNS = ["r_hat", "gelman_rubin", "ess_bulk", "ess_tail", "mcse_mean", "mcse_sd"]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Diagnosis(Displayed):
+    """Whether the chains of a fit can be trusted.
+
+    Attributes
+    ----------
+    table
+        For each parameter: rank-normalised split R-hat, the classic Gelman-Rubin factor, bulk and
+        tail ESS, and the Monte Carlo errors of the mean and the sd.
+    problems
+        What is wrong and what to try, a sentence or two for each fault.
+    divergences
+        The number of divergent transitions; 0 for samplers other than NUTS.
+    acceptance
+        The acceptance rate of each chain, if the sampler has one.
+    """
+
+    table: pd.DataFrame
+    problems: tuple[str, ...]
+    divergences: int
+    acceptance: tuple[float, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether every R-hat is at most 1.01, every ESS at least 400, and nothing diverged."""
+        return not self.problems
+
+    @property
+    def verdict(self) -> str:
+        """The result in words."""
+        if self.problems:
+            return " ".join(["Not converged.", *self.problems])
+        if self.table.empty:
+            return "Every parameter is fixed, so there was nothing to sample."
+        ess = self.table[["ess_bulk", "ess_tail"]].to_numpy().min()
+        return (
+            f"Converged: the largest R-hat is {self.table.r_hat.max():.3f}, and the smallest "
+            f"effective sample size is {ess:.0f}."
+        )
+
+    def _describe(self) -> tuple[list[str], pd.DataFrame]:
+        lines = [self.verdict]
+        if self.acceptance:
+            rates = ", ".join(f"{rate:.2f}" for rate in self.acceptance)
+            lines.append(f"Acceptance by chain: {rates}. Divergences: {self.divergences}.")
+        return lines, self.table
+
+
+def scalar_rows(posterior: xr.Dataset) -> tuple[list[str], Floats]:
+    """Lay every scalar in the posterior out as (quantity, chain, draw), with a name for each."""
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"])
+    names, rows = [], [np.empty((0, *shape))]
+    for name, variable in posterior.data_vars.items():
+        for entry in itertools.product(*(variable[dim].to_numpy() for dim in variable.dims[2:])):
+            names.append(f"{name}[{', '.join(map(str, entry))}]" if entry else str(name))
+        rows.append(np.moveaxis(variable.to_numpy().reshape(*shape, -1), -1, 0))
+    return names, np.concatenate(rows)
+
+
+def _statistic(idata: xr.DataTree, *names: str) -> np.ndarray | None:
+    stats = idata["sample_stats"].data_vars if "sample_stats" in idata.children else ()
+    return next((np.asarray(idata["sample_stats"][name]) for name in names if name in stats), None)
+
+
+def _divergences(idata: xr.DataTree) -> int:
+    diverging = _statistic(idata, "diverging")
+    return 0 if diverging is None else int(diverging.sum())
+
+
+def doubts(idata: xr.DataTree) -> tuple[str, ...]:
+    """Give the problems of `diagnose`, without the cost of it when there clearly are none."""
+    rows = scalar_rows(idata["posterior"].to_dataset())[1]
+    if not len(rows) or (clearly_converged(rows) and not _divergences(idata)):
+        return ()
+    return diagnose(idata).problems
+
+
+def diagnose(idata: xr.DataTree) -> Diagnosis:
+    """Diagnose the posterior and the sampler's statistics."""
+    names, rows = scalar_rows(idata["posterior"].to_dataset())
+    table = pd.DataFrame(_measure(rows), index=pd.Index(names, name="parameter"), columns=_COLUMNS)
+    rates = _statistic(idata, "acceptance_rate", "mean_tree_accept")
+    by_chain = () if rates is None else tuple(rates.reshape(len(rates), -1).mean(axis=1).tolist())
+    divergences = _divergences(idata)
+    return Diagnosis(table, _problems(table, rows.shape[1], divergences), divergences, by_chain)
+
+
+def _measure(rows: Floats) -> Floats:
+    if not len(rows) or rows.shape[2] < 4:
+        return np.full((len(rows), len(_COLUMNS)), np.nan)
+    from arviz_stats.base import array_stats as az
+
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        # ArviZ takes a range below 1e-15 for a constant, whatever the units.
+        sd = rows.std(axis=(1, 2))
+        unit = np.where(sd > 0, 2.0 ** np.round(np.log2(sd)), 1.0)
+        rows = rows / unit[:, None, None]
+        alone = np.full(len(rows), np.nan) if rows.shape[1] == 1 else None
+        return np.column_stack(
+            [
+                az.rhat(rows) if alone is None else alone,
+                az.rhat(rows, method="identity") if alone is None else alone,
+                az.ess(rows),
+                az.ess(rows, method="tail", prob=TAILS),
+                az.mcse(rows) * unit,
+                az.mcse(rows, method="sd") * unit,
+            ]
+        )
+
+
+def _problems(table: pd.DataFrame, chains: int, divergences: int) -> tuple[str, ...]:
+    if table.empty:
+        return ()
+    problems = []
+    ess = table[["ess_bulk", "ess_tail"]].min(axis=1, skipna=False)
+    if chains == 1:
+        problems.append("One chain cannot show convergence. Run at least two, better four.")
+    elif table.r_hat.isna().any():
+        problems.append(
+            f"R-hat cannot be computed for {table.r_hat.isna().idxmax()}: its draws are too few, "
+            "constant or not finite. Take more draws, or try another sampler."
+        )
+    elif table.r_hat.max() > MAX_R_HAT:
+        problems.append(
+            f"The chains disagree about {table.r_hat.idxmax()}: its R-hat is "
+            f"{table.r_hat.max():.3f}, above {MAX_R_HAT}. Raise tune and draws; if that does not "
+            "help, look at the traces for several modes."
+        )
+    if ess.min() < MIN_ESS:
+        problems.append(
+            f"The effective sample size of {ess.idxmin()} is {ess.min():.0f}, below {MIN_ESS}. "
+            "Raise draws or thin."
+        )
+    if divergences:
+        problems.append(
+            f"NUTS had {count(divergences, 'divergence')}, so part of the posterior may be "
+            "missed. Raise target_accept toward 0.99, or try another sampler."
+        )
+    return tuple(problems)

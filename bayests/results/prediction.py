@@ -1,0 +1,72 @@
+"""What a model says about the steps after an origin, and what results need from a model."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.data.observations import Observations
+
+
+class Law(Protocol):
+    """The law of one value for each (origin, draw). Outcomes y come as (origin, 1)."""
+
+    @property
+    def centre(self) -> Floats:
+        """The median."""
+
+    def log_density(self, y: Floats) -> Floats:
+        """Evaluate the log density."""
+
+    def normal_score(self, y: Floats) -> Floats:
+        """Give the standard normal quantile of the cdf at y."""
+
+
+class NormalLaw(NamedTuple):
+    """A normal `Law`."""
+
+    centre: Floats
+    sd: Floats
+
+    def log_density(self, y: Floats) -> Floats:
+        """Evaluate the log density."""
+        return -0.5 * self.normal_score(y) ** 2 - np.log(math.sqrt(2 * math.pi) * self.sd)
+
+    def normal_score(self, y: Floats) -> Floats:
+        """Standardise y."""
+        return (y - self.centre) / self.sd
+
+
+class Prediction(NamedTuple):
+    """A model's view from several origins, on its own scale, given each parameter draw."""
+
+    paths: Floats
+    """(origin, step, draw): joint simulations of the steps ahead."""
+
+    first: Law
+    """The exact law of the first step."""
+
+    later: Callable[[int, Floats], Floats]
+    """``later(h, targets)``: the log density (origin, draw), for h of 2 or more, of the value h
+    steps ahead, or of the sum of those steps if the transform is differenced. It is exact, or the
+    log of an unbiased estimate. ``targets`` is (origin,)."""
+
+    def log_density(self, horizon: int, targets: Floats) -> Floats:
+        """Evaluate the log density (origin, draw) of the targets at any horizon."""
+        if horizon == 1:
+            return self.first.log_density(targets[:, None])
+        return self.later(horizon, targets)
+
+
+class Predictor(Protocol):
+    """The side of `Model` that results see. Its methods are described there."""
+
+    def _conditioned(self, data: Observations) -> int: ...
+
+    def _predict(
+        self, data: Observations, draws: Draws, origins: Ints, horizon: int, rng: Rng
+    ) -> Prediction: ...
+
+    def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]: ...

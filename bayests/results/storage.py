@@ -1,0 +1,115 @@
+"""The one tree that holds a fit, in memory and as a NetCDF file. See docs/storage.md."""
+
+import functools
+import importlib.metadata
+import json
+import platform
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayests._files import PathLike, replacing_file
+from bayests._spec import decode, encode
+from bayests._version import __version__
+from bayests.data.observations import Observations
+from bayests.data.timeline import decode_times, encode_times, plain_times
+from bayests.errors import StorageError
+
+FORMAT_VERSION = 1
+_PACKAGES = ("numpy", "scipy", "numba", "pandas", "xarray", "pymc", "pytensor", "nutpie", "arviz")
+
+
+class Contents(NamedTuple):
+    """What a tree says beside its draws."""
+
+    model: Any
+    series: pd.Series
+    priors: dict[str, Any]
+    settings: dict[str, Any]
+    versions: dict[str, str]
+
+
+@functools.cache
+def installed_versions() -> dict[str, str]:
+    """Give the versions of everything that could change a draw."""
+    versions = {"bayests": __version__, "python": platform.python_version()}
+    return versions | {name: importlib.metadata.version(name) for name in _PACKAGES}
+
+
+def build_tree(
+    model: Any,
+    data: Observations,
+    priors: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    posterior: xr.Dataset,
+    stats: xr.Dataset,
+) -> xr.DataTree:
+    """Gather all that is needed to forecast from a fit, and to repeat it."""
+    numbers, time = encode_times(data.series.index)
+    about = {
+        "model": encode(model),
+        "priors": encode(priors),
+        "settings": dict(settings),
+        "data": {"name": None if data.series.name is None else data.name, "time": time},
+        "versions": installed_versions(),
+    }
+    rows = model._modelled(data)
+    groups = {
+        "/": xr.Dataset(attrs={"bayests_format": FORMAT_VERSION, "bayests": json.dumps(about)}),
+        "posterior": posterior.assign_attrs(inference_library="bayests"),
+        "sample_stats": stats,
+        "observed_data": xr.Dataset(
+            {"y": ("time", data.y[rows])}, {"time": plain_times(data.times[rows])}
+        ),
+        "constant_data": xr.Dataset(
+            {"input": ("row", data.values.copy()), "input_time": ("row", np.array(numbers))}
+        ),
+    }
+    return xr.DataTree.from_dict(groups)
+
+
+def read_contents(tree: xr.DataTree) -> Contents:
+    """Invert `build_tree`."""
+    about, inputs = json.loads(tree.attrs["bayests"]), tree["constant_data"]
+    index = decode_times(inputs["input_time"].to_numpy(), about["data"]["time"])
+    return Contents(
+        decode(about["model"], "model"),
+        pd.Series(inputs["input"].to_numpy(), index, name=about["data"]["name"]),
+        decode(about["priors"], "priors"),
+        about["settings"],
+        about["versions"],
+    )
+
+
+def write_tree(tree: xr.DataTree, path: PathLike) -> None:
+    """Write a tree, replacing any file at ``path`` in one step."""
+    # Built in memory: HDF5 cannot recover from a full disk, whereas a plain write just fails.
+    content = tree.to_netcdf(engine="h5netcdf")
+    with replacing_file(path) as scratch:
+        scratch.write_bytes(content)
+
+
+def read_tree(path: PathLike) -> xr.DataTree:
+    """Read a stored fit into memory, and close the file."""
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise StorageError(f"There is no file {path}.")
+    try:
+        tree = xr.load_datatree(file, engine="h5netcdf")
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise StorageError(f"{path} is not a NetCDF file, or is cut short: {error}") from None
+    version = tree.attrs.get("bayests_format")
+    if not isinstance(version, int | np.integer):
+        raise StorageError(
+            f"{path} was not saved by bayests. For draws from PyMC, use model.from_idata(y, idata)."
+        )
+    if version > FORMAT_VERSION:
+        raise StorageError(
+            f"{path} has format {version}, and bayests {__version__} reads up to format "
+            f"{FORMAT_VERSION}. Upgrade bayests."
+        )
+    return tree

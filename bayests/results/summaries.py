@@ -1,0 +1,37 @@
+"""Summaries of draws that may have overflowed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayests._typing import Floats
+from bayests.errors import check_probability
+
+
+def interval(prob: float) -> tuple[float, float]:
+    """Give the quantiles that bound the central interval of this probability."""
+    prob = check_probability("prob", prob)
+    return round((1 - prob) / 2, 15), round((1 + prob) / 2, 15)
+
+
+def sorted_quantiles(ordered: Floats, levels: Sequence[float] | Floats) -> Floats:
+    """Give quantiles (..., level) of draws sorted along the last axis.
+
+    They are NumPy's, except that next to an infinite draw they are infinite, not NaN.
+    """
+    position = np.asarray(levels) * (ordered.shape[-1] - 1)
+    low, high = (ordered[..., f(position).astype(int)] for f in (np.floor, np.ceil))
+    with np.errstate(invalid="ignore", over="ignore"):
+        between = low + (position % 1) * (high - low)
+    return np.where(np.isinf(low), low, np.where(np.isinf(high), high, between))
+
+
+def quantiles(draws: Floats, levels: Sequence[float] | Floats) -> Floats:
+    """Give quantiles (..., level) of draws (draw, ...)."""
+    return sorted_quantiles(np.sort(np.moveaxis(draws, 0, -1), axis=-1), levels)
+
+
+def autocorrelation(x: Floats, lag: int) -> Floats:
+    """Give the autocorrelation along the first axis, skipping missing values."""
+    centred = np.nan_to_num(x - np.nanmean(x, axis=0))
+    return (centred[lag:] * centred[: len(x) - lag]).sum(axis=0) / (centred**2).sum(axis=0)

@@ -1,0 +1,1 @@
+"""Running chains: seeds, threads and progress, the compiled samplers, and NUTS."""

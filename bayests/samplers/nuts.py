@@ -1,0 +1,103 @@
+"""NUTS on a PyMC model, through nutpie."""
+
+from typing import Any
+
+import numpy as np
+import nutpie
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from pytensor.graph.replace import graph_replace
+
+from bayests._random import stream
+from bayests.samplers.progress import Progress
+from bayests.samplers.settings import Samples, Settings
+from bayests.samplers.target import Layout
+
+_STATS = {  # nutpie's names, and those that ArviZ looks for
+    "logp": "lp",
+    "mean_tree_accept": "acceptance_rate",
+    "depth": "tree_depth",
+    "maxdepth_reached": "reached_max_treedepth",
+    "diverging": "diverging",
+    "energy": "energy",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+}
+
+
+def sample(graph: pm.Model, layout: Layout, settings: Settings) -> Samples:
+    """Sample the graph's own log density, in the coordinates of the layout."""
+    compiled = nutpie.compile_pymc_model(_in_coordinates(graph, layout), freeze_model=False)
+    trace = _run(compiled, settings)
+    kept = slice(settings.thin - 1, None, settings.thin)
+    stats = {new: trace.sample_stats[old].to_numpy() for old, new in _STATS.items()}
+    # Thinning must not hide a divergence.
+    diverged = stats["diverging"].reshape(settings.chains, settings.draws, -1).any(axis=-1)
+    return Samples(
+        {name: trace.posterior[name].to_numpy()[:, kept] for name in layout.free},
+        {name: values[:, kept] for name, values in stats.items()} | {"diverging": diverged},
+    )
+
+
+def _in_coordinates(graph: pm.Model, layout: Layout) -> pm.Model:
+    """Wrap the graph in the map of `kernels.coordinates`, whose Jacobian is constant.
+
+    nutpie starts each chain within 1 of the origin, so the map also centres and scales. Its
+    numbers are data, not constants, so that a refit finds the compiled graph in the cache.
+    """
+    variables = [graph[name] for name in layout.free]
+    with pm.Model() as wrapped:
+        unit = pm.Flat("unit", shape=layout.spread.size)
+        z = pm.Data("unit_centre", layout.centre) + pm.Data("unit_spread", layout.spread) * unit
+        if (arc := layout.space.arc).size:
+            ratios = z[arc][0].set(0.0)
+            weighted = ratios + pm.Data("unit_weights", layout.space.arc_log_weights)
+            z = z[arc].set(ratios + z[arc[0]] - 0.5 * pt.logsumexp(2 * weighted))
+
+        replacements, start = {}, 0
+        for name, variable in zip(layout.free, variables, strict=True):
+            shape, value = layout.shapes[name], graph.rvs_to_values[variable]
+            stop = start + int(np.prod(shape))
+            replacements[value] = value.type.filter_variable(z[start:stop].reshape(shape))
+            start = stop
+        outputs = [graph.logp(), *graph.replace_rvs_by_values(variables)]
+        log_density, *parameters = graph_replace([x.copy() for x in outputs], replacements)
+        pm.Potential("log_density", log_density)
+        for name, parameter in zip(layout.free, parameters, strict=True):
+            pm.Deterministic(name, parameter)
+    return wrapped
+
+
+def _run(compiled: Any, settings: Settings) -> xr.DataTree:
+    done = 0
+
+    def count(chains: list[Any]) -> None:
+        nonlocal done
+        done = sum(chain.finished_draws for chain in chains)
+
+    # Left to block, nutpie would answer Ctrl-C with a short trace instead of an exception.
+    running = nutpie.sample(
+        compiled,
+        draws=settings.draws * settings.thin,
+        tune=max(settings.tune, 1),
+        chains=settings.chains,
+        cores=min(settings.cores, settings.chains),
+        seed=int(stream(settings.seed, "nuts").integers(2**63)),
+        target_accept=settings.target_accept,
+        save_warmup=False,
+        progress_bar=False,
+        progress_callback=count,
+        blocking=False,
+    )
+    total = settings.chains * settings.iterations
+    with Progress("Sampling (nuts)", total, settings.progress) as progress:
+        while True:
+            try:
+                try:
+                    return running.wait(timeout=0.1)
+                except TimeoutError:
+                    progress.update(done)
+            except KeyboardInterrupt:
+                running.cancel()
+                raise

@@ -1,0 +1,66 @@
+"""A progress bar that shows itself only when a run turns out to be long."""
+
+import html
+import sys
+import time
+from typing import Any, Self
+
+PATIENCE = 1.0  # seconds before anything is shown
+_LOG_EVERY = 10.0  # seconds between lines, where the output is a file
+
+
+class Progress:
+    """Shows a count in a notebook, in a terminal, or as an occasional line in a log."""
+
+    def __init__(self, title: str, total: int, enabled: bool) -> None:
+        self._title, self._total, self._enabled = title, total, enabled
+        self._started = self._logged = time.monotonic()
+        self._bar: Any = None
+        self._cell: Any = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+        if self._cell is not None:
+            self._cell.update({"text/plain": "", "text/html": ""}, raw=True)
+
+    def update(self, done: int) -> None:
+        """Say how much is done. Call it from the main thread."""
+        now = time.monotonic()
+        if not self._enabled or now - self._started < PATIENCE:
+            return
+        text = f"{self._title}: {done / self._total:.0%} after {now - self._started:.0f} s"
+        if _in_notebook():
+            self._show_in_notebook(done, text)
+        elif sys.stderr.isatty():
+            self._show_in_terminal(done)
+        elif now - self._logged >= _LOG_EVERY:
+            self._logged = now
+            print(text, file=sys.stderr)
+
+    def _show_in_notebook(self, done: int, text: str) -> None:
+        from IPython.display import display
+
+        bar = f'<progress value="{done}" max="{self._total}"></progress> {html.escape(text)}'
+        content = {"text/plain": text, "text/html": bar}
+        if self._cell is None:
+            self._cell = display(content, raw=True, display_id=True)
+        else:
+            self._cell.update(content, raw=True)
+
+    def _show_in_terminal(self, done: int) -> None:
+        if self._bar is None:
+            from rich import console, markup, progress
+
+            self._bar = progress.Progress(console=console.Console(stderr=True), transient=True)
+            self._bar.add_task(markup.escape(self._title), total=self._total, completed=done)
+            self._bar.start()
+        self._bar.update(self._bar.task_ids[0], completed=done)
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")

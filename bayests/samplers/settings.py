@@ -1,0 +1,74 @@
+"""What a sampler is asked for, and what it gives back."""
+
+import os
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayests._random import resolve_seed
+from bayests._typing import Floats
+from bayests.errors import check_count, check_flag, check_probability
+
+
+def available_cores() -> int:
+    """Count the cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `Model.fit`, checked."""
+
+    sampler: str
+    draws: int
+    tune: int
+    chains: int
+    thin: int
+    seed: int
+    target_accept: float
+    cores: int
+    progress: bool
+
+    @classmethod
+    def checked(
+        cls,
+        *,
+        sampler: str = "auto",
+        draws: int = 1000,
+        tune: int = 1000,
+        chains: int = 4,
+        thin: int = 1,
+        seed: int | None = None,
+        target_accept: float = 0.95,
+        cores: int | None = None,
+        progress: bool = True,
+    ) -> "Settings":
+        """Check each argument, and fill in the seed and the cores."""
+        return cls(
+            sampler=sampler,
+            draws=check_count("draws", draws),
+            tune=check_count("tune", tune, minimum=0),
+            chains=check_count("chains", chains),
+            thin=check_count("thin", thin),
+            seed=resolve_seed(seed),
+            target_accept=check_probability("target_accept", target_accept),
+            cores=available_cores() if cores is None else check_count("cores", cores),
+            progress=check_flag("progress", progress),
+        )
+
+    @property
+    def iterations(self) -> int:
+        """The length of one chain, warm-up included."""
+        return self.tune + self.draws * self.thin
+
+    def record(self) -> dict[str, str | int | float]:
+        """Give the settings that decide the draws."""
+        return {k: v for k, v in vars(self).items() if k not in ("cores", "progress")}
+
+
+class Samples(NamedTuple):
+    """Arrays by name, each (chain, draw, ...)."""
+
+    posterior: dict[str, Floats]
+    stats: dict[str, np.ndarray]

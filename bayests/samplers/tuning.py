@@ -1,0 +1,83 @@
+"""Fitting the proposals of Metropolis-Hastings to the draws of the warm-up."""
+
+import math
+
+import numpy as np
+
+from bayests._typing import Floats
+from bayests.kernels import mixture
+from bayests.kernels.metropolis import Moves
+
+_MOST_COMPONENTS = 6
+_POINTS_PER_UNKNOWN = 25  # warm-up draws for each number that a component must learn
+_MOST_POINTS = 3000
+_EM_STEPS = 12
+_WIDE_WEIGHT, _WIDE_SCALE = 0.04, 1.6
+_STAY = 0.15  # the chance of an iteration without a jump, which sets its number of steps
+
+
+def covariance_root(points: Floats, fallback: Floats) -> Floats:
+    """Give the Cholesky factor of the covariance of points (n, d), kept well conditioned."""
+    n, d = points.shape
+    if n < 2 * d + 4:
+        return np.diag(fallback)
+    sd = points.std(axis=0)
+    sd = np.where(sd > 0, sd, 1e-3 * fallback)
+    scaled = (points - points.mean(axis=0)) / sd
+    correlation = scaled.T @ scaled / n + (d / n) ** 2 * np.eye(d)
+    return sd[:, None] * np.linalg.cholesky(correlation)
+
+
+def tune_moves(points: Floats, spread: Floats, acceptance: float, sweeps: int) -> Moves:
+    """Choose the moves, from the draws (n, d) of all chains and the last rate of jumps.
+
+    Pooling the chains lets one proposal cover every mode that any of them has found.
+    """
+    points = points[:: math.ceil(len(points) / _MOST_POINTS)]
+    d = points.shape[1]
+    centre, root = points.mean(axis=0), covariance_root(points, spread)
+    white = np.ascontiguousarray(np.linalg.solve(root, (points - centre).T))
+    weights, means, roots = _normal_mixture(white)
+
+    # Student tails, and one wide and heavy component, keep the chain from sticking far out.
+    weights = np.append((1 - _WIDE_WEIGHT) * weights, _WIDE_WEIGHT)
+    means = np.vstack([means, np.zeros(d)])
+    roots = np.concatenate([roots, _WIDE_SCALE * np.eye(d)[None]])
+    dof = np.array([10 + 3 * d] * (len(weights) - 1) + [2 + d % 2])
+    heights = weights / roots.diagonal(axis1=1, axis2=2).prod(axis=1)
+    heights *= np.exp(
+        [math.lgamma((v + d) / 2) - math.lgamma(v / 2) - d / 2 * math.log(v / 2) for v in dof]
+    )
+    proposal = mixture.Mixture(
+        weights, centre + means @ root.T, root @ roots, np.linalg.inv(root @ roots), dof, heights
+    )
+
+    local_share = 0.1 if acceptance > 0.3 else 0.5
+    jump = min(max(acceptance * (1 - local_share), 1e-3), 0.9)
+    steps = min(math.ceil(math.log(_STAY) / math.log1p(-jump)), 10 * d)
+    return Moves(proposal, root, local_share, steps, sweeps)
+
+
+def _normal_mixture(x: Floats) -> tuple[Floats, Floats, Floats]:
+    """Fit normals to whitened points (d, n) by EM: their weights, means and Cholesky factors."""
+    d, n = x.shape
+    unknowns = 1 + d + d * (d + 1) // 2
+    K = min(max(n // (_POINTS_PER_UNKNOWN * unknowns), 1), _MOST_COMPONENTS)
+    if K == 1:
+        return np.ones(1), np.zeros((1, d)), np.eye(d)[None]
+
+    # Start from slices along the most skewed coordinate, where one normal fits worst.
+    order = x[np.abs((x * x * x).mean(axis=1)).argmax()].argsort(kind="stable")
+    share = np.zeros((K, n))
+    share[np.arange(n) * K // n, order] = 1.0
+    strength = d + 2  # of a prior that keeps a component from collapsing on repeated points
+    for _ in range(_EM_STEPS):
+        counts, means, scatter = mixture.weighted_moments(x, share)
+        covariances = (scatter + strength * 0.3 * np.eye(d)) / (counts + strength)[:, None, None]
+        roots = np.linalg.cholesky(covariances)
+        weights = (counts + 1) / (counts + 1).sum()
+        share = -0.5 * mixture.distances(x, means, np.linalg.inv(roots))
+        share += (np.log(weights) - np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1))[:, None]
+        share = np.exp(share - share.max(axis=0))
+        share /= share.sum(axis=0)
+    return weights, means, roots
