@@ -1,0 +1,32 @@
+import os
+
+os.environ["MPLBACKEND"] = "agg"
+
+import numpy as np
+import pytest
+
+import bayests as bt
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def dax():
+    return bt.datasets.load("eustockmarkets")["dax"].iloc[-700:]
+
+
+@pytest.fixture
+def no_sampling(monkeypatch):
+    """Fail if a sampler is reached: bad input must be refused before that."""
+    monkeypatch.setattr(bt.Model, "_sample", lambda *_: pytest.fail("sampling began"))
+
+
+@pytest.fixture
+def figures():
+    import matplotlib.pyplot as plt
+
+    yield
+    plt.close("all")

@@ -1,0 +1,94 @@
+"""Proofs that need no knowledge of a model. They are functions, for planted faults to try."""
+
+import dataclasses
+
+import numpy as np
+from scipy import stats
+
+from bayests.kernels.coordinates import constrain
+from bayests.results.ahead import paths_from
+from tests.support import assert_gradient, assert_mean
+
+
+def vector(draws, i):
+    return np.concatenate([np.ravel(values[i]) for values in draws.values()])
+
+
+def simulated(case, n, length, rng):
+    """Yield parameters from the prior, each with a series from the model."""
+    model = case.but(transform=None, priors=case.proper)
+    y = case.data()[:length]
+    data = model._prepare(y / y.iloc[0])
+    parameters = model._parameters(data)
+    draws, given = model._draw_prior(parameters, n, rng), model._conditioned(data)
+    for i, path in enumerate(paths_from(model, data, draws, given - 1, length - given, rng)):
+        series = data.series.copy()
+        series.iloc[given:] = path
+        yield model, parameters, vector(draws, i), dataclasses.replace(data, series=series)
+
+
+def prove_sweep(case, rng, sweep=None, n=3000):
+    """Geweke's joint test, with independent replicates.
+
+    A draw from the prior, with data simulated from it, is a draw from that data's posterior. So
+    sweeps must leave the law of every function of the parameters and the data as it was.
+    """
+    before, after, layout = [], [], None
+    for model, parameters, values, data in simulated(case, n, 9, rng):
+        likelihood, layout = model._likelihood(data), layout or parameters.layout()
+        before.append([*values, likelihood.log_likelihood(values, likelihood.data)])
+        for _ in range(20):
+            (sweep or likelihood.sweep)(values, layout.space.priors, likelihood.data, rng)
+        after.append([*values, likelihood.log_likelihood(values, likelihood.data)])
+    before, after = np.array(before), np.array(after)
+    assert (before != after).mean(axis=0)[layout.space.free].min() > 0.5, "the sweep hardly moves"
+    ranks = stats.rankdata(np.vstack([before, after]), axis=0).reshape(2, n, -1) / (2 * n) - 0.5
+    assert_mean(ranks[1] - ranks[0], 0)
+    assert_mean(ranks[1] ** 2 - ranks[0] ** 2, 0)
+
+
+def prove_calibrated(case, sampler, rng, n=300):
+    """Simulation-based calibration: the truth's rank among the draws is uniform."""
+    from bayests.samplers.settings import Settings
+
+    ranks = []
+    for seed, (model, parameters, truth, data) in enumerate(simulated(case, n, 25, rng)):
+        settings = Settings.checked(
+            sampler=sampler, draws=50, tune=400, thin=4, chains=2, seed=seed
+        )
+        draws, likelihood = model._fit(data, settings)._draws(), model._likelihood(data)
+        points = np.array([truth, *(vector(draws, i) for i in range(100))])
+        density = [likelihood.log_likelihood(x, likelihood.data) for x in points]
+        table = np.column_stack([points[:, parameters.layout().space.free], density])
+        ranks.append(((table[1:] < table[0]).sum(axis=0) + rng.random()) / 101)
+    assert_mean(np.array(ranks), 1 / 2)
+    assert_mean((np.array(ranks) - 0.5) ** 2, 1 / 12)
+
+
+def compiled_density(model, y):
+    """Give the log density that the compiled samplers use, in PyMC's coordinates."""
+    data = model._prepare(y)
+    layout, likelihood = model._parameters(data).layout(), model._likelihood(data)
+    space = layout.space._replace(arc=np.empty(0, np.int64), arc_log_weights=np.empty(0))
+
+    def density(z):
+        values = layout.guess.copy()
+        return constrain(z, space, values) + likelihood.log_likelihood(values, likelihood.data)
+
+    return density, dataclasses.replace(layout, space=space)
+
+
+def prove_graph(function, density, layout, rng):
+    """Hold a graph's compiled log density and gradient to the kernels'."""
+    for _ in range(3):
+        z = layout.start(rng)
+        value, gradient = function(z)
+        np.testing.assert_allclose(value, density(z), rtol=1e-9)
+        scaled = lambda u, z=z: density(z + layout.spread * u)  # noqa: E731
+        assert_gradient(scaled, np.zeros(z.size), gradient * layout.spread, step=1e-4)
+
+
+def graph_function(graph):
+    function = graph.logp_dlogp_function(ravel_inputs=True)
+    function.set_extra_values({})
+    return function

@@ -1,0 +1,192 @@
+"""What holds for every model."""
+
+import dataclasses
+import pickle
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayests as bt
+from bayests._spec import Spec
+from bayests.errors import ConvergenceWarning, DataError, InputError
+from tests.contract.cases import CASES, compiled_samplers, every_model
+from tests.support import Z, assert_posterior, flat
+
+
+def test_every_model_has_a_row():
+    ours = {c for c in Spec._classes.values() if issubclass(c, bt.Model) and c.__name__ in dir(bt)}
+    assert ours == {type(case.model) for case in CASES.values()}
+
+
+@compiled_samplers
+def test_a_seed_fixes_the_draws_whatever_the_cores(case, sampler):
+    one, two, other = (
+        case.model.fit(case.data(), sampler=sampler, seed=seed, cores=cores).idata.posterior
+        for seed, cores in [(1, 1), (1, 2), (2, 2)]
+    )
+    assert one.identical(two)
+    assert not one.equals(other)
+    assert not one.isel(chain=0, drop=True).equals(one.isel(chain=1, drop=True))
+
+
+@every_model
+def test_a_fit_without_a_seed_records_the_one_that_repeats_it(case):
+    with pytest.warns(ConvergenceWarning):
+        fit, other = (case.model.fit(case.data(), draws=20) for _ in range(2))
+    with pytest.warns(ConvergenceWarning):
+        again = case.model.fit(case.data(), **fit.settings)
+    assert again.idata.identical(fit.idata)
+    assert other.settings["seed"] != fit.settings["seed"]
+
+
+@compiled_samplers
+def test_the_compiled_samplers_agree(case, sampler):
+    fit = case.model.fit(case.data(), sampler=sampler, seed=1)
+    assert_posterior(fit, case.model.fit(case.data(), seed=2))
+
+
+@every_model
+def test_nothing_is_changed_by_use(case):
+    y, before = case.data(), pickle.dumps(case.model)
+    fit = case.model.fit(y, seed=1)
+    tree, first = fit.idata.copy(deep=True), fit.forecast(5).draws
+    fit.states(), fit.residuals(), fit.posterior_predictive(), fit.summary()
+    assert y.equals(case.data())
+    y.iloc[-1] *= 2
+    assert fit.forecast(5).draws.identical(first)
+    assert not fit.forecast(5, seed=2).draws.equals(first)
+    assert fit.idata.identical(tree)
+    assert pickle.loads(before) == case.model
+    assert hash(pickle.loads(before)) == hash(case.model)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        case.model.transform = None
+    with pytest.raises(TypeError):
+        case.model.priors["x"] = 1
+
+
+@every_model
+@pytest.mark.parametrize("factor", [1e-6, 1e6])
+def test_a_change_of_units_only_rescales_the_forecast(case, factor):
+    model, y = case.but(transform=None), case.data()
+    plain = flat(model.fit(y, seed=1).forecast(3).draws)
+    scaled = flat(model.fit(factor * y, seed=2).forecast(3).draws) / factor
+    for level in (0.1, 0.5, 0.9):
+        below = (scaled < np.quantile(plain, level, axis=0)).mean(axis=0)
+        assert np.abs(below - level).max() < Z * np.sqrt(2 * level * (1 - level) / len(plain))
+
+
+@every_model
+@pytest.mark.parametrize(
+    ("index", "following"),
+    [
+        (lambda n: pd.RangeIndex(500 - n, 500), 500),
+        (lambda n: pd.period_range(end="2020Q4", periods=n, freq="Q"), pd.Period("2021Q1")),
+        (
+            lambda n: pd.date_range(end="2021-03-26", periods=n, freq="B", tz="Europe/Berlin"),
+            pd.Timestamp("2021-03-29", tz="Europe/Berlin"),
+        ),
+        (
+            lambda n: pd.bdate_range(end="2021-04-30", periods=n + 2).delete([9, 50]),
+            pd.Timestamp("2021-05-03"),
+        ),
+    ],
+    ids=["integers", "periods", "zone", "holidays"],
+)
+def test_time_survives_forecasting_and_storage(case, index, following, tmp_path):
+    y = case.data()
+    y = y.set_axis(index(len(y)))
+    fit = case.model.fit(y, seed=1)
+    fit.save(tmp_path / "fit.nc")
+    loaded = bt.load(tmp_path / "fit.nc")
+    assert fit.forecast(3).summary().index[0] == following
+    assert loaded.forecast(3, seed=4).draws.identical(fit.forecast(3, seed=4).draws)
+    assert loaded.states(draws=5).identical(fit.states(draws=5))
+    assert loaded.data.equals(y)
+    assert loaded.data.index.dtype == y.index.dtype
+    assert (loaded.model, loaded.priors, loaded.settings) == (case.model, fit.priors, fit.settings)
+
+
+@every_model
+def test_arviz_opens_a_stored_fit(case, tmp_path):
+    fit = case.model.fit(case.data(), seed=1)
+    fit.save(tmp_path / "fit.nc")
+    with az.from_netcdf(tmp_path / "fit.nc") as tree:
+        theirs = az.summary(tree, round_to="none")
+    for column in ("mean", "sd", "r_hat", "ess_bulk", "mcse_mean"):
+        np.testing.assert_allclose(fit.summary()[column], theirs.loc[fit.summary().index, column])
+    assert list(fit.summary().index) == list(fit.diagnose().table.index)
+
+
+@every_model
+def test_missing_values_are_integrated_out_or_refused_by_date(case):
+    y = case.data()
+    y.iloc[[0, 40, 41, -10, -1]] = np.nan
+    if not case.model._takes_missing:
+        with pytest.raises(DataError, match=rf"{y.index[40].date()}.*dropna"):
+            case.model.fit(y)
+        return
+    fit = case.model.fit(y, seed=1)
+    forecast = fit.forecast(2)
+    assert forecast.summary().index[0] > y.index[-1]
+    assert np.isfinite(forecast.draws).all()
+    assert fit.residuals().table.residual.isna()[y.index[40]].all()
+    scores = bt.backtest(case.model, y, test=20, seed=1).scores
+    assert y.index[-10] not in set(scores.time)
+    assert np.isfinite(scores.log_score).all()
+
+
+@every_model
+def test_answers_have_their_shapes(case, figures):
+    y = case.data()
+    fit = case.model.fit(y, seed=1)
+    assert isinstance(fit.idata, xr.DataTree)
+    assert fit.forecast(7).draws.sizes == {"chain": 4, "draw": 1000, "time": 7}
+    states = fit.states(seed=1)
+    assert tuple(states.data_vars) == case.states
+    for path in states.values():
+        assert path.dims[:3] == ("chain", "draw", "time")
+        assert path.indexes["time"][-1] == y.index[-1]
+    checks = [fit.posterior_predictive(joint=True), case.model.prior_predictive(y, seed=1)]
+    for result in (fit, fit.forecast(2), fit.diagnose(), fit.residuals(), *checks):
+        assert "<table" in result._repr_html_()
+        assert "object at" not in repr(result)
+    drawn = [fit.plot_trace(), fit.forecast(5).plot(), fit.residuals().plot(), checks[1].plot()]
+    for figure in [*drawn, *([fit.plot_states()] if case.states else [])]:
+        figure.canvas.draw()
+        assert figure.axes[0].has_data()
+
+
+@every_model
+def test_a_short_run_warns_and_names_a_parameter(case):
+    with pytest.warns(ConvergenceWarning, match="|".join(case.model._ranges())) as caught:
+        fit = case.model.fit(case.data(), draws=30, tune=0, seed=1)
+    assert caught[0].filename == __file__
+    assert not fit.diagnose().ok
+
+
+@every_model
+def test_bad_input_is_refused_before_sampling(case, no_sampling):
+    y = case.data()
+    day = str(y.index[7].date())
+    bad = {
+        "constant": y * 0 + 5,
+        "short": y[:2],
+        f"Infinite.*{day}": y.mask(y.index == day, np.inf),
+        f"positive.*{day}": y.mask(y.index == day, 0.0),
+        f"Duplicate.*{day}": pd.concat([y[:8], y[7:]]),
+        f"'n/a' at {day}": y.astype(object).mask(y.index == day, "n/a"),
+        "out of order": pd.concat([y[10:], y[:10]]),
+    }
+    for message, series in bad.items():
+        with pytest.raises(DataError, match=message):
+            case.model.fit(series)
+    for name, value in [("draws", 0), ("chains", 1.5), ("seed", -1), ("thin", True)]:
+        with pytest.raises(InputError, match=name):
+            case.model.fit(y, **{name: value})
+    with pytest.raises(InputError, match=", ".join(case.model.samplers)):
+        case.model.fit(y, sampler="hmc")
+    with pytest.raises(InputError, match=", ".join(case.model._ranges())):
+        case.but(priors={"nonesuch": 1.0})

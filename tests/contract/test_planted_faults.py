@@ -1,0 +1,77 @@
+"""Each kind of proof can fail."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+import bayests as bt
+from bayests.kernels import rcar, walk
+from bayests.kernels.priors import draw_scale
+from tests.contract import proofs
+from tests.contract.cases import CASES
+from tests.kernels.test_rcar import SYSTEM, dense
+from tests.models.test_rcar import DAX, REFERENCE_PRIORS, moments_by_hand
+from tests.support import assert_gradient, assert_moments, assert_posterior, flat, prices
+
+
+def test_the_dense_gaussian_catches_a_lost_term(rng):
+    y = rng.normal(2, 1, 8)
+    with pytest.raises(AssertionError):
+        np.testing.assert_allclose(rcar.log_terms(SYSTEM, y)[1:].sum(), dense(SYSTEM, y)[0])
+
+
+def test_finite_differences_catch_a_small_error(rng):
+    y = rng.normal(2, 1, 8)
+    gradient = rcar.pullback(SYSTEM, y, np.ones(7))[0] * [1, 1, 1.001, 1, 1, 1]
+    with pytest.raises(AssertionError):
+        assert_gradient(lambda system: rcar.log_terms(system, y).sum(), SYSTEM, gradient)
+
+
+def test_the_graph_check_catches_a_lost_jacobian(rng):
+    model, y = CASES["walk"].model, prices()
+    density, layout = proofs.compiled_density(model, y)
+    function = proofs.graph_function(model.to_pymc(y))
+    with pytest.raises(AssertionError):
+        proofs.prove_graph(function, lambda z: density(z) - z[0], layout, rng)
+
+
+def test_the_joint_test_catches_one_degree_of_freedom(rng):
+    def faulty(values, priors, changes, rng):
+        walk.update(values, priors, changes, rng)
+        squares = walk._squares(values, changes)
+        values[0] = draw_scale(values[0], changes.n + 1, squares, priors[0], rng)
+
+    with pytest.raises(AssertionError, match="z = "):
+        proofs.prove_sweep(CASES["walk"], rng, faulty)
+
+
+def test_the_reference_posterior_catches_a_prior_on_the_wrong_scale(dax):
+    priors = REFERENCE_PRIORS | {"tau": bt.priors.OnVariance(bt.priors.HalfNormal(0.05))}
+    fit = bt.HierarchicalRCAR(transform="log", priors=priors).fit(dax, seed=1)
+    with pytest.raises(AssertionError, match="z = "):
+        assert_posterior(fit, DAX["hierarchical"])
+
+
+def test_the_recursion_catches_a_forecast_one_step_late():
+    y, fixed = np.log(prices()), {"lam": 0.99, "gamma": 0.01, "tau": 0.02}
+    paths = flat(bt.HierarchicalRCAR(priors=fixed).fit(y, seed=1).forecast(25).draws)
+    with pytest.raises(AssertionError, match="z = "):
+        assert_moments(paths[:, 1:], *moments_by_hand(y.iloc[-1], 24, **fixed))
+
+
+@pytest.mark.slow
+def test_calibration_catches_a_likelihood_counted_twice(rng):
+    class Doubled(bt.RandomWalk, abstract=True):
+        def _sample(self, data, parameters, settings):
+            from bayests.samplers import metropolis
+
+            true = self._likelihood(data)
+            n, steps, mean, squares, logs = true.data
+            twice = true._replace(data=walk.Changes(2 * n, 2 * steps, mean, 2 * squares, logs))
+            return metropolis.sample(twice, parameters.layout(), settings)
+
+    Doubled.__name__ = "RandomWalk"
+    case = dataclasses.replace(CASES["walk"], model=Doubled(drift=True))
+    with pytest.raises(AssertionError, match="z = "):
+        proofs.prove_calibrated(case, "metropolis", rng)

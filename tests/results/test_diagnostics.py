@@ -1,0 +1,62 @@
+import arviz as az
+import numpy as np
+import pytest
+from scipy import signal
+
+from bayests.results import screen
+from bayests.results.diagnostics import diagnose, doubts
+
+
+def chains(rng, phi=0.0, shift=0.0, stretch=1.0, stay=0.0, n=1000):
+    x = signal.lfilter([1], [1, -phi], rng.normal(size=(4, n)))
+    x[0] = stretch * x[0] + shift
+    moved = np.maximum.accumulate(np.arange(n) * (rng.random((4, n)) >= stay), axis=1)
+    return np.take_along_axis(x, moved, axis=1)
+
+
+def tree(**draws):
+    return az.from_dict({"posterior": draws})
+
+
+def test_the_screen_measures_what_arviz_does_and_never_passes_what_it_fails(rng):
+    passed = 0
+    for _ in range(150):
+        x = chains(rng, *rng.uniform([-0.3, 0, 1, 0], [0.9, 0.45, 1.4, 0.5]), n=999)
+        found = diagnose(tree(x=x))
+        r_hat, bulk, tail = screen.estimates(x)
+        assert r_hat == pytest.approx(found.table.r_hat["x"], abs=1e-10)
+        if found.ok:
+            assert [bulk, tail] == pytest.approx(
+                found.table.loc["x", ["ess_bulk", "ess_tail"]].tolist(), rel=0.02
+            )
+        assert doubts(tree(x=x)) == found.problems
+        passed += screen.clearly_converged(x[None])
+    assert 20 < passed < 130
+
+
+def test_the_classic_factor(rng):
+    x = chains(rng, shift=0.5)
+    W, B = x.var(axis=1, ddof=1).mean(), 1000 * x.mean(axis=1).var(ddof=1)
+    expected = np.sqrt((0.999 * W + B / 1000) / W)
+    assert diagnose(tree(x=x)).table.gelman_rubin["x"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("bad", "words"),
+    [
+        (lambda rng: chains(rng, shift=1), "disagree about bad"),
+        (lambda rng: chains(rng, stretch=3), "disagree about bad"),
+        (lambda rng: chains(rng, phi=0.95), "effective sample size of bad"),
+        (lambda rng: np.ones((4, 1000)), "cannot be computed for bad"),
+    ],
+)
+def test_the_verdict_names_the_worst_variable(bad, words, rng):
+    idata = tree(good=chains(rng), bad=bad(rng))
+    assert words in diagnose(idata).verdict
+    assert words in " ".join(doubts(idata))
+
+
+def test_diagnostics_do_not_depend_on_units(rng):
+    x = chains(rng, phi=0.8)
+    table = diagnose(tree(x=x, tiny=1e-20 * x)).table
+    np.testing.assert_allclose(table.loc["tiny"] / table.loc["x"], [1, 1, 1, 1, 1e-20, 1e-20], 1e-3)
