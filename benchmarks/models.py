@@ -1,0 +1,9 @@
+"""The models that the backtest and growth benchmarks run over."""
+
+NAMES = ("random-walk", "hierarchical-rcar", "dynamic-rcar")
+
+
+def model(name):
+    from bayests.analysis.presets import preset
+
+    return preset(name)
