@@ -28,7 +28,7 @@ def prices(n=150, seed=0, drift=3e-4, sd=0.02):
 
 def moments(fit):
     """Each parameter's mean and sd, with their Monte Carlo errors."""
-    names, rows = scalar_rows(fit.idata.posterior.to_dataset())
+    names, rows = scalar_rows(fit._posterior)
     table = pd.DataFrame({"mean": rows.mean(axis=(1, 2)), "sd": rows.std(axis=(1, 2))}, names)
     return table.join(fit.diagnose().table[["mcse_mean", "mcse_sd"]])
 

@@ -30,7 +30,11 @@ every_prior = pytest.mark.parametrize("prior", PRIORS, ids=repr)
 
 
 def test_every_family_is_tested():
-    assert {type(prior).__name__ for prior in PRIORS} == set(P.__all__) - {"Prior"}
+    assert {type(prior).__name__ for prior in PRIORS} == set(P.__all__) - {
+        "Prior",
+        "InverseWishart",
+        "Stationary",
+    }
 
 
 def mean_and_sd(density, lower, upper):

@@ -20,6 +20,7 @@ PRESETS: dict[str, Model] = {
     "dynamic-rcar": DynamicRCAR(transform="log"),
 }
 STOCK_COMPARISON = tuple(PRESETS)
+_NOT_AS_FLAGS = {"Prior", "InverseWishart"}
 
 
 def preset(name: str, transform: str | None = None, given: Sequence[str] = ()) -> Model:
@@ -52,8 +53,10 @@ def _prior(text: str) -> Any:
     call = re.fullmatch(r"(\w+)\((.*)\)", text)
     if call is None:
         return float(text)
-    family = getattr(priors, check_choice("prior", call[1], sorted({*priors.__all__} - {"Prior"})))
-    if family is priors.OnVariance:
+    family = getattr(
+        priors, check_choice("prior", call[1], sorted({*priors.__all__} - _NOT_AS_FLAGS))
+    )
+    if family in (priors.OnVariance, priors.Stationary):
         return family(_prior(call[2].strip()))
     names = [field.name for field in dataclasses.fields(family)]
     parts = [part.rpartition("=") for part in call[2].split(",")]

@@ -1,7 +1,7 @@
 """The checked data of one fit."""
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayests._display import label, listing
-from bayests._typing import Floats
+from bayests._typing import Floats, Ints
+from bayests.data.numbers import as_numbers
+from bayests.data.regressors import Regressors
 from bayests.data.timeline import absent_times, in_time_order
 from bayests.data.transforms import Transform
 from bayests.errors import DataError, DataWarning, warn
@@ -21,6 +23,10 @@ class Observations:
 
     series: pd.Series
     transform: Transform
+    regressors: Regressors = field(default_factory=Regressors)
+    """Row for row with the series, and running on past its end when a model is to predict."""
+    trained: int | None = None
+    """How many of the input's rows the parameters were fitted to, if later ones follow."""
 
     @cached_property
     def values(self) -> Floats:
@@ -47,9 +53,24 @@ class Observations:
         """What to call the series in messages and on plots."""
         return name_of(self.series)
 
-    def rows(self, start: int, stop: int) -> "Observations":
-        """Keep a stretch of the input's rows."""
-        return dataclasses.replace(self, series=self.series.iloc[start:stop])
+    @property
+    def X(self) -> Floats:
+        """The regressors (time, column), row for row with `y`. Only a gap's row can hold NaN."""
+        return self.regressors.values[self.lost : len(self.series)]
+
+    def X_ahead(self, origins: Ints, horizon: int, lag: int = 0) -> Floats:
+        """Give the regressors (origin, step, draw or 1, column) of the steps after each origin."""
+        return self.regressors.at(self.lost + origins[:, None] + np.arange(horizon) - lag)
+
+    @property
+    def training(self) -> "Observations":
+        """The rows that the parameters were fitted to."""
+        return self if self.trained is None else self.rows(0, self.trained)
+
+    def rows(self, start: int, stop: int, ahead: int = 0) -> "Observations":
+        """Keep a stretch of the input's rows, and the regressors of ``ahead`` more."""
+        regressors = self.regressors.rows(start, stop + ahead)
+        return dataclasses.replace(self, series=self.series.iloc[start:stop], regressors=regressors)
 
 
 def name_of(series: pd.Series) -> str:
@@ -88,24 +109,6 @@ def _from_array(y: Any) -> pd.Series:
     if array.ndim != 1:
         raise DataError(f"Expected one series, but got {type(y).__name__} of shape {array.shape}.")
     return pd.Series(array)
-
-
-def as_numbers(column: pd.Series, name: str) -> Floats:
-    """Copy a column into floats, refusing text and infinities by their place."""
-    if column.dtype.kind in "mMc":
-        raise DataError(f"Expected real numbers in {name}, but it holds {column.dtype}.")
-    numbers = pd.to_numeric(column, errors="coerce")
-    if (text := numbers.isna() & column.notna()).any():
-        raise DataError(
-            f"Not a number: {name} holds {column[text].iloc[0]!r} at {listing(column.index[text])}."
-        )
-    values = numbers.to_numpy(float, copy=True, na_value=np.nan)
-    if (infinite := np.isinf(values)).any():
-        raise DataError(
-            f"Infinite values in {name} at {listing(column.index[infinite])}. "
-            "Correct them, or set them to NaN."
-        )
-    return values
 
 
 def on_calendar(series: pd.Series, needs_complete: str | None) -> pd.Series:

@@ -34,6 +34,7 @@ def backtest(
     models: Models,
     y: Any,
     *,
+    X: Any = None,
     test: int | None = None,
     horizon: int | Sequence[int] = 1,
     refit_every: int = 50,
@@ -55,6 +56,9 @@ def backtest(
         Models by name; or one model, or a list, which are named for their classes.
     y
         The series, as for `Model.fit`.
+    X
+        Regressors, for the models that have any. Their values after an origin are taken as known,
+        so pass only what would have been: lag the rest.
     test
         How many rows at the end are held out; there is an origin before each. By default a
         quarter of the rows, and at most 250.
@@ -77,7 +81,7 @@ def backtest(
         For `Model.fit`: ``sampler``, ``draws``, ``tune``, ``chains``, ``thin``, ``cores``,
         ``target_accept`` and ``progress``.
     """
-    plan = Plan(models, y, test, horizon, refit_every, window, baseline, prob, seed, sampling)
+    plan = Plan(models, y, X, test, horizon, refit_every, window, baseline, prob, seed, sampling)
     return plan.run(executor)
 
 
@@ -88,6 +92,7 @@ class Plan:
         self,
         models: Models,
         y: Any,
+        X: Any,
         test: int | None,
         horizon: int | Sequence[int],
         refit_every: int,
@@ -112,12 +117,14 @@ class Plan:
 
         strict = (type(m).__name__ for m in self.models.values() if not m._takes_missing)
         self.series = on_calendar(as_series(y), next(strict, None))
-        n = len(self.series)
+        self.X, n = X, len(self.series)
         self.test = min(250, max(n // 4, 1)) if test is None else check_count("test", test)
         self.refit_every = check_count("refit_every", refit_every)
         self.window = None if window is None else check_count("window", window, minimum=2)
         self._check_sizes(n)
         self.refits = [(name, task) for name in self.models for task in self._tasks(name)]
+        if X is not None and not any(task.data.regressors.names for _, task in self.refits):
+            raise InputError("X= was given, but none of the models has regressors.")
         self._differenced = any(task.data.lost for _, task in self.refits)
         for h in self.horizons:
             if not self._scorable(np.arange(n - self.test - 1, n - 1), h).any():
@@ -135,7 +142,7 @@ class Plan:
 
     def _tasks(self, name: str) -> Iterable[Refit]:
         model, n = self.models[name], len(self.series)
-        data, sampler = model._view(self.series), model._choose(self.settings.sampler)
+        data, sampler = model._view(self.series, self.X), model._choose(self.settings.sampler)
         origins = np.arange(n - self.test - 1, n - self.horizons[0])
         for rows in np.split(origins, range(self.refit_every, len(origins), self.refit_every)):
             seed = int(stream(self.settings.seed, "refit", int(rows[0])).integers(2**32))

@@ -1,5 +1,6 @@
 """The unit of a backtest: one model, fitted once, forecasting from the origins that follow."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -54,6 +55,7 @@ class Refit:
 
     def _score(self, draws: Draws, rows: Ints) -> list[Columns]:
         data = self.data.rows(self.start, len(self.data.values))
+        data = dataclasses.replace(data, trained=int(self.rows[0]) + 1 - self.start)
         rng = stream(self.settings.seed, "backtest", int(rows[0]))
         origins = rows - self.start
         prediction, paths = predict_from(self.model, data, draws, origins, self.horizons[-1], rng)

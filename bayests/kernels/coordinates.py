@@ -13,6 +13,7 @@ import numpy as np
 
 from bayests._typing import Floats, Ints
 from bayests.kernels.compiler import kernel
+from bayests.kernels.composites import compose, decompose
 from bayests.kernels.priors import LOWER, UPPER, log_prior
 
 
@@ -23,6 +24,7 @@ class Space(NamedTuple):
     free: Ints  # (d,): the parameter behind each coordinate
     arc: Ints  # the coordinates that trade off
     arc_log_weights: Floats  # log w_i for each of them
+    composites: Ints  # (k, 3): the arguments whole, parts and n of `kernels.composites`
 
 
 @kernel
@@ -62,12 +64,18 @@ def constrain(z: Floats, space: Space, values: Floats) -> float:
             x = u
         values[space.free[j]] = x
         total += log_prior(x, prior)
+    for k in range(space.composites.shape[0]):
+        whole, parts, n = space.composites[k, 0], space.composites[k, 1], space.composites[k, 2]
+        compose(space.priors, values, whole, parts, n)
     return total
 
 
 @kernel
 def unconstrain(values: Floats, space: Space) -> Floats:
-    """Invert `constrain`."""
+    """Invert `constrain`. The parts of each composite in ``values`` are set from the whole."""
+    for k in range(space.composites.shape[0]):
+        whole, parts, n = space.composites[k, 0], space.composites[k, 1], space.composites[k, 2]
+        decompose(space.priors, values, whole, parts, n)
     z = np.empty(space.free.size)
     for j in range(z.size):
         x, prior = values[space.free[j]], space.priors[space.free[j]]

@@ -12,6 +12,7 @@ from bayests.kernels.compiler import kernel
 
 FAMILY, A, B, C, ON_VARIANCE, LOWER, UPPER, CONSTANT = range(8)
 FIXED, NORMAL, STUDENT, GAMMA, INVERSE_GAMMA, BETA, LOG_NORMAL, UNIFORM = range(8)
+STATIONARY, INVERSE_WISHART = -1, -2  # not sampled themselves: see `kernels.composites`
 
 
 @kernel

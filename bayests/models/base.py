@@ -14,15 +14,16 @@ from bayests._spec import FrozenMap, Spec
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.data import observations
 from bayests.data.observations import Observations
+from bayests.data.regressors import Regressors, as_table
 from bayests.data.timeline import plain_times
 from bayests.data.transforms import Transform, TransformLike
 from bayests.errors import ConvergenceWarning, InputError, check_count, unknown, warn
 from bayests.models.external import samples_from
+from bayests.models.groups import sampled_groups
 from bayests.models.parameters import Default, Parameters, PriorLike, Range, check_priors
-from bayests.priors import Prior
 from bayests.results.checks import PredictiveCheck, predictive_check
 from bayests.results.diagnostics import doubts
-from bayests.results.fit import Fit
+from bayests.results.fit import Fit, fit_of
 from bayests.results.prediction import Prediction
 from bayests.results.storage import build_tree
 from bayests.samplers import metropolis
@@ -62,6 +63,7 @@ class Model(Spec, abc.ABC, abstract=True):
         self,
         y: Any,
         *,
+        X: Any = None,
         sampler: str = "auto",
         draws: int = 1000,
         tune: int = 1000,
@@ -78,6 +80,8 @@ class Model(Spec, abc.ABC, abstract=True):
         ----------
         y
             A pandas Series indexed by dates, periods or numbers, or a plain sequence.
+        X
+            A DataFrame of regressors, for a model that has any. They are matched by date and name.
         sampler
             One of the model's `samplers`, or ``"auto"`` for the fastest.
         draws
@@ -108,16 +112,16 @@ class Model(Spec, abc.ABC, abstract=True):
             progress=progress,
             target_accept=target_accept,
         )
-        return self._vetted(self._fit(self._prepare(y), settings))
+        return self._vetted(self._fit(self._prepare(y, X), settings))
 
-    def to_pymc(self, y: Any) -> "pm.Model":
+    def to_pymc(self, y: Any, *, X: Any = None) -> "pm.Model":
         """Build the PyMC model: the priors, and the transformed series as the observed ``y``."""
-        data = self._prepare(y)
+        data = self._prepare(y, X)
         return self._graph(data, self._parameters(data))
 
-    def from_idata(self, y: Any, idata: xr.DataTree) -> Fit:
+    def from_idata(self, y: Any, idata: xr.DataTree, *, X: Any = None) -> Fit:
         """Make a fit from your own draws of the model that `to_pymc` gave for ``y``."""
-        data = self._prepare(y)
+        data = self._prepare(y, X)
         parameters = self._parameters(data)
         samples = samples_from(idata, parameters, data.y[self._modelled(data)])
         chains, draws = (idata["posterior"].sizes[dim] for dim in ("chain", "draw"))
@@ -125,18 +129,27 @@ class Model(Spec, abc.ABC, abstract=True):
         return self._vetted(self._assemble(data, parameters, samples, record))
 
     def prior_predictive(
-        self, y: Any, *, draws: int = 500, joint: bool = False, seed: int | None = None
+        self,
+        y: Any,
+        *,
+        X: Any = None,
+        draws: int = 500,
+        joint: bool = False,
+        seed: int | None = None,
     ) -> PredictiveCheck:
         """Replicate the data from the priors, and compare. See `Fit.posterior_predictive`."""
-        data, n = self._prepare(y), check_count("draws", draws)
+        data, n = self._prepare(y, X), check_count("draws", draws)
         rng = stream(resolve_seed(seed), "prior")
-        drawn = self._draw_prior(self._parameters(data), n, rng)
+        drawn = self._parameters(data).draw(n, rng)
         return predictive_check(self, data, drawn, "prior", joint, rng)
 
     # What a model supplies.
 
     _takes_missing: ClassVar[bool] = True
     """Whether the likelihood integrates over missing values."""
+
+    _result: ClassVar[type[Fit]] = Fit
+    """The kind of fit: a subclass, if the model answers questions of its own."""
 
     @abc.abstractmethod
     def _ranges(self) -> dict[str, Range]:
@@ -168,6 +181,14 @@ class Model(Spec, abc.ABC, abstract=True):
         """Count the leading values of ``data.y`` that the likelihood takes as given."""
         return 0
 
+    def _regressors(self, offered: tuple[str, ...]) -> tuple[str, ...]:
+        """Name the columns of X that the model needs, given those that the user offers."""
+        return ()
+
+    def _notes(self, data: Observations) -> list[str]:
+        """Say what was done with the data that a reader of the results should know."""
+        return []
+
     def _check(self, data: Observations) -> None:
         """Refuse data that this model in particular cannot fit."""
 
@@ -186,16 +207,21 @@ class Model(Spec, abc.ABC, abstract=True):
             raise InputError(unknown(what, sampler, ["auto", *self.samplers]))
         return sampler
 
-    def _prepare(self, y: Any) -> Observations:
+    def _prepare(self, y: Any, X: Any = None) -> Observations:
         strict = None if self._takes_missing else type(self).__name__
         series = observations.on_calendar(observations.as_series(y), strict)
-        data = self._view(series)
+        data = self._view(series, X)
+        if X is not None and not data.regressors.names:
+            raise InputError(f"X= was given, but this {type(self).__name__} has no regressors.")
         self._check_training(data)
         return data
 
-    def _view(self, series: Any) -> Observations:
+    def _view(self, series: Any, X: Any = None) -> Observations:
         """Check what must hold of every value that the model is shown."""
-        data = Observations(series, Transform.of(self.transform))
+        transform, table = Transform.of(self.transform), as_table(X)
+        names = self._regressors(tuple(table.columns))
+        regressors = Regressors.matched(table, names, series, unused=int(transform.differenced))
+        data = Observations(series, transform, regressors)
         observations.check_positive(data)
         if not self._takes_missing:
             observations.check_complete(data, type(self).__name__)
@@ -213,16 +239,6 @@ class Model(Spec, abc.ABC, abstract=True):
     def _parameters(self, data: Observations) -> Parameters:
         return Parameters.resolve(self._ranges(), self._defaults(data), self.priors)
 
-    def _draw_prior(self, parameters: Parameters, n: int, rng: Rng) -> Draws:
-        draws = {}
-        for name, prior in parameters.priors.items():
-            size, limits = (n, *parameters.defaults[name].shape), parameters.ranges[name].limits
-            if isinstance(prior, Prior):
-                draws[name] = prior._draw(limits, size, rng)
-            else:
-                draws[name] = np.full(size, prior)
-        return draws
-
     def _graph(self, data: Observations, parameters: Parameters) -> "pm.Model":
         import pymc as pm
 
@@ -235,7 +251,7 @@ class Model(Spec, abc.ABC, abstract=True):
     def _fit(self, data: Observations, settings: Settings) -> Fit:
         settings = dataclasses.replace(settings, sampler=self._choose(settings.sampler))
         parameters = self._parameters(data)
-        samples = self._sample(data, parameters, settings) if parameters.free else Samples({}, {})
+        samples = self._sample(data, parameters, settings) if parameters.drawn else Samples({}, {})
         return self._assemble(data, parameters, samples, settings.record())
 
     def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
@@ -248,13 +264,8 @@ class Model(Spec, abc.ABC, abstract=True):
     def _assemble(
         self, data: Observations, parameters: Parameters, samples: Samples, record: dict[str, Any]
     ) -> Fit:
-        axes = {"chain": np.arange(record["chains"]), "draw": np.arange(record["draws"])}
-        posterior = xr.Dataset(
-            {k: ([*axes, *parameters.defaults[k].coords], v) for k, v in samples.posterior.items()},
-            axes | {dim: list(labels) for dim, labels in parameters.coords.items()},
-        )
-        stats = xr.Dataset({k: (list(axes), v) for k, v in samples.stats.items()}, axes)
-        return Fit(build_tree(self, data, parameters.priors, record, posterior, stats))
+        groups = sampled_groups(samples, parameters, record["chains"], record["draws"])
+        return fit_of(build_tree(self, data, parameters.priors, record, groups))
 
     def _vetted(self, fit: Fit) -> Fit:
         if problems := doubts(fit.idata):

@@ -21,16 +21,15 @@ def samples_from(idata: Any, parameters: Parameters, observed: Floats) -> Sample
             raise InputError("idata was sampled on other data, or under another transform.")
 
     drawn, posterior = idata["posterior"], {}
-    for name in parameters.priors.keys() - parameters.free.keys():
+    for name in parameters.own.keys() - parameters.drawn.keys():
         if name in drawn:
             raise InputError(f"idata has draws of {name}, which this model fixes.")
-    for name, prior in parameters.free.items():
+    for name, (_, (lower, upper), default) in parameters.drawn.items():
         if name not in drawn:
             raise InputError(f"idata has no draws of {name}. Sample model.to_pymc(y).")
         values = np.array(drawn[name].transpose("chain", "draw", ...), dtype=float)
-        if values.shape[2:] != (shape := parameters.defaults[name].shape):
-            raise InputError(f"A draw of {name} has shape {values.shape[2:]}, not {shape}.")
-        lower, upper = prior._within(parameters.ranges[name].limits)
+        if values.shape[2:] != default.shape:
+            raise InputError(f"A draw of {name} has shape {values.shape[2:]}, not {default.shape}.")
         if not (np.isfinite(values) & (values >= lower) & (values <= upper)).all():
             raise InputError(f"idata has draws of {name} outside its range, {(lower, upper)}.")
         posterior[name] = values

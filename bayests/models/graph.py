@@ -7,27 +7,39 @@ import numpy as np
 import pymc as pm
 from pymc.distributions import transforms
 
-from bayests.models.parameters import Parameters
+from bayests.models.parameters import Entry, Parameters
 from bayests.priors import Prior
+from bayests.priors.joint import JointPrior
 
 
 def add_priors(parameters: Parameters) -> dict[str, Any]:
     """Add each parameter to the current model: a random variable, or data if it is fixed."""
-    graph, variables = pm.modelcontext(None), {}
-    for name, prior in parameters.priors.items():
-        default, limits = parameters.defaults[name], parameters.ranges[name].limits
-        graph.add_coords(default.coords)
-        dims = tuple(default.coords) or None
-        if not isinstance(prior, Prior):
-            variables[name] = pm.Data(name, np.array(prior, dtype=float), dims=dims)
-            continue
-        variables[name] = graph.register_rv(
-            prior._dist(limits, default.shape or None),
-            name,
-            dims=dims,
-            default_transform=_transform(*prior._within(limits)),
-        )
+    variables = {}
+    for name, entry in parameters.own.items():
+        if isinstance(entry.prior, JointPrior):
+            parts = [_add(*part) for part in parameters.parts(name).items()]
+            whole = entry.prior._symbolic(entry.default.shape, *parts)
+            variables[name] = pm.Deterministic(name, whole, dims=_dims(entry))
+        else:
+            variables[name] = _add(name, entry)
     return variables
+
+
+def _dims(entry: Entry) -> tuple[str, ...] | None:
+    pm.modelcontext(None).add_coords({k: list(v) for k, v in entry.default.coords.items()})
+    return tuple(entry.default.coords) or None
+
+
+def _add(name: str, entry: Entry) -> Any:
+    prior, limits, default = entry
+    if not isinstance(prior, Prior):
+        return pm.Data(name, np.array(prior, dtype=float), dims=_dims(entry))
+    return pm.modelcontext(None).register_rv(
+        prior._dist(limits, default.shape or None),
+        name,
+        dims=_dims(entry),
+        default_transform=_transform(*prior._within(limits)),
+    )
 
 
 def _transform(lower: float, upper: float) -> Any:

@@ -3,19 +3,22 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayests._spec import FrozenMap
-from bayests._typing import Floats
+from bayests._typing import Draws, Floats, Rng
 from bayests.errors import InputError, check_number, unknown
 from bayests.kernels import priors as table
+from bayests.kernels.composites import compose, decompose
 from bayests.kernels.coordinates import Space
 from bayests.priors import OnVariance, Prior
+from bayests.priors.joint import JointPrior
 from bayests.samplers.target import Layout
 
-type PriorLike = Prior | float | tuple[float, ...]
+type PriorLike = Prior | float | tuple[Any, ...]
 
 
 class Range(NamedTuple):
@@ -24,6 +27,7 @@ class Range(NamedTuple):
     lower: float = -math.inf
     upper: float = math.inf
     closed: bool = False  # whether it may be fixed at a bound
+    joint: type[JointPrior] | None = None  # the prior of a parameter with a joint constraint
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -66,10 +70,18 @@ def check_priors(given: Any, ranges: Mapping[str, Range]) -> FrozenMap[PriorLike
             raise InputError(unknown("parameter", name, ranges))
         check = _check_prior if isinstance(prior, Prior) else _check_fixed
         checked[name] = check(name, prior, ranges[name])
+        if (joint := ranges[name].joint) and not isinstance(prior, Prior):
+            joint._check_value(name, checked[name])
     return FrozenMap(checked)
 
 
 def _check_prior(name: str, prior: Prior, allowed: Range) -> PriorLike:
+    if allowed.joint is not None:
+        if not isinstance(prior, allowed.joint):
+            raise InputError(f"{name} takes {allowed.joint.__name__}(...) or numbers, not {prior}.")
+        return prior
+    if isinstance(prior, JointPrior):
+        raise InputError(f"{type(prior).__name__} is not a prior for {name}.")
     if isinstance(prior, OnVariance) and allowed.limits != POSITIVE.limits:
         raise InputError(f"OnVariance is for scales, and {name} is not one.")
     if prior._mass(allowed.limits) < 1e-10:
@@ -82,7 +94,7 @@ def _check_fixed(name: str, given: Any, allowed: Range) -> PriorLike:
         parts = given.tolist() if isinstance(given, np.ndarray) else given
         if not isinstance(parts, list | tuple):
             return _check_fixed(name, parts, allowed)
-        return tuple(_check_fixed(name, part, allowed) for part in parts)  # type: ignore[misc]
+        return tuple(_check_fixed(name, part, allowed) for part in parts)
     try:
         value = check_number(name, given)
     except InputError:
@@ -95,13 +107,19 @@ def _check_fixed(name: str, given: Any, allowed: Range) -> PriorLike:
     return value
 
 
+class Entry(NamedTuple):
+    """One variable: a parameter, or a part of one that has a joint prior."""
+
+    prior: PriorLike
+    limits: tuple[float, float]
+    default: Default
+
+
 @dataclass(frozen=True)
 class Parameters:
     """A model's parameters for one set of training data, in the order that its kernels expect."""
 
-    ranges: Mapping[str, Range]
-    defaults: Mapping[str, Default]
-    priors: Mapping[str, PriorLike]
+    own: Mapping[str, Entry]
 
     @classmethod
     def resolve(
@@ -111,53 +129,117 @@ class Parameters:
         given: Mapping[str, PriorLike],
     ) -> "Parameters":
         """Take the user's priors where there are any, and give fixed values their full shape."""
-        priors = {name: given.get(name, defaults[name].prior) for name in ranges}
-        for name, prior in priors.items():
-            if not isinstance(prior, Prior):
-                shape = defaults[name].shape
-                if np.shape(prior) not in ((), shape):
+        entries = {}
+        for name, allowed in ranges.items():
+            prior, shape = given.get(name, defaults[name].prior), defaults[name].shape
+            if isinstance(prior, JointPrior):
+                prior._check_shape(name, shape)
+            elif not isinstance(prior, Prior):
+                if _shape(prior) not in ((), shape):
                     raise InputError(f"{name} has shape {shape}, but is fixed at {prior}.")
-                priors[name] = _check_fixed(name, np.full(shape, prior), ranges[name])
-        return cls(ranges, defaults, priors)
+                prior = _check_fixed(name, np.full(shape, prior), allowed)
+                if allowed.joint is not None:
+                    allowed.joint._check_value(name, prior)
+            entries[name] = Entry(prior, allowed.limits, defaults[name])
+        return cls(entries)
 
     @property
-    def free(self) -> dict[str, Prior]:
-        """The parameters that have a prior."""
-        return {name: prior for name, prior in self.priors.items() if isinstance(prior, Prior)}
+    def priors(self) -> dict[str, PriorLike]:
+        """The prior or the fixed value of each parameter."""
+        return {name: entry.prior for name, entry in self.own.items()}
+
+    def parts(self, name: str) -> dict[str, Entry]:
+        """Give the variables that a parameter is composed from, if it has a joint prior."""
+        prior, _, default = self.own[name]
+        parts = {}
+        for part in prior._parts(default.shape) if isinstance(prior, JointPrior) else ():
+            coords = {f"{name}_{part.name}_entry": range(1, part.size + 1)}
+            described = Default(part.prior, part.guess, part.spread, coords=coords)
+            parts[f"{name}_{part.name}"] = Entry(part.prior, part.limits, described)
+        return parts
+
+    @cached_property
+    def entries(self) -> dict[str, Entry]:
+        """The parameters, and then their parts."""
+        return {**self.own, **{k: v for name in self.own for k, v in self.parts(name).items()}}
 
     @property
-    def coords(self) -> dict[str, Sequence[Any]]:
-        """The labels of every dimension of a free parameter."""
-        return {k: v for name in self.free for k, v in self.defaults[name].coords.items()}
+    def drawn(self) -> dict[str, Entry]:
+        """The variables of the posterior."""
+        return {k: entry for k, entry in self.entries.items() if isinstance(entry.prior, Prior)}
+
+    def draw(self, n: int, rng: Rng) -> Draws:
+        """Draw the parameters from their priors."""
+        draws = {}
+        for name, (prior, limits, default) in self.own.items():
+            size = (n, *default.shape)
+            if isinstance(prior, Prior):
+                draws[name] = prior._draw(limits, size, rng)
+            else:
+                draws[name] = np.full(size, prior)
+        return draws
 
     def layout(self) -> Layout:
-        """Lay the parameters end to end."""
+        """Lay the variables end to end."""
         rows: list[Floats] = []
         spreads: list[float] = []
-        guesses, arc, weights = [], [], []
-        for name, prior in self.priors.items():
-            default = self.defaults[name]
+        guesses, arc, weights, starts, free = [], [], [], {}, []
+        for name, (prior, limits, default) in self.entries.items():
+            starts[name] = len(rows)
             if not isinstance(prior, Prior):
                 guesses += np.ravel(prior).tolist()
                 rows += [np.array([table.FIXED, x, 0, 0, 0, x, x, 0.0]) for x in np.ravel(prior)]
                 continue
-            row = prior._row(self.ranges[name].limits)
-            lower, upper = row[table.LOWER], row[table.UPPER]
+            rows += list(prior._rows(limits, default.shape))
+            if isinstance(prior, JointPrior):
+                guesses += np.full(default.shape, default.guess).ravel().tolist()
+                continue
+            free.append(name)
+            lower, upper = prior._within(limits)
             for pair in np.broadcast(default.guess, default.spread, np.empty(default.shape)):
                 if default.arc_weight is not None:
                     arc.append(len(spreads))
                     weights.append(default.arc_weight * (upper - lower if upper < math.inf else 1))
                 guess, spread = _inside(float(pair[0]), float(pair[1]), lower, upper)
-                rows.append(row)
                 guesses.append(guess)
                 spreads.append(spread)
-        priors = np.array(rows)
-        free = np.flatnonzero(priors[:, table.FAMILY] != table.FIXED)
         if len(arc) < 2:
             arc, weights = [], []
-        space = Space(priors, free, np.array(arc, np.int64), np.log(np.array(weights, float)))
-        shapes = {name: self.defaults[name].shape for name in self.priors}
-        return Layout(shapes, tuple(self.free), space, np.array(guesses), np.array(spreads))
+        composites = [
+            (starts[name], starts[next(iter(self.parts(name)))], entry.default.shape[0])
+            for name, entry in self.own.items()
+            if isinstance(entry.prior, JointPrior)
+        ]
+        priors, guess_vector = np.array(rows), np.array(guesses, float)
+        for whole, parts, n in composites:
+            if not _decomposes(priors, guess_vector, whole, parts, n):
+                compose(priors, guess_vector, whole, parts, n)
+        space = Space(
+            priors,
+            np.flatnonzero(priors[:, table.FAMILY] > table.FIXED),
+            np.array(arc, np.int64),
+            np.log(np.array(weights, float)),
+            np.array(composites, np.int64).reshape(-1, 3),
+        )
+        shapes = {name: entry.default.shape for name, entry in self.entries.items()}
+        return Layout(
+            shapes, tuple(free), tuple(self.drawn), space, guess_vector, np.array(spreads)
+        )
+
+
+def _decomposes(priors: Floats, guess: Floats, whole: int, parts: int, n: int) -> bool:
+    """Tell whether the guess of a composite lies where the priors of its parts allow."""
+    trial = guess.copy()
+    decompose(priors, trial, whole, parts, n)
+    inside = (priors[:, table.LOWER] < trial) & (trial < priors[:, table.UPPER])
+    return bool(inside[priors[:, table.FAMILY] > table.FIXED].all())
+
+
+def _shape(value: Any) -> tuple[int, ...] | None:
+    try:
+        return np.shape(value)
+    except ValueError:  # rows of several lengths
+        return None
 
 
 def _inside(guess: float, spread: float, lower: float, upper: float) -> tuple[float, float]:

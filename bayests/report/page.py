@@ -136,6 +136,7 @@ def _model(name: str, fit: Fit, forecast: Forecast) -> dict[str, Any]:
             f"{k} {'~' if isinstance(v, Prior) else '='} {v}" for k, v in fit.priors.items()
         ],
         "settings": fit.settings,
+        "notes": fit.notes,
         "diagnosis": (diagnosis := fit.diagnose()),
         "verdict": diagnosis._describe()[0],
         "summary": _table(summary.drop(columns="median")) if len(summary) else None,

@@ -15,7 +15,7 @@ def predict_from(
 
     Returns the model's prediction, and its paths (origin, step, draw) in the units of the input.
     """
-    seen = data.rows(0, rows[-1] + 1)
+    seen = data.rows(0, rows[-1] + 1, ahead=horizon)
     prediction = model._predict(seen, draws, rows + 1 - data.lost, horizon, rng)
     return prediction, data.transform.restore(prediction.paths, data.values[rows])
 

@@ -63,6 +63,12 @@ class Diagnosis(Displayed):
         return lines, self.table
 
 
+def parameters_in(idata: xr.DataTree) -> xr.Dataset:
+    """Give the posterior without the parts that joint priors are composed from."""
+    posterior = idata["posterior"].to_dataset()
+    return posterior.drop_vars([k for k, v in posterior.items() if "part_of" in v.attrs])
+
+
 def scalar_rows(posterior: xr.Dataset) -> tuple[list[str], Floats]:
     """Lay every scalar in the posterior out as (quantity, chain, draw), with a name for each."""
     shape = (posterior.sizes["chain"], posterior.sizes["draw"])
@@ -86,7 +92,7 @@ def _divergences(idata: xr.DataTree) -> int:
 
 def doubts(idata: xr.DataTree) -> tuple[str, ...]:
     """Give the problems of `diagnose`, without the cost of it when there clearly are none."""
-    rows = scalar_rows(idata["posterior"].to_dataset())[1]
+    rows = scalar_rows(parameters_in(idata))[1]
     if not len(rows) or (clearly_converged(rows) and not _divergences(idata)):
         return ()
     return diagnose(idata).problems
@@ -94,7 +100,7 @@ def doubts(idata: xr.DataTree) -> tuple[str, ...]:
 
 def diagnose(idata: xr.DataTree) -> Diagnosis:
     """Diagnose the posterior and the sampler's statistics."""
-    names, rows = scalar_rows(idata["posterior"].to_dataset())
+    names, rows = scalar_rows(parameters_in(idata))
     table = pd.DataFrame(_measure(rows), index=pd.Index(names, name="parameter"), columns=_COLUMNS)
     rates = _statistic(idata, "acceptance_rate", "mean_tree_accept")
     by_chain = () if rates is None else tuple(rates.reshape(len(rates), -1).mean(axis=1).tolist())

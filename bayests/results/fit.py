@@ -1,5 +1,6 @@
 """A fitted model, and everything that can be asked of it."""
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ from bayests._display import Displayed, count, label
 from bayests._files import PathLike
 from bayests._random import stream
 from bayests._spec import FrozenMap
-from bayests._typing import Draws, Rng
+from bayests._typing import Draws, Floats, Rng
 from bayests.data.observations import Observations
 from bayests.data.timeline import future_times
 from bayests.data.transforms import Transform
@@ -21,7 +22,7 @@ from bayests.priors import Prior
 from bayests.results import storage
 from bayests.results.ahead import paths_from, warn_if_exploded
 from bayests.results.checks import PredictiveCheck, predictive_check
-from bayests.results.diagnostics import Diagnosis, diagnose, scalar_rows
+from bayests.results.diagnostics import Diagnosis, diagnose, parameters_in, scalar_rows
 from bayests.results.forecast import Forecast
 from bayests.results.residuals import Residuals, one_step, residuals_of
 from bayests.results.summaries import interval, quantiles
@@ -52,14 +53,19 @@ class Fit(Displayed):
         The versions of the packages that made the draws.
     """
 
-    def __init__(self, idata: xr.DataTree) -> None:
-        contents = storage.read_contents(idata)
+    def __init__(self, idata: xr.DataTree, contents: storage.Contents) -> None:
         self.idata = idata
         self.model: Any = contents.model
         self.priors: Mapping[str, Any] = FrozenMap(contents.priors)
         self.settings: Mapping[str, Any] = FrozenMap(contents.settings)
         self.versions: Mapping[str, str] = FrozenMap(contents.versions)
-        self._data = Observations(contents.series, Transform.of(self.model.transform))
+        transform = Transform.of(self.model.transform)
+        self._data = Observations(contents.series, transform, contents.regressors)
+
+    @property
+    def notes(self) -> list[str]:
+        """What the model did with the data that a reader of the results should know."""
+        return self.model._notes(self._data)
 
     @property
     def data(self) -> pd.Series:
@@ -110,13 +116,18 @@ class Fit(Displayed):
         shape = (self._shape[0], len(kept), length)
         return xr.Dataset({k: (list(coords), v.reshape(shape)) for k, v in paths.items()}, coords)
 
-    def forecast(self, horizon: int, *, seed: int | None = None, index: Any = None) -> Forecast:
+    def forecast(
+        self, horizon: int, *, X: Any = None, seed: int | None = None, index: Any = None
+    ) -> Forecast:
         """Simulate one path of the next ``horizon`` steps for each posterior draw.
 
         Parameters
         ----------
         horizon
             The number of steps. The first is the one after the last row of the data.
+        X
+            The future regressors, by date and name: a DataFrame, or a dict whose values are Series
+            or other forecasts. The uncertainty of a forecast is carried into this one.
         seed
             The seed of the paths.
         index
@@ -124,8 +135,8 @@ class Fit(Displayed):
             calendar is continued.
         """
         horizon = check_count("horizon", horizon)
-        data, rng = self._data, self._rng(seed, "forecast")
-        times = future_times(data.series.index, horizon, index)
+        data, times = self._ahead(horizon, X, seed, index)
+        rng = self._rng(seed, "forecast")
         paths = paths_from(self.model, data, self._draws(), len(data.values) - 1, horizon, rng)
         warn_if_exploded(paths, data)
         return Forecast(paths.reshape(*self._shape, *paths.shape[1:]), times, data.series)
@@ -178,9 +189,18 @@ class Fit(Displayed):
         """Write the fit as one NetCDF file. An existing file is replaced whole, or not at all."""
         storage.write_tree(self.idata, path)
 
+    def _ahead(
+        self, horizon: int, X: Any, seed: int | None, index: Any
+    ) -> tuple[Observations, pd.Index]:
+        """Give the data with the regressors of the steps ahead, and the labels of those steps."""
+        times = future_times(self._data.series.index, horizon, index)
+        rng = self._rng(seed, "regressors")
+        regressors = self._data.regressors.continued(X, times, math.prod(self._shape), rng)
+        return dataclasses.replace(self._data, regressors=regressors), times
+
     @property
     def _posterior(self) -> xr.Dataset:
-        return self.idata["posterior"].to_dataset()
+        return parameters_in(self.idata)
 
     @property
     def _shape(self) -> tuple[int, int]:
@@ -198,17 +218,21 @@ class Fit(Displayed):
         return np.arange(n) * total // n
 
     def _draws(self, kept: np.ndarray | slice = slice(None)) -> Draws:
-        """Give every parameter's draws, chain after chain."""
-        posterior = self._posterior
+        """Give the draws of every parameter and latent variable, chain after chain."""
         n = self._shape[0] * np.arange(self._shape[1])[kept].size
+
+        def joined(variable: Any) -> Floats:
+            values = variable.to_numpy()[:, kept]
+            return np.array(values.reshape(n, *values.shape[2:]), dtype=float)
+
         draws = {}
         for name, prior in self.priors.items():
             if isinstance(prior, Prior):
-                values = posterior[name].to_numpy()[:, kept]
-                draws[name] = np.array(values.reshape(n, *values.shape[2:]), dtype=float)
+                draws[name] = joined(self.idata["posterior"][name])
             else:
                 draws[name] = np.full((n, *np.shape(prior)), prior)
-        return draws
+        latent = self.idata["latent"].data_vars if "latent" in self.idata.children else {}
+        return draws | {str(name): joined(variable) for name, variable in latent.items()}
 
     def _rng(self, seed: int | None, purpose: str) -> Rng:
         chosen = self.settings["seed"] if seed is None else check_count("seed", seed, minimum=0)
@@ -223,16 +247,23 @@ class Fit(Displayed):
             f"Transform: {self.model.transform}. Sampler: {self.settings['sampler']}, "
             f"{count(chains, 'chain')} of {count(draws, 'draw')}, seed {self.settings['seed']}.",
             f"Priors: {'; '.join(priors)}.",
+            *self.notes,
             self.diagnose().verdict,
         ]
         return lines, self.summary()[["mean", "sd", "lower", "upper", "ess_bulk", "r_hat"]]
+
+
+def fit_of(tree: xr.DataTree) -> Fit:
+    """Wrap a tree in the kind of fit that its model gives."""
+    contents = storage.read_contents(tree)
+    return contents.model._result(tree, contents)
 
 
 def load(path: PathLike) -> Fit:
     """Open a fit that `Fit.save` wrote. The file is only data: no code in it is run."""
     tree = storage.read_tree(path)
     try:
-        fit = Fit(tree)
+        fit = fit_of(tree)
         fit._draws()
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error

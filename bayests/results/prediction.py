@@ -63,6 +63,8 @@ class Prediction(NamedTuple):
 class Predictor(Protocol):
     """The side of `Model` that results see. Its methods are described there."""
 
+    def _notes(self, data: Observations) -> list[str]: ...
+
     def _conditioned(self, data: Observations) -> int: ...
 
     def _predict(

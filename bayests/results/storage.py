@@ -16,6 +16,7 @@ from bayests._files import PathLike, replacing_file
 from bayests._spec import decode, encode
 from bayests._version import __version__
 from bayests.data.observations import Observations
+from bayests.data.regressors import Regressors
 from bayests.data.timeline import decode_times, encode_times, plain_times
 from bayests.errors import StorageError
 
@@ -28,6 +29,7 @@ class Contents(NamedTuple):
 
     model: Any
     series: pd.Series
+    regressors: Regressors
     priors: dict[str, Any]
     settings: dict[str, Any]
     versions: dict[str, str]
@@ -45,8 +47,7 @@ def build_tree(
     data: Observations,
     priors: Mapping[str, Any],
     settings: Mapping[str, Any],
-    posterior: xr.Dataset,
-    stats: xr.Dataset,
+    sampled: Mapping[str, xr.Dataset],
 ) -> xr.DataTree:
     """Gather all that is needed to forecast from a fit, and to repeat it."""
     numbers, time = encode_times(data.series.index)
@@ -55,13 +56,13 @@ def build_tree(
         "priors": encode(priors),
         "settings": dict(settings),
         "data": {"name": None if data.series.name is None else data.name, "time": time},
+        "regressors": data.regressors.names,
         "versions": installed_versions(),
     }
     rows = model._modelled(data)
     groups = {
         "/": xr.Dataset(attrs={"bayests_format": FORMAT_VERSION, "bayests": json.dumps(about)}),
-        "posterior": posterior.assign_attrs(inference_library="bayests"),
-        "sample_stats": stats,
+        **sampled,
         "observed_data": xr.Dataset(
             {"y": ("time", data.y[rows])}, {"time": plain_times(data.times[rows])}
         ),
@@ -69,6 +70,8 @@ def build_tree(
             {"input": ("row", data.values.copy()), "input_time": ("row", np.array(numbers))}
         ),
     }
+    if data.regressors.names:
+        groups["constant_data"]["X"] = (("row", "regressor"), data.regressors.values.copy())
     return xr.DataTree.from_dict(groups)
 
 
@@ -79,6 +82,9 @@ def read_contents(tree: xr.DataTree) -> Contents:
     return Contents(
         decode(about["model"], "model"),
         pd.Series(inputs["input"].to_numpy(), index, name=about["data"]["name"]),
+        Regressors(tuple(about["regressors"]), inputs["X"].to_numpy())
+        if "X" in inputs
+        else Regressors(),
         decode(about["priors"], "priors"),
         about["settings"],
         about["versions"],

@@ -35,7 +35,7 @@ def sample(graph: pm.Model, layout: Layout, settings: Settings) -> Samples:
     # Thinning must not hide a divergence.
     diverged = stats["diverging"].reshape(settings.chains, settings.draws, -1).any(axis=-1)
     return Samples(
-        {name: trace.posterior[name].to_numpy()[:, kept] for name in layout.free},
+        {name: trace.posterior[name].to_numpy()[:, kept] for name in layout.drawn},
         {name: values[:, kept] for name, values in stats.items()} | {"diverging": diverged},
     )
 
@@ -61,10 +61,10 @@ def _in_coordinates(graph: pm.Model, layout: Layout) -> pm.Model:
             stop = start + int(np.prod(shape))
             replacements[value] = value.type.filter_variable(z[start:stop].reshape(shape))
             start = stop
-        outputs = [graph.logp(), *graph.replace_rvs_by_values(variables)]
+        outputs = [graph.logp(), *graph.replace_rvs_by_values([graph[k] for k in layout.drawn])]
         log_density, *parameters = graph_replace([x.copy() for x in outputs], replacements)
         pm.Potential("log_density", log_density)
-        for name, parameter in zip(layout.free, parameters, strict=True):
+        for name, parameter in zip(layout.drawn, parameters, strict=True):
             pm.Deterministic(name, parameter)
     return wrapped
 

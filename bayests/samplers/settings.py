@@ -1,12 +1,14 @@
 """What a sampler is asked for, and what it gives back."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from bayests._random import resolve_seed
+from bayests._spec import FrozenMap
 from bayests._typing import Floats
 from bayests.errors import check_count, check_flag, check_probability
 
@@ -72,3 +74,5 @@ class Samples(NamedTuple):
 
     posterior: dict[str, Floats]
     stats: dict[str, np.ndarray]
+    latent: Mapping[str, Floats] = FrozenMap()
+    """What a forecast needs beside the parameters, where states cannot be integrated out."""

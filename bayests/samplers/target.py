@@ -22,7 +22,8 @@ class Layout:
     """A model's parameters, laid end to end in one vector."""
 
     shapes: dict[str, tuple[int, ...]]  # of every parameter, in order
-    free: tuple[str, ...]
+    free: tuple[str, ...]  # those that have coordinates
+    drawn: tuple[str, ...]  # those, and the composites made of them
     space: Space
     guess: Floats  # (parameter,): inside the priors' support; fixed parameters at their value
     spread: Floats  # (d,): how far from the guess a chain may start, in unconstrained coordinates
@@ -30,18 +31,18 @@ class Layout:
     @property
     def centre(self) -> Floats:
         """The guess in unconstrained coordinates."""
-        return unconstrain(self.guess, self.space)
+        return unconstrain(self.guess.copy(), self.space)
 
     def start(self, rng: Rng) -> Floats:
         """Draw a dispersed starting point."""
         return self.centre + self.spread * rng.uniform(-1, 1, self.spread.size)
 
     def split(self, values: Floats) -> dict[str, Floats]:
-        """Name the free parameters in an array whose last axis is the vector."""
+        """Name the drawn parameters in an array whose last axis is the vector."""
         ends = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes.values()])
         parts = zip(self.shapes.items(), np.split(values, ends[:-1], axis=-1), strict=True)
         return {
             name: part.reshape(*values.shape[:-1], *shape).copy()
             for (name, shape), part in parts
-            if name in self.free
+            if name in self.drawn
         }

@@ -20,7 +20,7 @@ def simulated(case, n, length, rng):
     y = case.data()[:length]
     data = model._prepare(y / y.iloc[0])
     parameters = model._parameters(data)
-    draws, given = model._draw_prior(parameters, n, rng), model._conditioned(data)
+    draws, given = parameters.draw(n, rng), model._conditioned(data)
     for i, path in enumerate(paths_from(model, data, draws, given - 1, length - given, rng)):
         series = data.series.copy()
         series.iloc[given:] = path

@@ -18,7 +18,7 @@ from tests.support import Z, assert_posterior, flat
 
 def test_every_model_has_a_row():
     ours = {c for c in Spec._classes.values() if issubclass(c, bt.Model) and c.__name__ in dir(bt)}
-    assert ours == {type(case.model) for case in CASES.values()}
+    assert ours <= {type(case.model) for case in CASES.values()}
 
 
 @compiled_samplers

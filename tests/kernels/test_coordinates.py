@@ -10,7 +10,8 @@ def test_the_map_inverts_and_carries_its_jacobian(rng):
     whole = (-np.inf, np.inf)
     rows = [p._row(whole) for p in (HalfNormal(1), Normal(0, 1), Uniform(0, 3), HalfNormal(2))]
     rows.append(Normal(0, 1)._row((-np.inf, 1)))
-    space = Space(np.array(rows), np.arange(5), np.array([0, 2, 3]), np.array([1.0, -2.0, 0.5]))
+    arc = np.array([0, 2, 3]), np.array([1.0, -2.0, 0.5])
+    space = Space(np.array(rows), np.arange(5), *arc, np.empty((0, 3), np.int64))
 
     def values_at(z):
         values = np.empty(5)

@@ -1,8 +1,4 @@
-"""Prior distributions, with the names and arguments of PyMC.
-
-Scales are standard deviations; `OnVariance` states a prior on a variance. A prior that reaches
-beyond its parameter's range is cut to that range, so a `Normal` on a scale is a truncated normal.
-"""
+"""Priors on one number. Given for an array, they apply to each entry on its own."""
 
 import dataclasses
 import math
@@ -15,21 +11,6 @@ from bayests._spec import Spec
 from bayests._typing import Floats, Rng
 from bayests.errors import InputError, check_number
 from bayests.kernels import priors as table
-
-__all__ = [
-    "Beta",
-    "Exponential",
-    "Gamma",
-    "HalfCauchy",
-    "HalfNormal",
-    "InverseGamma",
-    "LogNormal",
-    "Normal",
-    "OnVariance",
-    "Prior",
-    "Student",
-    "Uniform",
-]
 
 type _Range = tuple[float, float]
 type _Compiled = tuple[int, tuple[float, ...], float]
@@ -83,6 +64,10 @@ class Prior(Spec, abstract=True):
         a, b, c = (*arguments, 0.0, 0.0, 0.0)[:3]
         constant -= math.log(self._mass(limits))
         return np.array([family, a, b, c, 0.0, *self._within(limits), constant])
+
+    def _rows(self, limits: _Range, shape: tuple[int, ...]) -> Floats:
+        """Give a row for each entry of an array."""
+        return np.tile(self._row(limits), (math.prod(shape), 1))
 
     def _draw(self, limits: _Range, size: tuple[int, ...], rng: Rng) -> Floats:
         from scipy import stats

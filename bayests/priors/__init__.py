@@ -1,0 +1,38 @@
+"""Prior distributions, with the names and arguments of PyMC.
+
+Scales are standard deviations; `OnVariance` states a prior on a variance. A prior that reaches
+beyond its parameter's range is cut to that range, so a `Normal` on a scale is a truncated normal.
+"""
+
+from bayests.priors.joint import InverseWishart, Stationary
+from bayests.priors.scalar import (
+    Beta,
+    Exponential,
+    Gamma,
+    HalfCauchy,
+    HalfNormal,
+    InverseGamma,
+    LogNormal,
+    Normal,
+    OnVariance,
+    Prior,
+    Student,
+    Uniform,
+)
+
+__all__ = [
+    "Beta",
+    "Exponential",
+    "Gamma",
+    "HalfCauchy",
+    "HalfNormal",
+    "InverseGamma",
+    "InverseWishart",
+    "LogNormal",
+    "Normal",
+    "OnVariance",
+    "Prior",
+    "Stationary",
+    "Student",
+    "Uniform",
+]

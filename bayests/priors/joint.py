@@ -1,0 +1,195 @@
+"""Priors on arrays with a joint constraint. See `kernels.composites`."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayests._typing import Floats, Rng
+from bayests.errors import InputError, check_number
+from bayests.kernels import priors as table
+from bayests.kernels.composites import compose
+from bayests.priors.scalar import Gamma, Normal, OnVariance, Prior, Uniform
+
+type _Range = tuple[float, float]
+type _Shape = tuple[int, ...]
+
+_REAL = (-math.inf, math.inf)
+
+
+class Part(NamedTuple):
+    """A vector with independent entries, from which a constrained parameter is composed."""
+
+    name: str
+    prior: Prior
+    limits: _Range
+    size: int
+    guess: float
+    spread: float
+
+
+@dataclass(frozen=True, repr=False)
+class JointPrior(Prior, abstract=True):
+    """A prior that is sampled through its parts."""
+
+    def _parts(self, shape: _Shape) -> list[Part]:
+        raise NotImplementedError
+
+    def _symbolic(self, shape: _Shape, *parts: Any) -> Any:
+        """Compose the parameter from PyTensor variables."""
+        raise NotImplementedError
+
+    def _check_shape(self, name: str, shape: _Shape) -> None:
+        """Refuse a parameter of the wrong size."""
+
+    @classmethod
+    def _check_value(cls, name: str, value: Any) -> None:
+        """Refuse a fixed value that breaks the constraint."""
+        raise NotImplementedError
+
+    def _draw(self, limits: _Range, size: _Shape, rng: Rng) -> Floats:
+        n, shape = size[0], size[1:]
+        rows = self._rows(limits, shape)
+        parts = [part.prior._draw(part.limits, (n, part.size), rng) for part in self._parts(shape)]
+        values = np.hstack([np.empty((n, len(rows))), *parts])
+        for draw in values:
+            compose(rows, draw, 0, len(rows), shape[0])
+        return values[:, : len(rows)].reshape(size)
+
+
+@dataclass(frozen=True, repr=False)
+class Stationary(JointPrior):
+    """The coefficients of a stationary autoregression.
+
+    Parameters
+    ----------
+    partial
+        The prior of each partial autocorrelation, cut to (-1, 1).
+    """
+
+    partial: Prior = field(default=Uniform(-1, 1))
+
+    def __post_init__(self) -> None:
+        scalar = isinstance(self.partial, Prior)
+        if not scalar or isinstance(self.partial, JointPrior | OnVariance):
+            raise InputError(f"Stationary takes a prior like Normal(0, 0.5), not {self.partial!r}.")
+        if self.partial._mass((-1.0, 1.0)) < 1e-10:
+            raise InputError(f"{self.partial} puts no weight on (-1, 1).")
+
+    def _parts(self, shape: _Shape) -> list[Part]:
+        return [Part("partial", self.partial, (-1.0, 1.0), shape[0], 0.0, 0.4)]
+
+    def _rows(self, limits: _Range, shape: _Shape) -> Floats:
+        return np.tile([table.STATIONARY, 0, 0, 0, 0, *_REAL, 0.0], (shape[0], 1))
+
+    def _symbolic(self, shape: _Shape, *parts: Any) -> Any:
+        import pytensor.tensor as pt
+
+        (partial,) = parts
+        coefficients = partial[:1]
+        for k in range(1, shape[0]):
+            shorter = coefficients - partial[k] * coefficients[::-1]
+            coefficients = pt.concatenate([shorter, partial[k : k + 1]])
+        return coefficients
+
+    @classmethod
+    def _check_value(cls, name: str, value: Any) -> None:
+        coefficients = np.atleast_1d(np.array(value, dtype=object))
+        flat = coefficients.ndim == 1 and all(isinstance(x, float) for x in coefficients)
+        if not flat or np.abs(np.roots([1, *-coefficients])).max(initial=0) >= 1 - 1e-12:
+            raise InputError(f"{name} cannot be fixed at {value}: that is not a stationary AR.")
+
+
+@dataclass(frozen=True, repr=False)
+class _ChiSquares(Prior, abstract=True):
+    """Independent chi-squares with nu, nu - 1, ... degrees of freedom."""
+
+    nu: float
+
+    def _rows(self, limits: _Range, shape: _Shape) -> Floats:
+        return np.array([Gamma((self.nu - i) / 2, 0.5)._row(limits) for i in range(shape[0])])
+
+    def _draw(self, limits: _Range, size: _Shape, rng: Rng) -> Floats:
+        return rng.chisquare(self.nu - np.arange(size[-1]), size)
+
+    def _dist(self, limits: _Range, size: Any = None) -> Any:
+        import pymc as pm
+
+        return pm.Gamma.dist((self.nu - np.arange(size[0])) / 2, np.float64(0.5))
+
+
+@dataclass(frozen=True, repr=False)
+class InverseWishart(JointPrior):
+    """A covariance matrix, with the mean ``scale / (nu - n - 1)`` in n dimensions.
+
+    Parameters
+    ----------
+    nu
+        The degrees of freedom, above n - 1.
+    scale
+        A positive definite matrix.
+    """
+
+    nu: float
+    scale: Any
+
+    def __post_init__(self) -> None:
+        scale = covariance_matrix("InverseWishart's scale", self.scale, singular=False)
+        self._set("nu", check_number("InverseWishart's nu", self.nu))
+        self._set("scale", tuple(map(tuple, scale.tolist())))
+        if self.nu <= len(scale) - 1:
+            raise InputError(f"InverseWishart's nu must be above {len(scale) - 1}, not {self.nu}.")
+
+    @property
+    def _root(self) -> Floats:
+        return np.linalg.cholesky(np.linalg.inv(self.scale))
+
+    def _check_shape(self, name: str, shape: _Shape) -> None:
+        if np.shape(self.scale) != shape:
+            raise InputError(f"{name} is {shape}, but its prior's scale is {np.shape(self.scale)}.")
+
+    def _parts(self, shape: _Shape) -> list[Part]:
+        n = shape[0]
+        diagonal = Part("diagonal", _ChiSquares(self.nu), (0.0, math.inf), n, self.nu, math.inf)
+        lower = Part("lower", Normal(0, 1), _REAL, n * (n - 1) // 2, 0.0, 1.0)
+        return [diagonal, lower] if n > 1 else [diagonal]
+
+    def _rows(self, limits: _Range, shape: _Shape) -> Floats:
+        rows = np.tile([table.INVERSE_WISHART, self.nu, 0, 0, 0, *_REAL, 0], (math.prod(shape), 1))
+        rows[:, table.B], rows[:, table.C] = np.ravel(self.scale), self._root.ravel()
+        return rows
+
+    def _symbolic(self, shape: _Shape, *parts: Any) -> Any:
+        import pytensor.tensor as pt
+
+        factor = pt.diag(pt.sqrt(parts[0]))
+        if shape[0] > 1:
+            factor = factor[np.tril_indices(shape[0], -1)].set(parts[1])
+        root = pt.linalg.solve_triangular(factor, np.linalg.inv(self._root), lower=True)
+        return root.T @ root
+
+    @classmethod
+    def _check_value(cls, name: str, value: Any) -> None:
+        covariance_matrix(name, value, singular=True)
+
+    def __repr__(self) -> str:
+        rows = ", ".join(f"[{', '.join(f'{x:.4g}' for x in row)}]" for row in self.scale)
+        return f"InverseWishart(nu={self.nu:g}, scale=[{rows}])"
+
+
+def covariance_matrix(name: str, given: Any, singular: bool) -> Floats:
+    """Check a covariance matrix, in a way that does not depend on the units of its rows."""
+    try:
+        matrix = np.atleast_2d(np.array(given, dtype=float))
+    except (ValueError, TypeError):
+        raise InputError(f"{name} must be a matrix of numbers, not {given!r}.") from None
+    if matrix.shape != (len(matrix),) * 2 or not np.isfinite(matrix).all():
+        raise InputError(f"{name} must be a square matrix of finite numbers.")
+    sd = np.sqrt(np.where(np.diag(matrix) == 0, 1, np.abs(np.diag(matrix))))
+    scaled = matrix / sd / sd[:, None]
+    if not np.allclose(scaled, scaled.T, atol=1e-9):
+        raise InputError(f"{name} must be symmetric.")
+    if np.linalg.eigvalsh(scaled)[0] <= (-1e-10 if singular else 1e-12):
+        raise InputError(f"{name} must be positive {'semi-' * singular}definite.")
+    return (matrix + matrix.T) / 2
