@@ -12,7 +12,8 @@ _MOST_COMPONENTS = 6
 _POINTS_PER_UNKNOWN = 25  # warm-up draws for each number that a component must learn
 _MOST_POINTS = 3000
 _EM_STEPS = 12
-_WIDE_WEIGHT, _WIDE_SCALE = 0.04, 1.6
+_TWINS, _WIDE = 0.18, 0.03  # the weights of the heavy-tailed components
+_STRETCH = 1.7
 _STAY = 0.15  # the chance of an iteration without a jump, which sets its number of steps
 
 
@@ -39,11 +40,14 @@ def tune_moves(points: Floats, spread: Floats, acceptance: float, sweeps: int) -
     white = np.ascontiguousarray(np.linalg.solve(root, (points - centre).T))
     weights, means, roots = _normal_mixture(white)
 
-    # Student tails, and one wide and heavy component, keep the chain from sticking far out.
-    weights = np.append((1 - _WIDE_WEIGHT) * weights, _WIDE_WEIGHT)
-    means = np.vstack([means, np.zeros(d)])
-    roots = np.concatenate([roots, _WIDE_SCALE * np.eye(d)[None]])
-    dof = np.array([10 + 3 * d] * (len(weights) - 1) + [2 + d % 2])
+    # Each component gets a wider twin with a heavy tail, and so does the whole. Without them a
+    # chain sticks in the mouth of a funnel, which the warm-up has seen too little of.
+    K = len(weights)
+    weights = np.concatenate([(1 - _TWINS - _WIDE) * weights, _TWINS * weights, [_WIDE]])
+    means = np.vstack([means, means, np.zeros(d)])
+    stretch = 1 + _STRETCH / math.sqrt(d)
+    roots = np.concatenate([roots, stretch * roots, stretch * np.eye(d)[None]])
+    dof = np.array([20 + 3 * d] * K + [4 - d % 2] * K + [2 + d % 2])
     heights = weights / roots.diagonal(axis1=1, axis2=2).prod(axis=1)
     heights *= np.exp(
         [math.lgamma((v + d) / 2) - math.lgamma(v / 2) - d / 2 * math.log(v / 2) for v in dof]

@@ -1,0 +1,47 @@
+"""The examples in the README and the manual run, and their links lead somewhere."""
+
+import re
+
+import pytest
+
+from bayests.analysis.toml_file import read_analysis
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@every_page
+def test_examples_run(page, tmp_path, monkeypatch, figures):
+    monkeypatch.chdir(tmp_path)
+    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
+    for text in blocks(page, "toml"):
+        if "[data]" in text:
+            (tmp_path / "example.toml").write_text(text)
+            assert read_analysis(tmp_path / "example.toml").models
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists()
+
+
+def test_the_readme_lists_every_page():
+    assert all(f"docs/{page.name}" in PAGES[0].read_text() for page in PAGES[1:])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+def test_a_notebook_is_stored_with_outputs_and_runs(path, tmp_path, monkeypatch):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(path, as_version=4)
+    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
+    monkeypatch.delenv("MPLBACKEND")
+    nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
