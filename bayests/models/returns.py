@@ -1,0 +1,124 @@
+"""What the models of a return's spread share.
+
+    y_t = mean_t + volatility_t z_t,    z_t of mean 0 and variance 1
+
+An exact zero comes from a rounded or a stale price, not from a continuous law, and a likelihood
+that took it at its word would reward a volatility of zero without bound. So it has no term.
+"""
+
+import abc
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from bayests._display import count
+from bayests._typing import Bools, Draws, Floats, Ints, Rng
+from bayests.data.observations import Observations
+from bayests.errors import DataError, DataWarning, warn
+from bayests.models.base import Model
+from bayests.models.mean import Mean, mean_of
+from bayests.results.fit import Fit
+from bayests.results.volatility import VolatilityFit
+
+
+@dataclass(frozen=True, repr=False)
+class ReturnsModel(Model, abstract=True):
+    """The base of volatility models.
+
+    A subclass ends its `_ranges` with ``self._mean._ranges()``, adds
+    ``self._mean._defaults(data, self._modelled(data))`` to its `_defaults`, and supplies the four
+    abstract methods below, which `VolatilityFit` asks.
+
+    Parameters
+    ----------
+    mean
+        ``"zero"``, ``"constant"``, ``"ar"`` for a constant and one lag, ``"regression"`` for a
+        constant and every column of ``X``, or a `Mean`.
+    """
+
+    mean: str | Mean = field(default="constant", kw_only=True)
+
+    _result: ClassVar[type[Fit]] = VolatilityFit
+
+    _zeros_are: ClassVar[str] = "treated as missing"
+    """What becomes of zero returns, in the words of the fit's note."""
+
+    def __post_init__(self) -> None:
+        mean_of(self.mean)
+        super().__post_init__()
+
+    @abc.abstractmethod
+    def _volatility(self, data: Observations, draws: Draws, rng: Rng) -> Floats:
+        """Draw the standard deviation (draw, time) of each return, ending at the last time."""
+
+    @abc.abstractmethod
+    def _volatility_ahead(self, data: Observations, draws: Draws, horizon: int, rng: Rng) -> Floats:
+        """Simulate the standard deviation (draw, step) of each return after the data."""
+
+    @abc.abstractmethod
+    def _persistence(self, draws: Draws) -> Floats:
+        """Give the share (draw,) of a disturbance to the volatility that is left a step later."""
+
+    @abc.abstractmethod
+    def _news_impact(self, data: Observations, draws: Draws, shocks: Floats) -> Floats:
+        """Give the volatility (draw, shock) that follows a return's surprise on a typical day."""
+
+    @property
+    def _mean(self) -> Mean:
+        return mean_of(self.mean)
+
+    @property
+    def _takes_missing(self) -> bool:  # type: ignore[override]
+        return self._mean.lags == 0
+
+    def _regressors(self, offered: tuple[str, ...]) -> tuple[str, ...]:
+        return self._mean._columns(offered)
+
+    def _conditioned(self, data: Observations) -> int:
+        return self._mean.lags
+
+    def _counted(self, data: Observations) -> Bools:
+        """Mark the values of ``data.y`` that have a term in the likelihood."""
+        counted = ~np.isnan(data.y) & (data.y != 0)
+        counted[: self._conditioned(data)] = False
+        return counted
+
+    def _modelled(self, data: Observations) -> Ints:
+        return np.flatnonzero(self._counted(data))
+
+    def _noise(self, data: Observations) -> float:
+        """Give the root mean square of the training returns about their least-squares mean."""
+        training = data.training
+        return self._mean._least_squares(training, self._counted(training)).noise
+
+    def _notes(self, data: Observations) -> list[str]:
+        zeros, n = int((data.y == 0).sum()), int((~np.isnan(data.y)).sum())
+        if not zeros:
+            return []
+        return [f"Exact zeros, {zeros} of {count(n, 'return')}, are {self._zeros_are}."]
+
+    def _check(self, data: Observations) -> None:
+        usable, least = int(self._counted(data).sum()), len(self._ranges()) + 2
+        if usable < least:
+            raise DataError(
+                f"Too short: {type(self).__name__} needs at least {least} usable returns that are "
+                f"not zero, and {data.name} has {usable}."
+            )
+        if not data.transform.differenced and _wanders(data, self._mean):
+            warn(
+                f"{type(self).__name__} describes returns, but {data.name} looks like prices: each "
+                'value is close to the last. For prices, use transform="log-return".',
+                DataWarning,
+            )
+        self._noise(data)
+
+
+def _wanders(data: Observations, mean: Mean) -> bool:
+    """Tell whether the steps are as small beside the spread as those of a price."""
+    y = data.y[~np.isnan(data.y)]
+    ratio = np.mean(np.diff(y) ** 2) / y.var()  # 2 for returns, about 6 / n for a random walk
+    positive = np.nanmin(data.values) > 0
+    if mean.lags or mean.regressors:  # which may be there to explain a slow series
+        return bool(positive and ratio < 0.05)
+    return bool(ratio < (1.0 if positive else 0.1))
