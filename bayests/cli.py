@@ -85,6 +85,12 @@ def compare(
     horizon: Annotated[list[int] | None, Option(help="Steps ahead to score. Repeatable.")] = None,
     refit_every: Annotated[int, Option(help="Origins between fits.")] = 50,
     window: Annotated[int | None, Option(help="Fit to only this many rows.")] = None,
+    combine: Annotated[
+        list[str] | None, Option(help="Score a mixture too: stacking or bma. Repeatable.")
+    ] = None,
+    risk: Annotated[
+        list[float] | None, Option(help="Value at risk to check. Default: 0.95 and 0.99.")
+    ] = None,
     forecast: Annotated[int, Option(help="Steps in the final forecast.")] = 30,
     last: Last = None,
     drop_missing: DropMissing = False,
@@ -107,6 +113,8 @@ def compare(
             "horizon": horizon or 1,
             "refit_every": refit_every,
             "window": window,
+            "combine": combine,
+            **({"risk": risk} if risk else {}),
         },
         forecast_horizon=forecast,
     )

@@ -35,6 +35,10 @@ def run(analysis: Analysis, out: Path, progress: bool = True) -> Findings:
             with _noting(noted, f"{name}: "):
                 fits[name] = model.fit(series, **sampling)
                 forecasts[name] = fits[name].forecast(horizon)
+        if result is not None:
+            with _noting({}):  # Each model's forecast has given its warnings already.
+                for method in result.settings["combine"]:
+                    forecasts[method] = result.forecast(horizon, method, fits=fits)
         title = analysis.title or f"Forecasts of {series.name} in {analysis.source.name}"
         findings = Findings(title, analysis.about, note, fits, forecasts, result, list(noted))
         _write(findings, folder)
@@ -66,6 +70,14 @@ def _write(findings: Findings, folder: Path) -> None:
     }
     if (result := findings.backtest) is not None:
         tables |= {"comparison": result.table, "scores": result.scores, "refits": result.refits}
+        tables["exceedances"] = result.exceedances()
+        weights = {
+            (method, h): result.weights(method, h).stack().to_frame("weight")
+            for method in result.settings["combine"]
+            for h in result.settings["horizon"]
+        }
+        if weights:
+            tables["weights"] = pd.concat(weights, names=["method", "horizon"])
     for name, table in tables.items():
         write_csv(table, folder / f"{name}.csv")
     (folder / "report.html").write_text(render(findings), encoding="utf-8")

@@ -19,8 +19,10 @@ _DATA = {"path": str, "dataset": str, "column": str, "last": int, "drop_missing"
 _SAMPLING = {"sampler": str, "target_accept": float} | dict.fromkeys(
     ["draws", "tune", "chains", "thin"], int
 )
-_BACKTEST = {"horizon": object, "prob": object, "baseline": str} | dict.fromkeys(
-    ["test", "refit_every", "window"], int
+_BACKTEST = (
+    dict.fromkeys(["horizon", "prob", "risk", "combine"], object)
+    | dict.fromkeys(["test", "refit_every", "window"], int)
+    | {"baseline": str}
 )
 _KINDS = {
     str: "text",

@@ -21,9 +21,12 @@ from bayests.errors import (
     check_probability,
     warn,
 )
-from bayests.evaluation.refit import Outcome, Refit
+from bayests.evaluation.combining import check_methods
+from bayests.evaluation.record import Record
+from bayests.evaluation.refit import Outcome, Refit, Scored
 from bayests.evaluation.result import Backtest
 from bayests.models.base import Model
+from bayests.results.risk import check_confidence
 from bayests.samplers.progress import Progress
 from bayests.samplers.settings import Settings
 
@@ -41,6 +44,8 @@ def backtest(
     window: int | None = None,
     baseline: str | None = None,
     prob: float | Sequence[float] = (0.5, 0.9),
+    risk: float | Sequence[float] = (0.95, 0.99),
+    combine: str | Sequence[str] | None = None,
     seed: int | None = None,
     executor: Executor | None = None,
     **sampling: Any,
@@ -49,6 +54,10 @@ def backtest(
 
     Between refits the parameter draws are held, and the states are filtered through each new
     observation. Nothing after an origin reaches its forecast, default priors included.
+
+    A stale or rounded price gives a return of exactly zero, where a narrow enough forecast has any
+    density it likes. So if an outcome is zero, or equal to the value at its origin, every model
+    gets the baseline's log score for it. Untransformed whole numbers, such as counts, are exempt.
 
     Parameters
     ----------
@@ -73,16 +82,20 @@ def backtest(
     prob
         The probabilities of the central intervals to check. The pinball loss is averaged over
         their ends and the median.
+    risk
+        The confidences of the values at risk to check. See `Backtest.exceedances`.
+    combine
+        ``"stacking"``, ``"bma"`` or both, to score mixtures of the models. See `Backtest.combine`.
     seed
-        Fixes every number, whatever the executor and whichever other models take part.
+        Fixes every forecast, whatever the executor and whichever other models take part.
     executor
         Any ``concurrent.futures`` executor, which is given one task for each refit.
     **sampling
         For `Model.fit`: ``sampler``, ``draws``, ``tune``, ``chains``, ``thin``, ``cores``,
         ``target_accept`` and ``progress``.
     """
-    plan = Plan(models, y, X, test, horizon, refit_every, window, baseline, prob, seed, sampling)
-    return plan.run(executor)
+    design = (test, horizon, refit_every, window, baseline, prob, risk, combine)
+    return Plan(models, y, X, *design, seed, sampling).run(executor)
 
 
 class Plan:
@@ -99,6 +112,8 @@ class Plan:
         window: int | None,
         baseline: str | None,
         prob: float | Sequence[float],
+        risk: float | Sequence[float],
+        combine: str | Sequence[str] | None,
         seed: int | None,
         sampling: Mapping[str, Any],
     ) -> None:
@@ -110,6 +125,8 @@ class Plan:
             sorted({check_count("horizon", h) for h in _some(horizon, "horizon")})
         )
         self.probs = tuple(sorted({check_probability("prob", p) for p in _some(prob, "prob")}))
+        self.risks = tuple(sorted({check_confidence("risk", p) for p in _some(risk, "risk")}))
+        self.combine = check_methods(combine, self.models)
         naive = max(self.models, key=lambda name: self.models[name]._baseline_rank)
         self.baseline = (
             naive if baseline is None else check_choice("baseline", baseline, self.models)
@@ -148,7 +165,7 @@ class Plan:
             seed = int(stream(self.settings.seed, "refit", int(rows[0])).integers(2**32))
             settings = dataclasses.replace(self.settings, sampler=sampler, seed=seed)
             start = 0 if self.window is None else int(rows[0]) + 1 - self.window
-            task = Refit(model, data, start, rows, self.horizons, self.probs, settings)
+            task = Refit(model, data, start, rows, self.horizons, self.probs, self.risks, settings)
             training = task.training
             model._check_training(training)
             model._parameters(training)
@@ -159,22 +176,31 @@ class Plan:
         seen = np.append(self.series.notna(), np.zeros(self.horizons[-1], bool))
         return seen[rows + horizon] & (seen[rows] | (not self._differenced))
 
+    def _unchanged(self, rows: np.ndarray, horizon: int) -> Bools:
+        """Tell which outcomes are a return of zero, whether the series is prices or returns."""
+        values = self.series.to_numpy()
+        plain = all(model.transform is None for model in self.models.values())
+        if plain and not np.nansum(values % 1):
+            return np.zeros(len(rows), bool)
+        return (values[rows + horizon] == values[rows]) | (values[rows + horizon] == 0)
+
+    def _record(self, outcomes: list[Outcome], horizon: int) -> Record:
+        parts: dict[str, list[Scored]] = {name: [] for name in self.models}
+        for (name, _), outcome in zip(self.refits, outcomes, strict=True):
+            parts[name] += [scored for scored in outcome.scores if scored.horizon == horizon]
+        scorable = self._scorable(np.arange(len(self.series)), horizon)
+        record = Record.gather(horizon, list(parts.values()), scorable)
+        unchanged = self._unchanged(record.rows, horizon)
+        return record.levelled(unchanged, list(self.models).index(self.baseline))
+
     def run(self, executor: Executor | None = None) -> Backtest:
         """Run the refits, and warn if any has not converged."""
         outcomes = self._outcomes(executor)
-        index, frames, refits = self.series.index, [], []
+        index, refits = self.series.index, []
         for (name, task), outcome in zip(self.refits, outcomes, strict=True):
-            frames += [{"model": np.full(len(c["row"]), name, object)} | c for c in outcome.scores]
             ends = {"start": index[task.start], "origin": index[task.rows[0]]}
             verdict = {"converged": not outcome.problems, "problems": " ".join(outcome.problems)}
             refits.append({"model": name, **ends, "seed": task.settings.seed, **verdict})
-
-        columns = {key: np.concatenate([frame[key] for frame in frames]) for key in frames[0]}
-        kept = self._scorable(columns["row"], columns["horizon"])
-        scores = pd.DataFrame({key: values[kept] for key, values in columns.items()})
-        rows = scores.pop("row").to_numpy()
-        scores.insert(2, "origin", index[rows])
-        scores.insert(3, "time", index[rows + scores["horizon"].to_numpy()])
 
         if failed := [refit for refit in refits if not refit["converged"]]:
             first = failed[0]
@@ -184,8 +210,11 @@ class Plan:
                 ConvergenceWarning,
             )
         design = {"test": self.test, "horizon": self.horizons, "refit_every": self.refit_every}
-        design |= {"window": self.window, "prob": self.probs, **self.settings.record()}
-        return Backtest(scores, pd.DataFrame(refits), self.baseline, design)
+        design |= {"window": self.window, "prob": self.probs, "risk": self.risks, "combine": ()}
+        design |= self.settings.record()
+        records = {h: self._record(outcomes, h) for h in self.horizons}
+        result = Backtest(records, dict(self.refits), pd.DataFrame(refits), self.baseline, design)
+        return result.combine(self.combine)
 
     def _outcomes(self, executor: Executor | None) -> list[Outcome]:
         # One long refit shows its own bar; many show one between them.

@@ -62,16 +62,15 @@ def holm(p: Floats) -> Floats:
     return np.minimum(adjusted, 1)
 
 
-def against(values: pd.DataFrame, reference: str, horizon: int) -> pd.DataFrame:
-    """Compare each column of scores (origin, model) with one of them."""
-    own, rows = values[reference].to_numpy(), {}
-    with np.errstate(invalid="ignore"):
-        for name in values.columns.drop(reference):
-            rows[name] = mean_difference(values[name].to_numpy() - own, horizon)
-    table = pd.DataFrame(list(rows.values()), list(rows), ["diff", "se", "p"], dtype=float)
-    table["p"] = holm(table["p"].to_numpy())
-    table.loc[reference] = [0.0, 0.0, math.nan]
-    return table.loc[values.columns]
+def against(values: Floats, reference: int, horizon: int) -> Floats:
+    """Compare each row of scores (model, origin) with one: the differences, errors and p-values."""
+    table = np.tile([0.0, 0.0, math.nan], (len(values), 1))
+    others = np.delete(np.arange(len(values)), reference)
+    with np.errstate(invalid="ignore", over="ignore"):
+        for k in others:
+            table[k] = mean_difference(values[k] - values[reference], horizon)
+    table[others, 2] = holm(table[others, 2])
+    return table.T
 
 
 def in_words(table: pd.DataFrame, baseline: str, horizon: int, n: int) -> str:

@@ -9,10 +9,12 @@ import numpy as np
 from bayests._random import stream
 from bayests._typing import Draws, Floats, Ints
 from bayests.data.observations import Observations
+from bayests.evaluation.combining import Sketch
 from bayests.evaluation.scores import log_scores, sample_scores
 from bayests.models.base import Model
 from bayests.results.ahead import predict_from
 from bayests.results.diagnostics import doubts
+from bayests.results.fit import Fit
 from bayests.samplers.settings import Settings
 
 _CELLS = 4_000_000  # origins by steps by draws in memory at once
@@ -20,10 +22,19 @@ _CELLS = 4_000_000  # origins by steps by draws in memory at once
 type Columns = dict[str, np.ndarray]
 
 
+class Scored(NamedTuple):
+    """The forecasts from some origins at one horizon, those that cannot be scored included."""
+
+    horizon: int
+    rows: Ints
+    columns: Columns
+    sketch: Sketch
+
+
 class Outcome(NamedTuple):
     """What a refit found."""
 
-    scores: list[Columns]  # each with the columns row and horizon; unscorable rows included
+    scores: list[Scored]
     problems: tuple[str, ...]
 
 
@@ -37,6 +48,7 @@ class Refit:
     rows: Ints  # the origins; the training data end with the first
     horizons: tuple[int, ...]
     probs: tuple[float, ...]
+    risks: tuple[float, ...]
     settings: Settings
 
     @property
@@ -50,10 +62,17 @@ class Refit:
         draws = fit._draws()
         batch = max(_CELLS // (self.settings.draws * self.settings.chains * self.horizons[-1]), 1)
         batches = np.split(self.rows, range(batch, len(self.rows), batch))
-        scores = [columns for rows in batches for columns in self._score(draws, rows)]
+        scores = [scored for rows in batches for scored in self._score(draws, rows)]
         return Outcome(scores, doubts(fit.idata))
 
-    def _score(self, draws: Draws, rows: Ints) -> list[Columns]:
+    def at_the_end(self, window: int | None) -> Fit:
+        """Fit the model once more, to the rows that end the series."""
+        n = len(self.data.values)
+        data = self.data.rows(0 if window is None else n - window, n)
+        self.model._check_training(data)
+        return self.model._vetted(self.model._fit(data, self.settings))
+
+    def _score(self, draws: Draws, rows: Ints) -> list[Scored]:
         data = self.data.rows(self.start, len(self.data.values))
         data = dataclasses.replace(data, trained=int(self.rows[0]) + 1 - self.start)
         rng = stream(self.settings.seed, "backtest", int(rows[0]))
@@ -63,11 +82,13 @@ class Refit:
         for h in self.horizons:
             actual = _at(data.values, origins + h)
             target = data.transform.target(actual, data.values[origins])
-            scored.append(
-                {"row": rows, "horizon": np.full(len(rows), h), "actual": actual}
+            ordered = np.sort(paths[:, h - 1], axis=1)
+            columns = (
+                {"actual": actual}
                 | log_scores(prediction.log_density(h, target), data.transform.log_jacobian(actual))
-                | sample_scores(paths[:, h - 1], actual, self.probs)
+                | sample_scores(ordered, actual, self.probs, self.risks)
             )
+            scored.append(Scored(h, rows, columns, Sketch.of(ordered)))
         return scored
 
 

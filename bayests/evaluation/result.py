@@ -1,6 +1,6 @@
 """The result of a backtest."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,10 +8,18 @@ import numpy as np
 import pandas as pd
 
 from bayests._display import Displayed
+from bayests._random import stream
 from bayests._spec import FrozenMap
-from bayests.errors import InputError, check_choice
+from bayests._typing import Bools, Floats, Ints
+from bayests.errors import InputError, check_choice, check_count
+from bayests.evaluation.combining import check_methods, mixture_forecast
 from bayests.evaluation.comparison import against, in_words, miscalibrated
+from bayests.evaluation.exceedances import exceedance_tests
+from bayests.evaluation.record import Record
+from bayests.evaluation.refit import Refit
 from bayests.evaluation.scores import percent
+from bayests.results.fit import Fit
+from bayests.results.forecast import Forecast
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,8 +33,6 @@ class Backtest(Displayed):
 
     Attributes
     ----------
-    scores
-        A row for each model, horizon and origin: the forecast, the outcome and the scores.
     refits
         A row for each fit: its training rows, its seed, and whether it converged.
     baseline
@@ -36,10 +42,37 @@ class Backtest(Displayed):
     """
 
     def __init__(
-        self, scores: pd.DataFrame, refits: pd.DataFrame, baseline: str, settings: Mapping[str, Any]
+        self,
+        records: Mapping[int, Record],
+        tasks: Mapping[str, Refit],
+        refits: pd.DataFrame,
+        baseline: str,
+        settings: Mapping[str, Any],
     ) -> None:
-        self.scores, self.refits, self.baseline = scores, refits, baseline
+        self._records, self._tasks = records, tasks  # the last task of each model
+        self.refits, self.baseline = refits, baseline
         self.settings: Mapping[str, Any] = FrozenMap(settings)
+        self._names = [*tasks, *settings["combine"]]
+        self._index = next(iter(tasks.values())).data.series.index
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """A row for each model, horizon and origin: the forecast, the outcome and the scores.
+
+        ``floor_99`` is the outcome below which the 99% value at risk is exceeded. Where the
+        outcome is ``unchanged``, ``log_score`` is the baseline's; ``log_density`` is always the
+        model's own.
+        """
+        frames = [
+            pd.DataFrame(
+                {"model": name, "horizon": h}
+                | {"origin": self._index[record.rows], "time": self._index[record.rows + h]}
+                | {key: values[k] for key, values in record.columns.items()}
+            )
+            for k, name in enumerate(self._names)
+            for h, record in self._records.items()
+        ]
+        return pd.concat(frames, ignore_index=True)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -57,8 +90,8 @@ class Backtest(Displayed):
         for h in self._horizons:
             table = self._at(h)
             ranking = in_words(table, self.baseline, h, int(table.n.iloc[0]))
-            paragraphs.append(ranking + self._miscalibration(table.index[0], h))
-        if failed := self.refits.model[~self.refits.converged].unique().tolist():
+            paragraphs.append(ranking + self._miscalibration(table.index[0], h) + self._ties(h))
+        if failed := self._failed:
             paragraphs.append(f"Caution: some fits did not converge, for {', '.join(failed)}.")
         return "\n".join(paragraphs)
 
@@ -78,21 +111,128 @@ class Backtest(Displayed):
             allows for the number of models.
         """
         check_choice("score", score, _SCORES)
-        return self._stacked({h: self._differences(score, h) for h in self._horizons})
+        return self._stacked(
+            {
+                h: self._ranked({score: self._mean(score, h)} | self._differences(score, h), score)
+                for h in self._horizons
+            }
+        )
+
+    def exceedances(self) -> pd.DataFrame:
+        """Count the outcomes beyond each value at risk, and test them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By confidence and model, and by horizon if there are several: the exceedances, the
+            number ``expected``, and the p-values of Kupiec's test of their rate and of
+            Christoffersen's tests of independence and of both at once. A small one is a failure.
+        """
+        return self._stacked({h: self._exceedances(h) for h in self._horizons})
+
+    def combine(self, methods: str | Sequence[str] = "stacking") -> "Backtest":
+        """Give this backtest with a row for each mixture of its models. Nothing is refitted.
+
+        Parameters
+        ----------
+        methods
+            ``"stacking"``, ``"bma"`` for sequential Bayesian model averaging, or both. The weights
+            at each origin come from the outcomes known by then, and start equal.
+        """
+        settings, records = dict(self.settings), dict(self._records)
+        design = (settings["chains"] * settings["draws"], settings["prob"], settings["risk"])
+        for method in check_methods(methods, self._tasks):
+            if method not in settings["combine"]:
+                settings["combine"] += (method,)
+                for h, record in self._records.items():
+                    weights = self._weights(method, h, record.rows)
+                    records[h] = records[h].with_mixture(weights, *design)
+        return Backtest(records, self._tasks, self.refits, self.baseline, settings)
+
+    def weights(self, method: str = "stacking", horizon: int | None = None) -> pd.DataFrame:
+        """Give each model's weight at each origin. The last row, of all the data, is `forecast`'s.
+
+        By default they are those for the shortest horizon.
+        """
+        h = self._horizon(horizon)
+        rows = np.append(self._records[h].rows, len(self._index) - 1)
+        models = pd.Index(list(self._tasks), name="model")
+        return pd.DataFrame(
+            self._weights(method, h, rows), self._index[rows].rename("origin"), models
+        )
+
+    def forecast(
+        self,
+        horizon: int,
+        method: str = "stacking",
+        *,
+        fits: Mapping[str, Fit] | None = None,
+        X: Any = None,
+        seed: int | None = None,
+        index: Any = None,
+    ) -> Forecast:
+        """Forecast from a mixture of the models, with the weights of the whole backtest.
+
+        Each path comes whole from one model. The weights are those of the longest horizon scored
+        that is within ``horizon``, or else of the shortest.
+
+        Parameters
+        ----------
+        horizon, X, seed, index
+            As for `Fit.forecast`.
+        method
+            ``"stacking"`` or ``"bma"``.
+        fits
+            A fit of each model, by name. By default each is fitted to the end of the series, with
+            the backtest's window and settings.
+        """
+        horizon = check_count("horizon", horizon)
+        seed = self.settings["seed"] if seed is None else check_count("seed", seed, minimum=0)
+        h = max((h for h in self._horizons if h <= horizon), default=self._horizons[0])
+        weights = self._weights(method, h, np.array([len(self._index) - 1]))[0]
+        if X is not None and not any(task.data.regressors.names for task in self._tasks.values()):
+            raise InputError("X= was given, but none of the models has regressors.")
+        forecasts = [
+            fit.forecast(
+                horizon, X=X if fit._data.regressors.names else None, seed=seed, index=index
+            )
+            for fit in self._final_fits(fits)
+        ]
+        if not all(forecast._times.equals(forecasts[0]._times) for forecast in forecasts):
+            raise InputError("The fits do not forecast the same times. Fit each to the same rows.")
+        return mixture_forecast(forecasts, weights, stream(seed, "mixture"))
 
     def plot(self, horizon: int | None = None, ax: "Axes | None" = None) -> "Figure":
         """Draw each model's cumulative log score against the baseline's, at one horizon."""
         from bayests.plots import scores
 
-        h = self._horizons[0] if horizon is None else horizon
-        if h not in self._horizons:
-            raise InputError(f"horizon={h} was not scored. Choose from {self._horizons}.")
-        values = self._values("log_score", h)
+        h = self._horizon(horizon)
+        times = self._index[self._records[h].rows + h]
+        values = pd.DataFrame(self._values("log_score", h).T, times, self._names)
         return scores.cumulative(values.sub(values[self.baseline], axis=0), self.baseline, h, ax)
+
+    def plot_weights(
+        self, method: str = "stacking", horizon: int | None = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw the `weights` through time."""
+        from bayests.plots import scores
+
+        return scores.weights(self.weights(method, horizon), method, ax)
 
     @property
     def _horizons(self) -> tuple[int, ...]:
         return self.settings["horizon"]
+
+    @property
+    def _failed(self) -> list[str]:
+        """The models of which some fit did not converge."""
+        verdicts = zip(self.refits["model"], self.refits["converged"], strict=True)
+        return list(dict.fromkeys(name for name, converged in verdicts if not converged))
+
+    def _horizon(self, horizon: int | None) -> int:
+        if horizon is not None and horizon not in self._horizons:
+            raise InputError(f"horizon={horizon} was not scored. Choose from {self._horizons}.")
+        return horizon or self._horizons[0]
 
     def _at(self, horizon: int) -> pd.DataFrame:
         return self.table.loc[horizon] if len(self._horizons) > 1 else self.table
@@ -102,45 +242,69 @@ class Backtest(Displayed):
             pd.concat(tables, names=["horizon"]) if len(tables) > 1 else tables[self._horizons[0]]
         )
 
-    def _wide(self, column: str, horizon: int) -> pd.DataFrame:
-        """Give one column of `scores` as (time, model). Every model has the same times."""
-        rows = np.flatnonzero(self.scores["horizon"].to_numpy() == horizon)
-        names = pd.Index(self.refits["model"].unique(), name="model")
-        values = self.scores[column].to_numpy()[rows].reshape(len(names), -1).T
-        return pd.DataFrame(values, pd.Index(self.scores["time"])[rows[: len(values)]], names)
+    def _weights(self, method: str, horizon: int, origins: Ints) -> Floats:
+        check_methods([method], self._tasks)
+        # A model's probability is the same whatever it is asked to forecast.
+        evidence = horizon if method == "stacking" else self._horizons[0]
+        return self._records[evidence].weights(method, origins)
 
-    def _values(self, score: str, horizon: int) -> pd.DataFrame:
-        """Give the terms (time, model) whose mean is the score; for rmse, its square."""
+    def _final_fits(self, fits: Mapping[str, Fit] | None) -> list[Fit]:
+        if fits is None:
+            return [task.at_the_end(self.settings["window"]) for task in self._tasks.values()]
+        for name in self._tasks:
+            if not (isinstance(fits, Mapping) and isinstance(fits.get(name), Fit)):
+                raise InputError(f"fits must map each model's name to a fit, and lacks {name!r}.")
+        return [fits[name] for name in self._tasks]
+
+    def _values(self, score: str, horizon: int) -> Floats:
+        """Give the terms (model, time) whose mean is the score; for rmse, its square."""
+        columns = self._records[horizon].columns
         if score in ("mae", "rmse"):
-            return self._wide("error", horizon).abs() ** (1 if score == "mae" else 2)
-        return self._wide("percentage_error" if score == "mape" else score, horizon)
+            with np.errstate(over="ignore"):
+                return np.abs(columns["error"]) ** (1 if score == "mae" else 2)
+        return columns["percentage_error" if score == "mape" else score]
 
-    def _mean(self, score: str, horizon: int) -> pd.Series:
-        mean = self._values(score, horizon).mean(skipna=False)
+    def _mean(self, score: str, horizon: int) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            mean = self._values(score, horizon).mean(axis=1)
         return np.sqrt(mean) if score == "rmse" else mean
 
-    def _differences(self, score: str, horizon: int) -> pd.DataFrame:
-        values = self._values(score, horizon)
-        means = self._mean(score, horizon).sort_values(
-            ascending=score != "log_score", kind="stable"
-        )
-        parts = [means.rename(score)]
-        for role, reference in (("best", means.index[0]), ("baseline", self.baseline)):
-            part = against(values, reference, horizon)
-            if score == "rmse":  # a - b = (a^2 - b^2) / (a + b)
-                part[["diff", "se"]] = part[["diff", "se"]].div(means + means[reference], axis=0)
-            parts.append(part.add_suffix(f"_{role}"))
-        return pd.concat(parts, axis=1).rename_axis("model")
+    def _ranked(self, columns: dict[str, Any], score: str) -> pd.DataFrame:
+        """Make a table of columns (model,), the best at one score first."""
+        order = _order(columns[score], score)
+        names = pd.Index([self._names[k] for k in order], name="model")
+        return pd.DataFrame({key: values[order] for key, values in columns.items()}, names)
 
-    def _covered(self, prob: float, horizon: int) -> pd.DataFrame:
-        lower, upper = (self._wide(f"{end}_{percent(prob)}", horizon) for end in ("lower", "upper"))
-        actual = self._wide("actual", horizon)
-        return (lower <= actual) & (actual <= upper)
+    def _differences(self, score: str, horizon: int) -> dict[str, Floats]:
+        values, means = self._values(score, horizon), self._mean(score, horizon)
+        columns: dict[str, Floats] = {}
+        references = {"best": _order(means, score)[0], "baseline": self._names.index(self.baseline)}
+        for role, reference in references.items():
+            diff, se, p = against(values, reference, horizon)
+            if score == "rmse":  # a - b = (a^2 - b^2) / (a + b)
+                with np.errstate(invalid="ignore"):
+                    diff, se = (x / (means + means[reference]) for x in (diff, se))
+            columns |= {f"diff_{role}": diff, f"se_{role}": se, f"p_{role}": p}
+        return columns
+
+    def _covered(self, prob: float, horizon: int) -> Bools:
+        columns, name = self._records[horizon].columns, percent(prob)
+        actual = columns["actual"]
+        return (columns[f"lower_{name}"] <= actual) & (actual <= columns[f"upper_{name}"])
+
+    def _exceedances(self, horizon: int) -> pd.DataFrame:
+        columns, rows = self._records[horizon].columns, {}
+        for prob in self.settings["risk"]:
+            hits = columns["actual"] < columns[f"floor_{percent(prob)}"]
+            for k in _order(self._mean("log_score", horizon), "log_score"):
+                rows[prob, self._names[k]] = exceedance_tests(hits[k], prob, horizon)
+        index = pd.MultiIndex.from_tuples(list(rows), names=["prob", "model"])
+        return pd.DataFrame(list(rows.values()), index)
 
     def _miscalibration(self, name: str, horizon: int) -> str:
         """Say so if a model's widest intervals are clearly wrong: the best may still be bad."""
         prob = self.settings["prob"][-1]
-        covered = self._covered(prob, horizon)[name].to_numpy()
+        covered = self._covered(prob, horizon)[self._names.index(name)]
         if not miscalibrated(covered, prob, horizon):
             return ""
         return (
@@ -149,19 +313,37 @@ class Backtest(Displayed):
             "the outcomes."
         )
 
+    def _ties(self, horizon: int) -> str:
+        n = int(self._records[horizon].columns["unchanged"][0].sum())
+        if not n or len(self._names) == 1:
+            return ""
+        return (
+            f" The series did not move in {n} of these forecasts, where every model gets the "
+            "baseline's log score."
+        )
+
     def _table(self, horizon: int) -> pd.DataFrame:
-        columns = {score: self._mean(score, horizon) for score in _SCORES}
+        record, failed = self._records[horizon], self._failed
+        columns: dict[str, Any] = {score: self._mean(score, horizon) for score in _SCORES}
         for prob in self.settings["prob"]:
             name = percent(prob)
-            width = self._wide(f"upper_{name}", horizon) - self._wide(f"lower_{name}", horizon)
-            columns[f"coverage_{name}"] = self._covered(prob, horizon).mean()
-            columns[f"width_{name}"] = width.mean(skipna=False)
-        ranked = self._differences("log_score", horizon).drop(columns="log_score")
-        converged = self.refits.groupby("model")["converged"].all()
-        table = pd.DataFrame(columns).loc[ranked.index].join(ranked)
-        return table.assign(n=len(width), converged=converged)
+            columns[f"coverage_{name}"] = self._covered(prob, horizon).mean(axis=1)
+            with np.errstate(over="ignore", invalid="ignore"):
+                width = record.columns[f"upper_{name}"] - record.columns[f"lower_{name}"]
+                columns[f"width_{name}"] = width.mean(axis=1)
+        columns |= self._differences("log_score", horizon)
+        columns["n"] = np.full(len(self._names), len(record.rows))
+        columns["converged"] = np.array(
+            [name not in failed if name in self._tasks else not failed for name in self._names]
+        )
+        return self._ranked(columns, "log_score")
 
     def _describe(self) -> tuple[list[str], pd.DataFrame]:
         coverage = f"coverage_{percent(self.settings['prob'][-1])}"
         shown = ["log_score", "diff_baseline", "se_baseline", "crps", "mae", "mape", coverage]
         return self.conclusion.splitlines(), self.table[shown]
+
+
+def _order(means: Floats, score: str) -> Ints:
+    """Rank the models, best first and NaN last."""
+    return np.argsort(-means if score == "log_score" else means, kind="stable")

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import scoringrules
 
 from bayests._typing import Floats
 from bayests.results.summaries import interval, sorted_quantiles
@@ -21,8 +20,8 @@ def log_scores(log_densities: Floats, log_jacobian: Floats) -> dict[str, Floats]
     """
     top = log_densities.max(axis=1)
     with np.errstate(invalid="ignore", divide="ignore"):
-        scaled = np.exp(log_densities - np.where(np.isfinite(top), top, 0.0)[:, None])
-        mean, n = scaled.mean(axis=1), scaled.shape[1]
+        scaled = log_densities - np.where(np.isfinite(top), top, 0.0)[:, None]
+        mean, n = np.exp(scaled, out=scaled).mean(axis=1), scaled.shape[1]
         spread = np.einsum("ij,ij->i", scaled, scaled) / n / mean**2 - 1
         return {
             "log_score": top + np.log(mean) + log_jacobian,
@@ -30,23 +29,32 @@ def log_scores(log_densities: Floats, log_jacobian: Floats) -> dict[str, Floats]
         }
 
 
-def sample_scores(draws: Floats, actual: Floats, probs: Sequence[float]) -> dict[str, Floats]:
-    """Score simulated values (origin, draw). The point forecast is the median."""
-    ordered = np.sort(draws, axis=1)
+def sample_scores(
+    ordered: Floats, actual: Floats, probs: Sequence[float], risks: Sequence[float]
+) -> dict[str, Floats]:
+    """Score simulated values (origin, draw), sorted. The point forecast is the median."""
     levels = np.array([0.5, *(level for prob in probs for level in interval(prob))])
     cuts = sorted_quantiles(ordered, levels)
-    error = actual - cuts[:, 0]
-    # NumPy is as fast here as scoringrules' numba backend, which takes a second to load.
-    with scoringrules.config_context(numba=False), np.errstate(all="ignore"):
-        crps = scoringrules.crps_ensemble(actual, ordered, estimator="qd", sorted_ensemble=True)
+    floors = sorted_quantiles(ordered, 1 - np.array(risks))
+    with np.errstate(all="ignore"):
+        misses = actual[:, None] - cuts
         scores = {
             "median": cuts[:, 0],
-            "error": error,
-            "crps": np.where(np.isinf(ordered[:, [0, -1]]).any(axis=1), np.inf, crps),
-            "pinball": scoringrules.quantile_score(actual[:, None], cuts, levels).mean(axis=1),
-            "percentage_error": np.where(actual == 0, np.nan, 100 * np.abs(error / actual)),
-            "pit": (ordered <= actual[:, None]).mean(axis=1),
+            "error": misses[:, 0],
+            "crps": _crps(ordered, actual),
+            "pinball": (misses * (levels - (misses < 0))).mean(axis=1),
+            "percentage_error": np.where(actual == 0, np.nan, 100 * np.abs(misses[:, 0] / actual)),
+            "pit": np.count_nonzero(ordered <= actual[:, None], axis=1) / ordered.shape[1],
         }
     for prob, lower, upper in zip(probs, cuts.T[1::2], cuts.T[2::2], strict=True):
         scores |= {f"lower_{percent(prob)}": lower, f"upper_{percent(prob)}": upper}
-    return scores
+    return scores | {f"floor_{percent(p)}": x for p, x in zip(risks, floors.T, strict=True)}
+
+
+def _crps(ordered: Floats, actual: Floats) -> Floats:
+    """Give E|X - y| - E|X - X'| / 2. In sorted draws, the second term is a weighted sum."""
+    n = ordered.shape[1]
+    gaps = ordered - actual[:, None]
+    spread = np.einsum("ij,j->i", gaps, (2 * np.arange(n) + 1 - n) / n**2)
+    crps = np.abs(gaps, out=gaps).mean(axis=1) - spread
+    return np.where(np.isinf(ordered[:, [0, -1]]).any(axis=1), np.inf, crps)

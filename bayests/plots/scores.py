@@ -19,3 +19,14 @@ def cumulative(gains: pd.DataFrame, baseline: str, horizon: int, ax: Axes | None
     ax.set_ylabel("cumulative gain in log score")
     ax.set_title(f"{count(horizon, 'step')} ahead; higher is better", fontsize="medium")
     return figure
+
+
+def weights(table: pd.DataFrame, method: str, ax: Axes | None) -> Figure:
+    """Draw the weights (origin, model) of a combination, piled up to 1."""
+    figure, ax = one_panel(ax)
+    layers = ax.stackplot(times(ax, table.index), table.to_numpy().T, alpha=0.85, linewidth=0)
+    labels = [text(name) for name in table.columns]
+    ax.legend(layers[::-1], labels[::-1], frameon=False, fontsize="small", loc=(1.01, 0.3))
+    ax.margins(0)
+    ax.set_ylabel(f"weight in {method}")
+    return figure

@@ -18,6 +18,7 @@ from bayests.evaluation.scores import percent
 from bayests.priors import Prior
 from bayests.results.fit import Fit
 from bayests.results.forecast import Forecast
+from bayests.results.volatility import VolatilityFit
 
 _HEADINGS = {
     "log_score": "log score",
@@ -32,6 +33,9 @@ _HEADINGS = {
     "ess_bulk": "bulk ESS",
     "ess_tail": "tail ESS",
     "mcse_mean": "MC error",
+    "p_kupiec": "rate (Kupiec)",
+    "p_independence": "independence",
+    "p_christoffersen": "both (Christoffersen)",
 }
 
 
@@ -63,7 +67,8 @@ def render(findings: Findings) -> str:
         return environment.get_template("report.html").render(
             findings=findings,
             comparison=None if result is None else _comparison(result),
-            models=[_model(name, findings.fits[name], findings.forecasts[name]) for name in names],
+            forecasts=[_forecast(name, findings.forecasts[name]) for name in names],
+            models=[_model(name, findings.fits[name]) for name in names if name in findings.fits],
             any_fit=next(iter(findings.fits.values())),
         )
 
@@ -113,12 +118,14 @@ def _comparison(result: Backtest) -> dict[str, Any]:
                 "ranking": _table(ranking),
                 "others": _table(others),
                 "plot": _image(result.plot(h)) if len(table) > 1 else None,
+                "risks": _risks(result, h),
             }
         )
     first, last = result.scores["time"].min(), result.scores["time"].max()
     return {
         "conclusion": result.conclusion.splitlines(),
         "horizons": horizons,
+        "weights": {k: _image(result.plot_weights(k)) for k in result.settings["combine"]},
         "settings": result.settings,
         "span": f"{label(first)} to {label(last)}",
         "refits": len(result.refits),
@@ -126,9 +133,37 @@ def _comparison(result: Backtest) -> dict[str, Any]:
     }
 
 
-def _model(name: str, fit: Fit, forecast: Forecast) -> dict[str, Any]:
-    summary, residuals, check = fit.summary(), fit.residuals(), fit.posterior_predictive()
+def _risks(result: Backtest, horizon: int) -> dict[str, dict[str, Any]]:
+    """Give a table of exceedances for each confidence, with a star on each test that fails."""
+    tables, tests = {}, ["p_kupiec", "p_independence", "p_christoffersen"]
+    for prob, rows in result._exceedances(horizon).groupby("prob"):
+        shown = rows[["exceedances"]].assign(expected=rows["expected"].map("{:.1f}".format))
+        shown[tests] = rows[tests].map(lambda p: f"{p:.3f}{' *' * (p < LEVEL)}")
+        tables[percent(prob)] = _table(shown.droplevel("prob"))
+    return tables
+
+
+def _forecast(name: str, forecast: Forecast) -> dict[str, Any]:
     ahead = forecast.summary().drop(columns="mean")
+    return {
+        "name": name,
+        "fan": _image(forecast.plot()),
+        "ahead": _table(ahead.iloc[sorted({0, (len(ahead) - 1) // 2, len(ahead) - 1})]),
+    }
+
+
+def _volatility(fit: VolatilityFit) -> dict[str, Any]:
+    persistence = fit.persistence().drop(columns="mean").rename({"half_life": "half-life, steps"})
+    return {
+        "path": _image(fit.plot_volatility()),
+        "persistence": _table(persistence),
+        "news": _image(fit.plot_news_impact()),
+    }
+
+
+def _model(name: str, fit: Fit) -> dict[str, Any]:
+    summary, residuals, check = fit.summary(), fit.residuals(), fit.posterior_predictive()
+    volatility = _volatility(fit) if isinstance(fit, VolatilityFit) else None
     return {
         "name": name,
         "call": repr(fit.model),
@@ -140,9 +175,8 @@ def _model(name: str, fit: Fit, forecast: Forecast) -> dict[str, Any]:
         "diagnosis": (diagnosis := fit.diagnose()),
         "verdict": diagnosis._describe()[0],
         "summary": _table(summary.drop(columns="median")) if len(summary) else None,
-        "fan": _image(forecast.plot()),
-        "ahead": _table(ahead.iloc[sorted({0, (len(ahead) - 1) // 2, len(ahead) - 1})]),
-        "states": _image(fit.plot_states()) if fit.states(draws=1) else None,
+        "volatility": volatility,
+        "states": _image(fit.plot_states()) if not volatility and fit.states(draws=1) else None,
         "traces": _image(fit.plot_trace()) if len(summary) else None,
         "residuals": _image(residuals.plot()),
         "residual_notes": residuals._describe()[0],

@@ -25,6 +25,8 @@ transform = "log"
 priors.tau = {{ type = "HalfNormal", sigma = 0.05 }}
 [backtest]
 test = 20
+combine = "stacking"
+risk = 0.9
 """
 
 
@@ -60,10 +62,16 @@ def test_an_analysis_repeats_and_keeps_the_users_text_and_files(command, tmp_pat
     page = first["report.html"].decode()
     assert html.escape(NAME) in page
     assert not re.search(r'<script|<i>|(src|href)="(?!data:|#)', page)
-    order = ["conclusion", "ranking", "forecasts", "states", "posteriors"]
+    order = ["conclusion", "ranking", "risk", "forecasts", "states", "posteriors"]
     assert [i for i in re.findall(r'id="(\w+)"', page) if i in order] == order
     table = pd.read_csv(tmp_path / "out" / "comparison.csv", index_col=0)
-    assert set(table.index) == {"walk", f"'{NAME}"}
+    assert set(table.index) == {"walk", f"'{NAME}", "stacking"}
+    for name in ("forecasts", "exceedances"):
+        assert set(pd.read_csv(tmp_path / "out" / f"{name}.csv").model) == set(table.index)
+    weights = pd.read_csv(tmp_path / "out" / "weights.csv")
+    assert set(weights.model) == {"walk", f"'{NAME}"}
+    assert weights.weight.sum() == pytest.approx(21)
+    assert "90%, 1 step ahead" in page
     same = bt.backtest({"walk": bt.RandomWalk(transform="log")}, prices(), test=20, seed=3)
     assert table.log_score["walk"] == pytest.approx(same.table.log_score["walk"], rel=1e-14)
     assert "baseline, walk" in out
@@ -84,8 +92,9 @@ def test_a_run_that_dies_leaves_the_old_result(failure, status, command, tmp_pat
 
 
 def test_compare_needs_only_a_file_and_reports_warnings(command, tmp_path):
-    status, out, err = command("compare", "prices.csv", "--draws", 50)
+    status, out, err = command("compare", "prices.csv", "--draws", 50, "--combine", "bma")
     assert status == 0
+    assert "\nbma " in out
     assert "baseline, random-walk" in out
     assert "warning:" in err
     assert "did not converge" in (tmp_path / "prices-results" / "report.html").read_text()
@@ -126,6 +135,8 @@ def assert_one_line(result, message):
         ("compare prices.csv --out prices.csv", "it is a file"),
         ("compare prices.csv --out .", "working folder"),
         ("compare prices.csv --forecast 0", "horizon"),
+        ("compare prices.csv --combine stack", "Did you mean 'stacking'"),
+        ("compare prices.csv --risk 0.01", "give 0.99"),
         ("fit prices.csv --model dynamic", "Did you mean 'dynamic-rcar'"),
         ("fit prices.csv --prior tau", "Cannot read the prior"),
         ("fit prices.csv --prior tau=Normal(1)", "needs the key 'sigma'"),

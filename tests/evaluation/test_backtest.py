@@ -9,6 +9,7 @@ from scipy import stats
 
 import bayests as bt
 from bayests.errors import ConvergenceWarning, InputError
+from bayests.evaluation.scores import sample_scores
 from tests.support import assert_mean, prices
 
 
@@ -68,6 +69,39 @@ def test_returns_and_log_prices_compete_on_the_same_scale():
     table = bt.backtest(models, prices(), test=30, horizon=[1, 5], draws=10, seed=1).table
     assert table.index.names == ["horizon", "model"]
     np.testing.assert_allclose(table.diff_baseline, 0, atol=1e-9)
+
+
+def test_the_crps_is_that_of_scoringrules(rng):
+    draws, actual = np.sort(1e6 + rng.standard_t(3, (20, 51))), 1e6 + rng.normal(size=20)
+    np.testing.assert_allclose(
+        sample_scores(draws, actual, [0.9], [0.99])["crps"],
+        scoringrules.crps_ensemble(actual, draws, estimator="nrg", backend="numpy"),
+    )
+
+
+@pytest.mark.parametrize("baseline", ["right", "spike"])
+def test_no_model_wins_on_days_without_a_move(baseline, rng):
+    moves = rng.normal(0, 0.02, 400) * (rng.random(400) < 0.15)
+    y = pd.Series(30 * np.exp(moves.cumsum()))
+    models = {"spike": walk(0.008), "right": walk(0.02)}
+    result = bt.backtest(models, y, test=300, baseline=baseline, combine="bma", draws=50, seed=1)
+    raw = result.scores.groupby("model").log_density.mean()
+    assert raw["spike"] > raw["right"]
+    assert result.table.log_score["right"] > result.table.log_score["spike"]
+    assert result.weights("bma").iloc[-1]["right"] > 0.99
+    still = result.scores[result.scores.unchanged]
+    assert (still.groupby("time").log_score.std() < 1e-12).all()
+    assert f"did not move in {(moves[-300:] == 0).sum()} of" in result.conclusion
+
+
+def test_zero_returns_are_ties_but_counts_are_not(rng):
+    models = {k: bt.RandomWalk(priors={"sigma": k}) for k in (1, 2)}
+    counts = rng.poisson(1, 60).astype(float)
+    assert not bt.backtest(models, counts, test=40, draws=9, seed=1).scores.unchanged.any()
+    returns = rng.normal(size=60) * (counts > 0)
+    scores = bt.backtest(models, returns, test=40, draws=9, seed=1).scores
+    assert scores.unchanged.any()
+    assert scores.unchanged.equals(scores.actual == 0)
 
 
 def test_windows_and_refits():
@@ -134,6 +168,10 @@ def test_refits_that_fail_are_kept_and_said():
         ({"horizon": []}, "empty"),
         ({"window": 149}, "longer than"),
         ({"baseline": "wlak"}, "Did you mean 'walk'"),
+        ({"combine": "stack"}, "Did you mean 'stacking'"),
+        ({"combine": "bma", "models": walk(1)}, "at least two"),
+        ({"combine": "bma", "models": {"bma": walk(1), "b": walk(2)}}, "Rename it"),
+        ({"risk": 0.05}, "give 0.95"),
         ({"drws": 5}, "Did you mean 'draws'"),
         ({"sampler": "hmc"}, "Unknown sampler"),
         ({"models": {}}, "empty"),

@@ -1,0 +1,77 @@
+"""The scores of a backtest at one horizon, as arrays, and the rows that combinations add."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayests._typing import Floats, Ints
+from bayests.evaluation import combining
+from bayests.evaluation.combining import Sketch
+from bayests.evaluation.refit import Columns, Scored
+from bayests.evaluation.scores import sample_scores
+
+_BATCH = 250  # mixtures whose draws are in memory at once
+
+
+@dataclass(frozen=True)
+class Record:
+    """Every model's forecasts at one horizon, from the same origins."""
+
+    horizon: int
+    rows: Ints  # (forecast,): the origins
+    columns: Columns  # each (model, forecast); combinations follow the models
+    sketches: Sequence[Sketch]  # one for each model
+
+    @classmethod
+    def gather(
+        cls, horizon: int, parts: Sequence[Sequence[Scored]], scorable: np.ndarray
+    ) -> "Record":
+        """Join each model's batches, keeping the origins that ``scorable`` marks by row."""
+        rows = np.concatenate([part.rows for part in parts[0]])
+        kept = scorable[rows]
+        columns = {
+            key: np.array([np.concatenate([p.columns[key] for p in own])[kept] for own in parts])
+            for key in parts[0][0].columns
+        }
+        sketches = [
+            Sketch(np.concatenate([p.sketch.values for p in own])[kept], own[0].sketch.shares)
+            for own in parts
+        ]
+        return cls(horizon, rows[kept], columns, sketches)
+
+    def weights(self, method: str, origins: Ints) -> Floats:
+        """Give the weights (origin, model) from the outcomes that were known at each origin."""
+        known = (self.rows + self.horizon).searchsorted(origins, side="right")
+        past = self.columns["log_score"][: len(self.sketches)].T
+        if method == "stacking":
+            return combining.stacking_weights(past, known)
+        return combining.bma_weights(past, known, self.horizon)
+
+    def with_mixture(
+        self, weights: Floats, draws: int, probs: Sequence[float], risks: Sequence[float]
+    ) -> "Record":
+        """Add the row of the mixture that has these weights (forecast, model)."""
+        own = {key: values[: len(self.sketches)].T for key, values in self.columns.items()}
+        new = {key: own[key][:, 0] for key in ("actual", "unchanged")}
+        for key in ("log_density", "log_score"):
+            new[key], new["log_score_mcse"] = combining.mixture_log_scores(
+                own[key], own["log_score_mcse"], weights
+            )
+        batches = []
+        for start in range(0, len(weights), _BATCH):
+            some = slice(start, start + _BATCH)
+            sketches = [Sketch(sketch.values[some], sketch.shares) for sketch in self.sketches]
+            ordered = combining.mixture_draws(sketches, weights[some], draws)
+            batches.append(sample_scores(ordered, new["actual"][some], probs, risks))
+        new |= {key: np.concatenate([batch[key] for batch in batches]) for key in batches[0]}
+        columns = {key: np.vstack([values, new[key]]) for key, values in self.columns.items()}
+        return Record(self.horizon, self.rows, columns, self.sketches)
+
+    def levelled(self, unchanged: np.ndarray, baseline: int) -> "Record":
+        """Give every model the baseline's log score on the forecasts that are marked."""
+        columns = dict(self.columns, log_density=self.columns["log_score"])
+        for key in ("log_score", "log_score_mcse"):
+            columns[key] = np.where(unchanged, columns[key][baseline], columns[key])
+        columns["unchanged"] = np.tile(unchanged, (len(self.sketches), 1))
+        return Record(self.horizon, self.rows, columns, self.sketches)

@@ -1,0 +1,44 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayests as bt
+from bayests.errors import BayestsWarning, InputError
+from tests.support import assert_mean, prices
+
+
+def forecast_of(paths, history):
+    return bt.Forecast(np.array(paths, float)[None], pd.RangeIndex(9, 11), pd.Series(history))
+
+
+def test_the_risk_of_a_known_walk_over_one_day_and_many():
+    y, sd = prices(), 0.02 * np.sqrt(np.arange(1, 11))
+    fit = bt.RandomWalk(transform="log", priors={"sigma": 0.02}).fit(y, draws=5000, seed=1)
+    forecasts, z = [fit.forecast(10, seed=seed) for seed in range(30)], stats.norm.ppf(0.05)
+    at_risk = 1 - np.exp(z * sd)
+    shortfall = 1 - np.exp(sd**2 / 2) * stats.norm.cdf(z - sd) / 0.05
+    assert_mean([f.value_at_risk(0.95) for f in forecasts], y.iloc[-1] * at_risk)
+    assert_mean([f.expected_shortfall(0.95, relative=True) for f in forecasts], shortfall)
+    assert forecasts[0].value_at_risk().index.equals(forecasts[0].summary().index)
+
+
+def test_returns_add_up_and_prices_fall_from_the_last_known():
+    paths = np.column_stack([-np.arange(101), np.full(101, -1)])
+    returns = forecast_of(paths, [1, -1, 2, -2, np.nan])
+    assert list(returns.value_at_risk(0.8)) == pytest.approx([80, 81])
+    assert list(returns.value_at_risk(0.8, kind="prices")) == pytest.approx([78, -1])
+    worst = (np.arange(81, 101).sum() + 0.2 * 80) / 20.2
+    assert list(returns.expected_shortfall(0.8)) == pytest.approx([worst, worst + 1])
+    level = forecast_of(paths, np.linspace(-5, 3, 9))
+    assert list(level.value_at_risk(0.8)) == pytest.approx([83, 4])
+
+
+def test_bad_requests_are_refused_and_thin_tails_are_said():
+    forecast = forecast_of(np.zeros((100, 2)), [1, -1, 2, -2])
+    with pytest.raises(InputError, match=r"give 0\.99"):
+        forecast.value_at_risk(0.01)
+    with pytest.raises(InputError, match="positive prices"):
+        forecast.value_at_risk(0.9, relative=True)
+    with pytest.warns(BayestsWarning, match="1 of the 100 paths"):
+        forecast.expected_shortfall(0.99)
