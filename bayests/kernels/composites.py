@@ -5,6 +5,9 @@ STATIONARY: the coefficients of an AR(n), from its n partial autocorrelations.
 INVERSE_WISHART: a covariance matrix (L A A' L')^-1, from the n squared diagonal entries of
 Bartlett's factor A and then its lower entries, row by row. In the prior table, each entry of the
 matrix has the degrees of freedom in A, the scale matrix's entry in B, and that of L in C.
+
+ANCHORED: the intercept (1 - sum of slopes) level + deviation of an autoregression, from the
+deviation. Its row has the level in A, the position of the slopes in B, and their number in C.
 """
 
 import math
@@ -14,7 +17,18 @@ import numpy as np
 from bayests._typing import Floats
 from bayests.kernels.compiler import kernel
 from bayests.kernels.linalg import cholesky, gram, inverse, lower_inverse, product
-from bayests.kernels.priors import FAMILY, STATIONARY, C
+from bayests.kernels.priors import FAMILY, STATIONARY, A, B, C
+
+ANCHORED = -3  # a family that is not sampled itself, like those in `kernels.priors`
+
+
+@kernel
+def _anchor(priors: Floats, values: Floats, whole: int) -> float:
+    """Give the intercept under which the autoregression settles at its level."""
+    share = 1.0
+    for j in range(int(priors[whole, C])):
+        share -= values[int(priors[whole, B]) + j]
+    return share * priors[whole, A]
 
 
 @kernel
@@ -30,6 +44,9 @@ def square(column: Floats, start: int, n: int) -> Floats:
 @kernel
 def compose(priors: Floats, values: Floats, whole: int, parts: int, n: int) -> None:
     """Fill in the parameter that starts at ``values[whole]``, from those at ``values[parts]``."""
+    if priors[whole, FAMILY] == ANCHORED:
+        values[whole] = values[parts] + _anchor(priors, values, whole)
+        return
     if priors[whole, FAMILY] == STATIONARY:
         for k in range(n):  # Durbin and Levinson
             r = values[whole + k] = values[parts + k]
@@ -50,6 +67,9 @@ def compose(priors: Floats, values: Floats, whole: int, parts: int, n: int) -> N
 @kernel
 def decompose(priors: Floats, values: Floats, whole: int, parts: int, n: int) -> None:
     """Invert `compose`."""
+    if priors[whole, FAMILY] == ANCHORED:
+        values[parts] = values[whole] - _anchor(priors, values, whole)
+        return
     if priors[whole, FAMILY] == STATIONARY:
         for k in range(n):
             values[parts + k] = values[whole + k]

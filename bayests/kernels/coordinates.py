@@ -4,6 +4,9 @@ Each free parameter is mapped to the real line as PyMC maps it: by a log where i
 a logit where it has two. Scales that trade off, so that the data fix only sum (w_i s_i)^2, then
 lie on a thin arc. A shear straightens it: the first such coordinate becomes the log of the radius,
 and the others become log ratios to the first. Its Jacobian is 1.
+
+Where linear constraints bind several parameters, the bounds of each are those that the earlier
+ones leave it. The map is then triangular, so its Jacobian is still the product of its diagonal.
 """
 
 import math
@@ -25,6 +28,25 @@ class Space(NamedTuple):
     arc: Ints  # the coordinates that trade off
     arc_log_weights: Floats  # log w_i for each of them
     composites: Ints  # (k, 3): the arguments whole, parts and n of `kernels.composites`
+    walls: Floats = np.empty((0, 3))
+    """Rows (parameter, side, constant, a weight for each earlier parameter): the parameter is above
+    the weighted sum if the side is -1, and below it if the side is 1."""
+
+
+@kernel
+def _bounds(k: int, space: Space, values: Floats) -> tuple[float, float]:
+    """Give the interval of parameter k, given those before it."""
+    lower, upper, walls = space.priors[k, LOWER], space.priors[k, UPPER], space.walls
+    for row in range(walls.shape[0]):
+        if walls[row, 0] == k:
+            bound = walls[row, 2]
+            for i in range(k):
+                bound += walls[row, 3 + i] * values[i] if walls[row, 3 + i] else 0.0
+            if walls[row, 1] < 0:
+                lower = max(lower, bound)
+            else:
+                upper = min(upper, bound)
+    return lower, upper
 
 
 @kernel
@@ -52,6 +74,8 @@ def constrain(z: Floats, space: Space, values: Floats) -> float:
                 u = shift + (u if i else 0.0)
         prior = space.priors[space.free[j]]
         lower, upper = prior[LOWER], prior[UPPER]
+        if space.walls.size:
+            lower, upper = _bounds(space.free[j], space, values)
         if lower > -math.inf and upper < math.inf:
             small = math.exp(-abs(u))
             gap = (upper - lower) * small / (1 + small)
@@ -78,13 +102,13 @@ def unconstrain(values: Floats, space: Space) -> Floats:
         decompose(space.priors, values, whole, parts, n)
     z = np.empty(space.free.size)
     for j in range(z.size):
-        x, prior = values[space.free[j]], space.priors[space.free[j]]
-        if prior[LOWER] > -math.inf:
-            z[j] = math.log(x - prior[LOWER])
-            if prior[UPPER] < math.inf:
-                z[j] -= math.log(prior[UPPER] - x)
+        x, (lower, upper) = values[space.free[j]], _bounds(space.free[j], space, values)
+        if lower > -math.inf:
+            z[j] = math.log(x - lower)
+            if upper < math.inf:
+                z[j] -= math.log(upper - x)
         else:
-            z[j] = math.log(prior[UPPER] - x) if prior[UPPER] < math.inf else x
+            z[j] = math.log(upper - x) if upper < math.inf else x
     if space.arc.size:
         first = z[space.arc[0]]
         z[space.arc[0]] = _log_radius(z, space, first)

@@ -8,21 +8,29 @@ import pymc as pm
 from pymc.distributions import transforms
 
 from bayests.models.parameters import Entry, Parameters
+from bayests.models.region_graph import add_member
 from bayests.priors import Prior
 from bayests.priors.joint import JointPrior
 
 
 def add_priors(parameters: Parameters) -> dict[str, Any]:
     """Add each parameter to the current model: a random variable, or data if it is fixed."""
-    variables = {}
+    variables: dict[str, Any] = {}
+    region = parameters.region
     for name, entry in parameters.own.items():
-        if isinstance(entry.prior, JointPrior):
-            parts = [_add(*part) for part in parameters.parts(name).items()]
-            whole = entry.prior._symbolic(entry.default.shape, *parts)
-            variables[name] = pm.Deterministic(name, whole, dims=_dims(entry))
-        else:
+        if region is not None and name in region.names:
+            variables[name] = add_member(name, region, variables, entry.default.shape, _dims(entry))
+        elif not isinstance(entry.prior, JointPrior):
             variables[name] = _add(name, entry)
-    return variables
+    # Parts are added in the order of the layout, and composed in the order that they need.
+    parts = {k: [_add(*part) for part in parameters.parts(k).items()] for k in parameters.own}
+    for name in parameters.in_order:
+        entry = parameters.own[name]
+        if isinstance(entry.prior, JointPrior):
+            slopes = [variables[parameters.anchored[name]]] if name in parameters.anchored else []
+            whole = entry.prior._symbolic(entry.default.shape, *parts[name], *slopes)
+            variables[name] = pm.Deterministic(name, whole, dims=_dims(entry))
+    return {name: variables[name] for name in parameters.own}
 
 
 def _dims(entry: Entry) -> tuple[str, ...] | None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,10 +12,11 @@ from bayests._spec import FrozenMap
 from bayests._typing import Draws, Floats, Rng
 from bayests.errors import InputError, check_number, unknown
 from bayests.kernels import priors as table
-from bayests.kernels.composites import compose, decompose
+from bayests.kernels.composites import ANCHORED, compose, decompose
 from bayests.kernels.coordinates import Space
+from bayests.models.region import Inequality, Region
 from bayests.priors import OnVariance, Prior
-from bayests.priors.joint import JointPrior
+from bayests.priors.joint import Anchored, JointPrior
 from bayests.samplers.target import Layout
 
 type PriorLike = Prior | float | tuple[Any, ...]
@@ -28,6 +29,7 @@ class Range(NamedTuple):
     upper: float = math.inf
     closed: bool = False  # whether it may be fixed at a bound
     joint: type[JointPrior] | None = None  # the prior of a parameter with a joint constraint
+    slopes: str | None = None  # if it is the intercept of an autoregression, which may be Anchored
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -80,6 +82,8 @@ def _check_prior(name: str, prior: Prior, allowed: Range) -> PriorLike:
         if not isinstance(prior, allowed.joint):
             raise InputError(f"{name} takes {allowed.joint.__name__}(...) or numbers, not {prior}.")
         return prior
+    if isinstance(prior, Anchored) and allowed.slopes:
+        return prior
     if isinstance(prior, JointPrior):
         raise InputError(f"{type(prior).__name__} is not a prior for {name}.")
     if isinstance(prior, OnVariance) and allowed.limits != POSITIVE.limits:
@@ -120,6 +124,10 @@ class Parameters:
     """A model's parameters for one set of training data, in the order that its kernels expect."""
 
     own: Mapping[str, Entry]
+    anchored: Mapping[str, str] = field(default_factory=dict)
+    """The slopes of each intercept that has an `Anchored` prior."""
+    region: Region | None = None
+    """The free parameters that linear constraints bind together."""
 
     @classmethod
     def resolve(
@@ -141,7 +149,19 @@ class Parameters:
                 if allowed.joint is not None:
                     allowed.joint._check_value(name, prior)
             entries[name] = Entry(prior, allowed.limits, defaults[name])
-        return cls(entries)
+        anchored = (name for name in entries if isinstance(entries[name].prior, Anchored))
+        return cls(entries, {name: str(ranges[name].slopes) for name in anchored})
+
+    def subject_to(self, inequalities: Sequence[Inequality]) -> "Parameters":
+        """Cut the joint prior to a bounded region, or refuse priors and values that miss it."""
+        described = {k: (e.prior, e.limits, e.default.shape) for k, e in self.own.items()}
+        region = Region.of(inequalities, described)
+        return replace(self, region=region if region.members else None)
+
+    @property
+    def in_order(self) -> list[str]:
+        """The parameters, each after any that it is composed from."""
+        return sorted(self.own, key=lambda name: name in self.anchored)
 
     @property
     def priors(self) -> dict[str, PriorLike]:
@@ -170,20 +190,27 @@ class Parameters:
 
     def draw(self, n: int, rng: Rng) -> Draws:
         """Draw the parameters from their priors."""
-        draws = {}
-        for name, (prior, limits, default) in self.own.items():
+        draws: Draws = {}
+        for name in self.in_order:
+            prior, limits, default = self.own[name]
             size = (n, *default.shape)
-            if isinstance(prior, Prior):
+            if isinstance(prior, Anchored):
+                draws[name] = prior._given(draws[self.anchored[name]], rng)
+            elif isinstance(prior, Prior):
                 draws[name] = prior._draw(limits, size, rng)
             else:
                 draws[name] = np.full(size, prior)
-        return draws
+        if self.region is not None:
+            for member, column in zip(self.region.members, self.region.draw(n, rng).T, strict=True):
+                draws[member.name].reshape(n, -1)[:, member.position] = column
+        return {name: draws[name] for name in self.own}
 
     def layout(self) -> Layout:
         """Lay the variables end to end."""
         rows: list[Floats] = []
         spreads: list[float] = []
         guesses, arc, weights, starts, free = [], [], [], {}, []
+        bound: list[float] = []  # the guesses of the region's members
         for name, (prior, limits, default) in self.entries.items():
             starts[name] = len(rows)
             if not isinstance(prior, Prior):
@@ -200,19 +227,29 @@ class Parameters:
                 if default.arc_weight is not None:
                     arc.append(len(spreads))
                     weights.append(default.arc_weight * (upper - lower if upper < math.inf else 1))
-                guess, spread = _inside(float(pair[0]), float(pair[1]), lower, upper)
+                if self.region is not None and name in self.region.names:
+                    ends = self.region.bounds(bound)
+                    guess, spread = _inside(float(pair[0]), float(pair[1]), *ends)
+                    bound.append(guess)
+                else:
+                    guess, spread = _inside(float(pair[0]), float(pair[1]), lower, upper)
                 guesses.append(guess)
                 spreads.append(spread)
         if len(arc) < 2:
             arc, weights = [], []
         composites = [
-            (starts[name], starts[next(iter(self.parts(name)))], entry.default.shape[0])
-            for name, entry in self.own.items()
-            if isinstance(entry.prior, JointPrior)
+            (starts[name], starts[next(iter(self.parts(name)))], (*entry.default.shape, 1)[0])
+            for name in self.in_order
+            if isinstance((entry := self.own[name]).prior, JointPrior)
         ]
         priors, guess_vector = np.array(rows), np.array(guesses, float)
+        for name, slopes in self.anchored.items():
+            size = math.prod(self.own[slopes].default.shape)
+            priors[starts[name], [table.B, table.C]] = starts[slopes], size
         for whole, parts, n in composites:
-            if not _decomposes(priors, guess_vector, whole, parts, n):
+            if priors[whole, table.FAMILY] == ANCHORED or not _decomposes(
+                priors, guess_vector, whole, parts, n
+            ):
                 compose(priors, guess_vector, whole, parts, n)
         space = Space(
             priors,
@@ -220,6 +257,7 @@ class Parameters:
             np.array(arc, np.int64),
             np.log(np.array(weights, float)),
             np.array(composites, np.int64).reshape(-1, 3),
+            np.empty((0, 3)) if self.region is None else self.region.walls(starts, len(rows)),
         )
         shapes = {name: entry.default.shape for name, entry in self.entries.items()}
         return Layout(

@@ -9,7 +9,7 @@ import numpy as np
 from bayests._typing import Floats, Rng
 from bayests.errors import InputError, check_number
 from bayests.kernels import priors as table
-from bayests.kernels.composites import compose
+from bayests.kernels.composites import ANCHORED, compose
 from bayests.priors.scalar import Gamma, Normal, OnVariance, Prior, Uniform
 
 type _Range = tuple[float, float]
@@ -99,6 +99,46 @@ class Stationary(JointPrior):
         flat = coefficients.ndim == 1 and all(isinstance(x, float) for x in coefficients)
         if not flat or np.abs(np.roots([1, *-coefficients])).max(initial=0) >= 1 - 1e-12:
             raise InputError(f"{name} cannot be fixed at {value}: that is not a stationary AR.")
+
+
+@dataclass(frozen=True, repr=False)
+class Anchored(JointPrior):
+    """The intercept of an autoregression, as ``(1 - sum of slopes) level + deviation``.
+
+    A change of units that shifts the series shifts ``level``, and leaves the deviation alone.
+
+    Parameters
+    ----------
+    level
+        Where the autoregression settles if the deviation is 0.
+    deviation
+        The prior of the deviation.
+    """
+
+    level: float
+    deviation: Prior
+
+    def __post_init__(self) -> None:
+        self._set("level", check_number("Anchored's level", self.level))
+        scalar = isinstance(self.deviation, Prior)
+        if not scalar or isinstance(self.deviation, JointPrior | OnVariance):
+            raise InputError(f"Anchored takes a prior like Normal(0, 0.5), not {self.deviation!r}.")
+
+    def _parts(self, shape: _Shape) -> list[Part]:
+        return [Part("deviation", self.deviation, _REAL, 1, 0.0, 0.05)]
+
+    def _rows(self, limits: _Range, shape: _Shape) -> Floats:
+        """Give the row with no slopes. `Parameters` knows where they are."""
+        return np.array([[ANCHORED, self.level, 0, 0, 0, *_REAL, 0]])
+
+    def _symbolic(self, shape: _Shape, *parts: Any) -> Any:
+        deviation, slopes = parts
+        return deviation[0] + (1 - slopes.sum()) * np.float64(self.level)
+
+    def _given(self, slopes: Floats, rng: Rng) -> Floats:
+        """Draw an intercept for each draw of the slopes."""
+        shares = 1 - slopes.reshape(len(slopes), -1).sum(axis=1)
+        return shares * self.level + self.deviation._draw(_REAL, shares.shape, rng)
 
 
 @dataclass(frozen=True, repr=False)
