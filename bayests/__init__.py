@@ -6,10 +6,12 @@ from bayests.data.reading import read_frame, read_series
 from bayests.evaluation.backtest import backtest
 from bayests.evaluation.result import Backtest
 from bayests.models.base import Model
+from bayests.models.mean import Mean
 from bayests.models.random_walk import RandomWalk
 from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
 from bayests.results.fit import Fit, load
 from bayests.results.forecast import Forecast
+from bayests.results.volatility import VolatilityFit
 
 __all__ = [
     "Backtest",
@@ -17,8 +19,10 @@ __all__ = [
     "Fit",
     "Forecast",
     "HierarchicalRCAR",
+    "Mean",
     "Model",
     "RandomWalk",
+    "VolatilityFit",
     "__version__",
     "backtest",
     "datasets",

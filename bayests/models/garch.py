@@ -92,7 +92,8 @@ class GARCH(ReturnsModel):
             if self.initial <= 0:
                 raise InputError(f"initial is a volatility, so it cannot be {self.initial}.")
         super().__post_init__()
-        if self._power and self.priors.get("omega") == 0 and not np.any(self.priors.get("beta", 1)):
+        beta: Any = self.priors.get("beta", 1)
+        if self._power and self.priors.get("omega") == 0 and not np.any(beta):
             raise InputError("omega and beta cannot both be fixed at 0: the variance could vanish.")
         own = self._own_defaults(1.0)  # The constraints do not depend on the data.
         self._constrained(Parameters.resolve(self._own_ranges(), own, self.priors))

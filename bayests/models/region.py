@@ -96,7 +96,8 @@ class Region:
 
     def draw(self, n: int, rng: Rng, earlier: Sequence[float] = ()) -> Floats:
         """Draw the members (n, member) from the prior by rejection, given any leading ones."""
-        j, kept = len(earlier), []
+        j = len(earlier)
+        kept: list[Floats] = []
         limits = [self.bounds(earlier), *(member.limits for member in self.members[j + 1 :])]
         for _ in range(_MOST_TRIES):
             size = (max(2 * n, _BATCH if kept else 50),)

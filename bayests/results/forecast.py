@@ -11,6 +11,7 @@ from bayests._display import Displayed, count, label
 from bayests._typing import Floats
 from bayests.data.observations import name_of
 from bayests.errors import InputError, check_choice, check_count, check_number, check_probability
+from bayests.results.risk import RiskMeasures
 from bayests.results.summaries import interval, quantiles
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Forecast(Displayed):
+class Forecast(RiskMeasures, Displayed):
     """Posterior predictive paths, from `Fit.forecast`.
 
     Attributes
