@@ -19,6 +19,7 @@ PRIORS = [
     P.Gamma(3, 5),
     P.InverseGamma(6, 2),
     P.Beta(2, 3),
+    P.Beta(5, 2, lower=-1),
     P.LogNormal(-1, 0.5),
     P.Uniform(0.2, 0.9),
     P.OnVariance(P.InverseGamma(3, 0.5)),
@@ -86,7 +87,7 @@ def test_nuts_takes_any_prior_on_a_scale(prior):
     check_scale_posterior(prior, "nuts")
 
 
-@pytest.mark.parametrize("prior", PRIORS[:10], ids=repr)
+@pytest.mark.parametrize("prior", PRIORS[:11], ids=repr)
 @pytest.mark.parametrize("sampler", ["gibbs", "metropolis"])
 def test_a_compiled_sampler_takes_any_prior_on_a_location(prior, sampler):
     y, row = np.array([0, 0.3, -0.2, -0.1, -0.5, -0.4]), prior._row((-np.inf, np.inf))
@@ -105,6 +106,7 @@ def test_a_compiled_sampler_takes_any_prior_on_a_location(prior, sampler):
         (lambda: P.Gamma("2", 1), "alpha must be a finite number"),
         (lambda: P.HalfNormal(np.nan), "finite"),
         (lambda: P.Uniform(2, 1), "below upper"),
+        (lambda: P.Beta(2, 2, lower=1), "below 1"),
         (lambda: P.OnVariance(0.1), "takes a prior"),
         (lambda: bt.RandomWalk(priors={"sigma": P.Uniform(-2, -1)}), "no weight"),
         (lambda: bt.RandomWalk(priors={"sigma": 0}), "cannot be fixed at 0"),

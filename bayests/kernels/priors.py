@@ -34,7 +34,7 @@ def log_prior(x: float, prior: Floats) -> float:
     elif family == INVERSE_GAMMA:
         total -= (a + 1) * math.log(x) + b / x
     elif family == BETA:
-        total += (a - 1) * math.log(x) + (b - 1) * math.log1p(-x)
+        total += (a - 1) * math.log(x - c) + (b - 1) * math.log1p(-x)
     elif family == LOG_NORMAL:
         total -= math.log(x) + 0.5 * ((math.log(x) - a) / b) ** 2
     return total

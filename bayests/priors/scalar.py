@@ -76,12 +76,16 @@ class Prior(Spec, abstract=True):
         lower, upper = self._within(limits)
         return law.isf(rng.uniform(law.sf(upper), law.sf(lower), size))
 
+    def _arguments(self) -> dict[str, float]:
+        """Give the arguments of the PyMC distribution."""
+        return dataclasses.asdict(self)
+
     def _dist(self, limits: _Range, size: Any = None) -> Any:
         """Give the unnamed PyMC distribution, cut to the limits."""
         import pymc as pm
 
         family = getattr(pm, self._pymc_name or type(self).__name__)
-        arguments = {name: np.float64(value) for name, value in dataclasses.asdict(self).items()}
+        arguments = {name: np.float64(value) for name, value in self._arguments().items()}
         if self._within(limits) == self._support():
             return family.dist(**arguments, size=size)
         lower, upper = (None if math.isinf(x) else np.float64(x) for x in self._within(limits))
@@ -203,20 +207,47 @@ class InverseGamma(Prior):
 
 @dataclass(frozen=True, repr=False)
 class Beta(Prior):
-    """Beta on (0, 1), with shapes ``alpha`` and ``beta``."""
+    """Beta with shapes ``alpha`` and ``beta``, stretched from (0, 1) to (``lower``, 1).
+
+    With ``lower=-1`` it suits a correlation or a persistence x: (x + 1) / 2 is the plain Beta.
+    """
 
     alpha: float
     beta: float
+    lower: float = 0.0
+    _signed = ("lower",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.lower >= 1:
+            raise InputError(f"Beta's lower must be below 1, not {self.lower}.")
 
     def _support(self) -> _Range:
-        return 0.0, 1.0
+        return self.lower, 1.0
 
     def _compiled(self) -> _Compiled:
         a, b = self.alpha, self.beta
-        return table.BETA, (a, b), math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
+        constant = math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
+        return table.BETA, (a, b, self.lower), constant - (a + b - 1) * math.log1p(-self.lower)
 
     def _scipy(self, stats: Any) -> Any:
-        return stats.beta(self.alpha, self.beta)
+        return stats.beta(self.alpha, self.beta, self.lower, 1 - self.lower)
+
+    def _arguments(self) -> dict[str, float]:
+        return {"alpha": self.alpha, "beta": self.beta}
+
+    def _dist(self, limits: _Range, size: Any = None) -> Any:
+        if not self.lower:
+            return super()._dist(limits, size)
+        import pymc as pm
+
+        start, width = np.float64(self.lower), np.float64(1 - self.lower)
+        lower, upper = ((x - start) / width for x in self._within(limits))
+
+        def stretched(size: Any) -> Any:
+            return start + width * Beta(self.alpha, self.beta)._dist((lower, upper), size)
+
+        return pm.CustomDist.dist(dist=stretched, size=size, class_name="StretchedBeta")
 
 
 @dataclass(frozen=True, repr=False)
