@@ -36,4 +36,17 @@ def samples_from(idata: Any, parameters: Parameters, observed: Floats) -> Sample
 
     stats = idata["sample_stats"].data_vars if "sample_stats" in idata.children else {}
     kept = {str(k): v.to_numpy() for k, v in stats.items() if v.dims == ("chain", "draw")}
-    return Samples(posterior, {k: v.copy() for k, v in kept.items() if v.dtype.kind in "biuf"})
+    numeric = {k: v.copy() for k, v in kept.items() if v.dtype.kind in "biuf"}
+    return Samples(posterior, numeric, _latent(idata))
+
+
+def _latent(idata: xr.DataTree) -> dict[str, Floats]:
+    """Copy the latent draws of a fit's own tree, if they still belong to its posterior."""
+    if "latent" not in idata.children:
+        return {}
+    latent, drawn = idata["latent"], idata["posterior"]
+    if not all(np.array_equal(latent[dim], drawn[dim]) for dim in ("chain", "draw")):
+        return {}
+    return {
+        str(k): np.array(v.transpose("chain", "draw", ...)) for k, v in latent.data_vars.items()
+    }

@@ -26,9 +26,16 @@ _STATS = {  # nutpie's names, and those that ArviZ looks for
 }
 
 
-def sample(graph: pm.Model, layout: Layout, settings: Settings) -> Samples:
-    """Sample the graph's own log density, in the coordinates of the layout."""
-    compiled = nutpie.compile_pymc_model(_in_coordinates(graph, layout), freeze_model=False)
+def sample(
+    graph: pm.Model, layout: Layout, settings: Settings, latent: tuple[str, ...] = ()
+) -> Samples:
+    """Sample the graph's own log density, in the coordinates of the layout.
+
+    The graph may have free variables beside the parameters. Of those, and of its deterministic
+    variables, the ones named in ``latent`` are kept.
+    """
+    wrapped = _in_coordinates(graph, layout, [*layout.drawn, *latent])
+    compiled = nutpie.compile_pymc_model(wrapped, freeze_model=False)
     trace = _run(compiled, settings)
     kept = slice(settings.thin - 1, None, settings.thin)
     stats = {new: trace.sample_stats[old].to_numpy() for old, new in _STATS.items()}
@@ -37,10 +44,11 @@ def sample(graph: pm.Model, layout: Layout, settings: Settings) -> Samples:
     return Samples(
         {name: trace.posterior[name].to_numpy()[:, kept] for name in layout.drawn},
         {name: values[:, kept] for name, values in stats.items()} | {"diverging": diverged},
+        {name: trace.posterior[name].to_numpy()[:, kept] for name in latent},
     )
 
 
-def _in_coordinates(graph: pm.Model, layout: Layout) -> pm.Model:
+def _in_coordinates(graph: pm.Model, layout: Layout, kept: list[str]) -> pm.Model:
     """Wrap the graph in the map of `kernels.coordinates`, whose Jacobian is constant.
 
     nutpie starts each chain within 1 of the origin, so the map also centres and scales. Its
@@ -61,10 +69,15 @@ def _in_coordinates(graph: pm.Model, layout: Layout) -> pm.Model:
             stop = start + int(np.prod(shape))
             replacements[value] = value.type.filter_variable(z[start:stop].reshape(shape))
             start = stop
-        outputs = [graph.logp(), *graph.replace_rvs_by_values([graph[k] for k in layout.drawn])]
+        others = [graph.rvs_to_values[v] for v in graph.free_RVs if v.name not in layout.free]
+        shapes = graph.eval_rv_shapes() if others else {}
+        for value in others:  # Latent variables stay in PyMC's own coordinates.
+            free = pm.Flat(f"unit_{value.name.rstrip('_')}", shape=shapes[value.name])
+            replacements[value] = value.type.filter_variable(free)
+        outputs = [graph.logp(), *graph.replace_rvs_by_values([graph[k] for k in kept])]
         log_density, *parameters = graph_replace([x.copy() for x in outputs], replacements)
         pm.Potential("log_density", log_density)
-        for name, parameter in zip(layout.drawn, parameters, strict=True):
+        for name, parameter in zip(kept, parameters, strict=True):
             pm.Deterministic(name, parameter)
     return wrapped
 
