@@ -1,0 +1,37 @@
+"""An exponential and a logarithm without branches or calls, so that loops over them use SIMD."""
+
+import math
+
+import numpy as np
+
+from bayests.kernels.compiler import vectorised_kernel
+
+_LOG_2 = math.log(2)
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
+_ATANH_SERIES = tuple(2 / k for k in range(19, 0, -2))
+_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+
+@vectorised_kernel
+def exp(x: float) -> float:
+    """Give e^x to 13 digits. Beyond 700 either way, x counts as 700. NaN stays NaN."""
+    x = -700.0 if x < -700.0 else x
+    x = 700.0 if x > 700.0 else x
+    k = np.floor(x * (1 / _LOG_2) + 0.5) if x == x else 0.0
+    rest, total = x - k * _LOG_2, 0.0
+    for coefficient in _EXP_SERIES:
+        total = total * rest + coefficient
+    return total * np.int64((np.int64(np.int32(k)) + 1023) << 52).view(np.float64)
+
+
+@vectorised_kernel
+def log(x: float) -> float:
+    """Give log x to 15 digits. Below 1e-300 it is -inf. NaN stays NaN."""
+    bits = np.float64(x).view(np.int64)
+    k = (bits - _ROOT_HALF) >> 52
+    near_one = np.int64(bits - (k << 52)).view(np.float64)
+    s, total = (near_one - 1) / (near_one + 1), 0.0
+    for coefficient in _ATANH_SERIES:
+        total = total * (s * s) + coefficient
+    result = s * total + np.int32(k) * _LOG_2 if x < math.inf else x
+    return -math.inf if x < 1e-300 else result

@@ -1,0 +1,211 @@
+"""Stochastic volatility.
+
+    y_t = mean_t + exp(h_t / 2) e_t
+    h_{t+1} = mu + phi (h_t - mu) + sigma eta_{t+1},    h_1 from the stationary law
+
+The error e_t is a standard normal z_t, or z_t times the random scale that makes it Student with
+variance 1. With leverage, z_t and eta_{t+1} have the correlation rho. The path h cannot be
+integrated out, so a fit keeps its last value, from which forecasts start.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+import numpy as np
+from scipy import special
+
+from bayests._random import stream
+from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.data.observations import Observations
+from bayests.data.timeline import plain_times
+from bayests.errors import check_choice, check_flag
+from bayests.kernels import sv, sv_draws
+from bayests.models import sv_sampler
+from bayests.models.parameters import POSITIVE, REAL, Default, Parameters, Range
+from bayests.models.returns import ReturnsModel
+from bayests.models.sv_ahead import NEXT, SEEN, Dynamics, MixtureLaw, laws_of, starts_at
+from bayests.priors import Beta, Gamma, HalfNormal, Normal
+from bayests.results.fit import Fit
+from bayests.results.prediction import Prediction
+from bayests.samplers.settings import Samples, Settings
+
+_CORRELATION = Range(-1.0, 1.0)
+
+
+@dataclass(frozen=True, repr=False)
+class StochasticVolatility(ReturnsModel):
+    """Returns whose log variance ``h`` is a hidden AR(1).
+
+    ``mu`` is the mean of h, ``phi`` its persistence and ``sigma`` the sd of its steps. With s the
+    size of the returns about their mean, the default priors are ``mu ~ Normal(2 log s, 2)``,
+    ``phi ~ Beta(20, 1.5, lower=-1)``, ``sigma ~ HalfNormal(1)``, ``nu ~ Gamma(2, 0.1)`` above 2 and
+    ``rho ~ Beta(4, 4, lower=-1)``. Exact zeros count as missing.
+
+    Parameters
+    ----------
+    errors
+        ``"normal"``, or ``"student"`` with ``nu`` degrees of freedom. Both have variance 1.
+    leverage
+        Whether a return's shock has a correlation ``rho`` with the next step of h.
+    store_states
+        Keep the sampler's whole path of h for every draw, at 8 bytes a value. By default
+        `Fit.states` draws the paths again when it is asked.
+    mean
+        ``"zero"``, ``"constant"``, ``"ar"``, ``"regression"`` or a `Mean`.
+    transform, priors
+        See `Model`. For prices, use ``transform="log-return"``.
+    """
+
+    errors: str = "normal"
+    leverage: bool = False
+    store_states: bool = field(default=False, kw_only=True)
+
+    samplers = ("gibbs", "nuts")
+
+    def __post_init__(self) -> None:
+        check_choice("errors", self.errors, ("normal", "student"))
+        check_flag("leverage", self.leverage)
+        check_flag("store_states", self.store_states)
+        super().__post_init__()
+
+    def _ranges(self) -> dict[str, Range]:
+        ranges = {"mu": REAL, "phi": _CORRELATION, "sigma": POSITIVE}
+        ranges |= {"nu": Range(2.0)} if self.errors == "student" else {}
+        ranges |= {"rho": _CORRELATION} if self.leverage else {}
+        return ranges | self._mean._ranges()
+
+    def _defaults(self, data: Observations) -> dict[str, Default]:
+        level = 2 * math.log(self._noise(data))
+        return {
+            "mu": Default(Normal(level, 2), level - 0.3, 0.7),
+            "phi": Default(Beta(20, 1.5, lower=-1), 0.95, 0.06),
+            "sigma": Default(HalfNormal(1), 0.2, 0.16),
+            "nu": Default(Gamma(2, 0.1), 12, 10),
+            "rho": Default(Beta(4, 4, lower=-1), -0.1, 0.4),
+            **self._mean._defaults(data, self._modelled(data)),
+        }
+
+    def _likelihood(self, data: Observations) -> NoReturn:
+        raise NotImplementedError("The likelihood of stochastic volatility has no closed form.")
+
+    def _series(self, data: Observations) -> sv.Series:
+        seen = np.append(self._counted(data), False)
+        design = np.pad(self._mean._design(data), ((0, 1), (0, 0)))
+        y, student = np.where(seen, np.append(data.y, 0.0), 0.0), self.errors == "student"
+        return sv.Series(y, seen.astype(float), design.T.copy(), student, bool(self.leverage))
+
+    def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
+        import pymc as pm
+
+        from bayests.distributions.sv import log_variance
+
+        mu, phi, sigma = (variables[name] for name in ("mu", "phi", "sigma"))
+        rows, nu = self._modelled(data), variables.get("nu")
+        pm.modelcontext(None).add_coord("state_time", plain_times(data.times))
+        eta = pm.Normal("eta", shape=len(data.y) + 1)
+        h = log_variance(mu, phi, sigma, eta)
+        pm.Deterministic("h", h[:-1], dims="state_time")
+        pm.Deterministic("h_ahead", h[-1])
+
+        mean = self._mean._symbolic(self._mean._design(data)[rows], variables)
+        sd, observed = pm.math.exp(h[rows] / 2), {"observed": data.y[rows], "dims": "time"}
+        if self.leverage:
+            if nu is not None:
+                sd /= pm.math.sqrt(pm.Gamma("weight", nu / 2, nu / 2 - 1, dims="time"))
+            rho = variables["rho"]
+            mean += sd * rho * eta[rows + 1]
+            pm.Normal("y", mean, sd * pm.math.sqrt(1 - rho**2), **observed)
+        elif nu is not None:
+            pm.StudentT("y", nu, mu=mean, sigma=sd * pm.math.sqrt(1 - 2 / nu), **observed)
+        else:
+            pm.Normal("y", mean, sd, **observed)
+
+    def _kept_times(self, data: Observations) -> range:
+        """Give the positions at which a fit needs h."""
+        after = _after_last(data)
+        return range(len(data.y) + 1) if self.store_states else range(after, after + 1)
+
+    def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
+        times, layout = self._kept_times(data), parameters.layout()
+        if settings.sampler == "gibbs":
+            samples = sv_sampler.sample(self._series(data), layout, settings, times)
+            return self._with_paths(samples, data, samples.latent["h"])
+        from bayests.samplers import nuts
+
+        samples = nuts.sample(self._graph(data, parameters), layout, settings, ("h", "h_ahead"))
+        paths = np.dstack([samples.latent["h"], samples.latent["h_ahead"]])
+        return self._with_paths(samples, data, paths[..., times])
+
+    def _with_paths(self, samples: Samples, data: Observations, paths: Floats) -> Samples:
+        """Attach what a fit stores, from h (chain, draw, time) at the `_kept_times`."""
+        after = _after_last(data)
+        last = paths[..., after - self._kept_times(data).start].copy()
+        latent = {NEXT: last, SEEN: np.full(last.shape, after)}
+        return samples._replace(
+            latent=latent | ({"h": paths[..., :-1]} if self.store_states else {})
+        )
+
+    def _assemble(
+        self, data: Observations, parameters: Parameters, samples: Samples, record: dict[str, Any]
+    ) -> Fit:
+        stored = {NEXT, SEEN, "h"} if self.store_states else {NEXT, SEEN}
+        if samples.latent.keys() != stored:  # Every parameter is fixed, or the draws are a user's.
+            shape, times = (record["chains"], record["draws"]), self._kept_times(data)
+            draws = super()._assemble(data, parameters, samples, record)._draws()
+            paths = self._paths(data, draws, times, stream(record["seed"], "latent"))
+            samples = self._with_paths(samples, data, paths.reshape(*shape, -1))
+        return super()._assemble(data, parameters, samples, record)
+
+    def _paths(self, data: Observations, draws: Draws, times: range, rng: Rng) -> Floats:
+        values = np.column_stack([draws[name] for name in self._ranges()])
+        return sv_sampler.paths_at(self._series(data), values, times, rng)
+
+    def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:
+        if self.store_states:
+            return {"h": draws["h"]}
+        return {"h": self._paths(data, draws, range(len(data.y)), rng)}
+
+    def _starts(self, data: Observations, draws: Draws, origins: Ints, rng: Rng) -> Floats:
+        mean = self._mean._design(data), self._mean._coefficients(draws)
+        dynamics = Dynamics(laws_of(draws), data.y, self._counted(data), *mean)
+        return starts_at(dynamics, draws, origins, rng)
+
+    def _predict(
+        self, data: Observations, draws: Draws, origins: Ints, horizon: int, rng: Rng
+    ) -> Prediction:
+        # A stream for each use, since the numbers that the filter takes depend on later returns.
+        filtering, simulating, scoring = rng.spawn(3)
+        laws, starts = laws_of(draws), self._starts(data, draws, origins, filtering)
+        mean = self._mean._ahead(data, draws, origins, horizon)
+        shocks, _ = sv_draws.simulate(laws, starts, horizon, simulating)
+
+        def later(h: int, targets: Floats) -> Floats:
+            centre, weights = mean.target(h, data.transform.differenced)
+            gaps = targets[:, None] - centre
+            return sv_draws.log_density_ahead(laws, starts, weights, gaps, scoring)
+
+        return Prediction(mean.paths(shocks), MixtureLaw(mean.expected[:, 0], laws, starts), later)
+
+    def _volatility(self, data: Observations, draws: Draws, rng: Rng) -> Floats:
+        return np.exp(self._states(data, draws, rng)["h"] / 2)
+
+    def _volatility_ahead(self, data: Observations, draws: Draws, horizon: int, rng: Rng) -> Floats:
+        starts = self._starts(data, draws, np.array([len(data.y)]), rng)
+        return np.exp(sv_draws.simulate(laws_of(draws), starts, horizon, rng)[1][0].T / 2)
+
+    def _persistence(self, draws: Draws) -> Floats:
+        return draws["phi"]
+
+    def _news_impact(self, data: Observations, draws: Draws, shocks: Floats) -> Floats:
+        """Give exp(E h_{t+1} / 2), for h_t = mu."""
+        mu, _, sigma, tail, rho = laws_of(draws).T[..., None]
+        z = shocks * np.exp(-mu / 2)
+        if self.errors == "student":  # Part of a large shock is put down to its scale.
+            z *= special.poch(1.5 + 0.5 / tail, 0.5) * np.sqrt(2 * tail / (1 + tail * z**2))
+        return np.exp((mu + sigma * rho * z) / 2)
+
+
+def _after_last(data: Observations) -> int:
+    """Give the position after the last return that is not missing."""
+    return int(np.flatnonzero(~np.isnan(data.y))[-1]) + 1

@@ -1,0 +1,94 @@
+"""What stochastic volatility expects after an origin: the filtered h, and the law of a return."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayests._typing import Bools, Draws, Floats, Ints, Rng
+from bayests.kernels import sv_draws
+from bayests.samplers.particles import filter_to
+
+NEXT, SEEN = "h_next", "returns_seen"
+"""The latent draws of a fit: h at the step after the last return, and that step's position."""
+
+PARTICLES, KEPT = 128, 16  # for each draw: in the filter, and in the law of a forecast
+
+
+def laws_of(draws: Draws) -> Floats:
+    """Give the ``laws`` of `kernels.sv_draws`."""
+    none = np.zeros(len(draws["mu"]))
+    tail = 1 / (draws["nu"] - 2) if "nu" in draws else none
+    columns = [draws["mu"], draws["phi"], draws["sigma"], tail, draws.get("rho", none)]
+    return np.column_stack(columns)
+
+
+class Dynamics(NamedTuple):
+    """The model's side of `samplers.particles`."""
+
+    laws: Floats
+    y: Floats
+    counted: Bools
+    design: Floats  # (time, column)
+    coefficients: Floats  # (draw, column)
+
+    def weigh(self, cloud: Floats, t: int, out: Floats) -> bool:
+        """Weigh the particles by return t, if it counts."""
+        if self.counted[t]:
+            sv_draws.weigh(self.laws, self._residuals(t), cloud[..., 0], out)
+        return bool(self.counted[t])
+
+    def move(self, cloud: Floats, t: int, rng: Rng) -> None:
+        """Step on. With leverage, the step depends on return t."""
+        sv_draws.move(self.laws, self._residuals(t), bool(self.counted[t]), cloud[..., 0], rng)
+
+    def _residuals(self, t: int) -> Floats:
+        return self.y[t] - (self.coefficients * self.design[t]).sum(axis=1)
+
+
+def starts_at(dynamics: Dynamics, draws: Draws, origins: Ints, rng: Rng) -> Floats:
+    """Sample h (origin, draw, particle) at the step after each origin.
+
+    From the end of the fitted returns on, the filter starts with the fit's own draws of h. For
+    earlier origins it starts at the first return, with the stationary law.
+    """
+    laws, n = dynamics.laws, len(dynamics.laws)
+    start = int(draws[SEEN][0]) if SEEN in draws else None
+    if start is None or origins[0] < start:
+        mu, phi, sigma = laws.T[:3, :, None, None]
+        cloud = mu + sigma / np.sqrt(1 - phi**2) * rng.standard_normal((n, PARTICLES, 1))
+        return filter_to(dynamics, cloud, 0, origins, KEPT, rng)[..., 0]
+
+    # A draw comes with one h, but its filter needs many. So h is regressed on the parameters, and
+    # each draw's fitted value gets residuals from all the draws.
+    design = np.column_stack([np.ones(n), laws - laws[0]])
+    fitted = design @ np.linalg.lstsq(design, draws[NEXT])[0]
+    cloud = fitted[:, None, None] + rng.choice(draws[NEXT] - fitted, (n, PARTICLES, 1))
+    starts = filter_to(dynamics, cloud, start, origins, KEPT, rng)[..., 0]
+    starts[origins == start] = draws[NEXT][:, None]
+    return starts
+
+
+class MixtureLaw(NamedTuple):
+    """The `Law` of a return: the error's law, averaged over the particles of h."""
+
+    centre: Floats
+    laws: Floats
+    starts: Floats
+
+    def log_density(self, y: Floats) -> Floats:
+        """Evaluate the log density."""
+        return sv_draws.log_density(self.laws, self.starts, y - self.centre)
+
+    def normal_score(self, y: Floats) -> Floats:
+        """Give the standard normal quantile of the cdf at y, from the nearer tail."""
+        # The error's cdf is too slow to call for each particle, so it is interpolated.
+        spacing, tail = 0.04, self.laws[:, 3:4]
+        x = np.expm1(spacing * np.arange(-1, 300))
+        table = np.tile(special.log_ndtr(-x), (len(tail), 1))
+        if tail.any():
+            chance = special.stdtr(2 + 1 / tail, -x * np.sqrt(1 + 2 * tail))
+            table = np.log(np.maximum(chance, 1e-300))
+        residuals = y - self.centre
+        log_tail = sv_draws.log_tail(table, spacing, self.starts, residuals)
+        return -np.sign(residuals) * special.ndtri_exp(log_tail)

@@ -1,0 +1,160 @@
+"""The stages of the Gibbs sampler of stochastic volatility, and paths of h at given parameters.
+
+Each chain first finds the posterior from its own dispersed start, by slice sampling. The chains
+then run in lengthening stages, after each of which the reference path and the proposal are refitted
+to their draws. The kept draws come from moves that no longer change.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayests._typing import Floats, Rng
+from bayests.errors import InputError
+from bayests.kernels import metropolis, sv, sv_chain
+from bayests.kernels.compiler import pointer
+from bayests.kernels.coordinates import constrain
+from bayests.kernels.metropolis import Moves
+from bayests.samplers.chains import Chains
+from bayests.samplers.settings import Samples, Settings
+from bayests.samplers.target import Layout
+from bayests.samplers.tuning import covariance_root, tune_moves
+
+_EXPLORING = (0.005, 0.005, 0.01, 0.02)  # shares of the warm-up; the rest is the last stage
+_FITTING = (0.1, 0.25)
+_SWEEPS_A_PATH = 5  # when the parameters are given
+_MOST_SWEEPS = 12  # an iteration
+
+
+class Trace(NamedTuple):
+    """Draws, with the chain first."""
+
+    z: Floats
+    values: Floats
+    stats: Floats
+    paths: Floats
+
+
+def sample(series: sv.Series, layout: Layout, settings: Settings, times: range) -> Samples:
+    """Run the chains, and keep h at the given times as the latent ``"h"``."""
+    with Chains(settings) as chains:
+        run = _Run(series, layout, chains)
+        trace = run.advance(run.warm_up(settings.tune), settings.draws, settings.thin, times)
+    stats = trace.stats
+    rates = {
+        "acceptance_rate": stats[..., sv_chain.ACCEPTED] / stats[..., sv_chain.TRIED],
+        "path_acceptance_rate": stats[..., sv_chain.PATH_ACCEPTED] / stats[..., sv_chain.SWEEPS],
+        "sweeps": stats[..., sv_chain.SWEEPS].astype(int),
+    }
+    return Samples(layout.split(trace.values), rates, {"h": trace.paths})
+
+
+def paths_at(series: sv.Series, values: Floats, times: range, rng: Rng) -> Floats:
+    """Draw h (draw, time) at each row of parameters.
+
+    The path's noise hardly depends on the parameters, so it is carried from one row to the next,
+    where a few sweeps renew it.
+    """
+    state, paths = new_state(series), np.empty((len(values), len(times)))
+    settle(series, state, np.median(values, axis=0), 40, rng)
+    sv_chain.draw_paths(values, series, state, _SWEEPS_A_PATH, False, times.start, paths, rng)
+    return paths
+
+
+def new_state(series: sv.Series) -> sv.State:
+    """Start with a flat reference, at the variance of the returns."""
+    n, variance = series.y.size, series.y[series.seen > 0].var()
+    reference = np.repeat([[np.log(variance)], [variance**-0.5], [0.0]], n, axis=1)
+    frames, block = np.zeros((2, sv.ROWS, n)), np.array([30.0])
+    return sv.State(np.zeros(n), np.zeros(n), reference, frames, block)
+
+
+def settle(series: sv.Series, state: sv.State, values: Floats, sweeps: int, rng: Rng) -> None:
+    """Fit the reference to the parameters, and run the path on at them, tuning its stretches."""
+    _refer(series, state, values)
+    sv_chain.draw_paths(values[None].copy(), series, state, sweeps, True, 0, np.empty((1, 0)), rng)
+
+
+def _refer(series: sv.Series, state: sv.State, values: Floats) -> None:
+    sv.fit_reference(values, series, state._replace(v=np.zeros_like(state.v)))
+
+
+class _Run:
+    """The chains' positions, and the stages that move them."""
+
+    def __init__(self, series: sv.Series, layout: Layout, chains: Chains) -> None:
+        self.series, self.layout, self.chains = series, layout, chains
+        self.positions = [self._start(rng) for rng in chains.rngs]
+
+    def _start(self, rng: Rng) -> tuple[Floats, Floats, sv.State]:
+        for _ in range(100):
+            z, values = self.layout.start(rng), self.layout.guess.copy()
+            prior, state = constrain(z, self.layout.space, values), new_state(self.series)
+            settle(self.series, state, values, 3, rng)
+            if np.isfinite(prior + sv.log_likelihood(values, (self.series, state))):
+                return z, values, state
+        raise InputError(
+            "The posterior density is zero at every starting point tried. Check that the priors "
+            "and the fixed values suit the scale of the data."
+        )
+
+    def warm_up(self, tune: int) -> Moves:
+        spread = self.layout.spread
+        points, root = np.array([z for z, *_ in self.positions]), np.diag(spread)
+        exploring = [int(share * tune) for share in _EXPLORING]
+        for length in filter(None, exploring):
+            draws = self.explore(root, length)
+            points = draws.reshape(-1, spread.size)
+            within = draws - draws.mean(axis=1, keepdims=True)
+            root = covariance_root(within.reshape(points.shape), spread)
+
+        moves, sweeps = tune_moves(points, spread, 0.6, 1), 1
+        fitting = [int(share * tune) for share in _FITTING]
+        for length in filter(None, [*fitting, tune - sum(exploring) - sum(fitting)]):
+            self.share_reference(np.median(points, axis=0))
+            trace = self.advance(moves, length, thin=1, times=range(0))
+            totals = trace.stats.sum(axis=(0, 1)) + 1
+            acceptance = totals[sv_chain.JUMPS_ACCEPTED] / totals[sv_chain.JUMPS_TRIED]
+            points, sweeps = trace.z.reshape(-1, spread.size), _sweeps_needed(trace.z)
+            moves = tune_moves(points, spread, acceptance, 1)
+        return moves._replace(sweeps=sweeps)
+
+    def explore(self, root: Floats, length: int) -> Floats:
+        series, space, axes = self.series, self.layout.space, np.ascontiguousarray(root.T)
+        draws = np.empty((len(self.positions), length, len(axes)))
+        density = pointer(sv.log_likelihood, self.layout.guess, (series, self.positions[0][2]))
+        own = zip(self.positions, draws, strict=True)
+        self.chains.run(
+            metropolis.explore,
+            [(density, (series, state), space, z, x, axes, out) for (z, x, state), out in own],
+        )
+        for (z, values, state), rng in zip(self.positions, self.chains.rngs, strict=True):
+            constrain(z, space, values)
+            settle(series, state, values, 3, rng)
+        return draws
+
+    def share_reference(self, z: Floats) -> None:
+        values, first = self.layout.guess.copy(), self.positions[0][2]
+        constrain(z, self.layout.space, values)
+        _refer(self.series, first, values)
+        for *_, state in self.positions[1:]:
+            state.reference[:] = first.reference
+
+    def advance(self, moves: Moves, length: int, thin: int, times: range) -> Trace:
+        """Run each chain on. A stage that keeps no h is warm-up, and tunes the stretches."""
+        widths = (self.layout.spread.size, self.layout.guess.size, 6, len(times))
+        trace = Trace(*(np.zeros((len(self.positions), length, width)) for width in widths))
+        shared, design = (self.series, self.layout.space), (moves, thin, not times, times.start)
+        own = zip(self.positions, zip(*trace, strict=True), strict=True)
+        self.chains.run(sv_chain.run_chain, [(*shared, *at, *design, out) for at, out in own])
+        return trace
+
+
+def _sweeps_needed(z: Floats, batch: int = 20) -> int:
+    """Choose sweeps so that about two iterations are worth an independent draw, by batch means."""
+    chains, length, d = z.shape
+    if length < 2 * batch:
+        return 1
+    means = z[:, length % batch :].reshape(chains, -1, batch, d).mean(axis=2)
+    slowness = batch * means.var(axis=(0, 1)) / np.maximum(z.var(axis=(0, 1)), 1e-300)
+    return int(np.clip(round(slowness.max() / 2), 1, _MOST_SWEEPS))

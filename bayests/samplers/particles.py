@@ -1,0 +1,58 @@
+"""A bootstrap particle filter for any hidden state, run once for each draw of the parameters.
+
+The filters are independent of one another, so their noise shows in the spread of a density across
+the draws, from which a backtest takes its Monte Carlo error. Each has a bias of order 1 / particles.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from bayests._typing import Floats, Ints, Rng
+from bayests.kernels.particles import resample
+
+
+class Dynamics(Protocol):
+    """A model's side of the filter. A cloud is (draw, particle, state)."""
+
+    def weigh(self, cloud: Floats, t: int, out: Floats) -> bool:
+        """Write the log density (draw, particle) of value t, or return False if it is missing."""
+
+    def move(self, cloud: Floats, t: int, rng: Rng) -> None:
+        """Take the states from time t to t + 1, in place."""
+
+
+def filter_to(
+    dynamics: Dynamics, cloud: Floats, start: int, origins: Ints, kept: int, rng: Rng
+) -> Floats:
+    """Sample the state of the step after each origin, given the values before it.
+
+    Parameters
+    ----------
+    dynamics
+        The model, with its data and its draws.
+    cloud
+        The state at the time ``start``, given the values before that. It is overwritten.
+    origins
+        Rising counts of the values seen, none of them below ``start``.
+    kept
+        How many particles of each draw to return. It must divide their number.
+
+    Returns
+    -------
+    numpy.ndarray
+        (origin, draw, kept, state), in single precision. Nothing after an origin affects its
+        particles, not even through the random numbers.
+    """
+    draws, particles, size = cloud.shape
+    out = np.empty((len(origins), draws, kept, size), np.float32)
+    spare, log_weights = np.empty_like(cloud), np.empty((draws, particles))
+    for i, origin in enumerate(origins):
+        for t in range(start, origin):
+            if dynamics.weigh(cloud, t, log_weights):
+                resample(cloud, log_weights, spare, rng)
+                cloud, spare = spare, cloud
+            dynamics.move(cloud, t, rng)
+        start, offsets = int(origin), rng.integers(particles // kept, size=draws)
+        out[i] = cloud.reshape(draws, kept, -1, size)[np.arange(draws), :, offsets]
+    return out
