@@ -9,6 +9,7 @@ from bayests.models.base import Model
 from bayests.models.mean import Mean
 from bayests.models.random_walk import RandomWalk
 from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
+from bayests.models.sv import StochasticVolatility
 from bayests.results.fit import Fit, load
 from bayests.results.forecast import Forecast
 from bayests.results.volatility import VolatilityFit
@@ -23,6 +24,7 @@ __all__ = [
     "Model",
     "RandomWalk",
     "VolatilityFit",
+    "StochasticVolatility",
     "__version__",
     "backtest",
     "datasets",

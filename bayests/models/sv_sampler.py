@@ -24,6 +24,9 @@ _EXPLORING = (0.005, 0.005, 0.01, 0.02)  # shares of the warm-up; the rest is th
 _FITTING = (0.1, 0.25)
 _SWEEPS_A_PATH = 5  # when the parameters are given
 _MOST_SWEEPS = 12  # an iteration
+# Few returns leave long tails, where phi nears 1 or sigma 0, which the warm-up seldom sees. A
+# series up to this length gets more sweeps and more local steps, to find its way out of them.
+_SHORT = 1500
 
 
 class Trace(NamedTuple):
@@ -108,7 +111,7 @@ class _Run:
             within = draws - draws.mean(axis=1, keepdims=True)
             root = covariance_root(within.reshape(points.shape), spread)
 
-        moves, sweeps = tune_moves(points, spread, 0.6, 1), 1
+        moves, sweeps = self.moves_for(points, 0.6), 1
         fitting = [int(share * tune) for share in _FITTING]
         for length in filter(None, [*fitting, tune - sum(exploring) - sum(fitting)]):
             self.share_reference(np.median(points, axis=0))
@@ -116,8 +119,14 @@ class _Run:
             totals = trace.stats.sum(axis=(0, 1)) + 1
             acceptance = totals[sv_chain.JUMPS_ACCEPTED] / totals[sv_chain.JUMPS_TRIED]
             points, sweeps = trace.z.reshape(-1, spread.size), _sweeps_needed(trace.z)
-            moves = tune_moves(points, spread, acceptance, 1)
-        return moves._replace(sweeps=sweeps)
+            moves = self.moves_for(points, acceptance)
+        return moves._replace(sweeps=max(sweeps, min(1 + _SHORT // self.series.y.size, 3)))
+
+    def moves_for(self, points: Floats, acceptance: float) -> Moves:
+        moves = tune_moves(points, self.layout.spread, acceptance, 1)
+        if self.series.y.size > _SHORT:
+            return moves
+        return moves._replace(steps=moves.steps + 1, local_share=max(moves.local_share, 0.35))
 
     def explore(self, root: Floats, length: int) -> Floats:
         series, space, axes = self.series, self.layout.space, np.ascontiguousarray(root.T)

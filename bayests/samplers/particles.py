@@ -1,7 +1,7 @@
 """A bootstrap particle filter for any hidden state, run once for each draw of the parameters.
 
 The filters are independent of one another, so their noise shows in the spread of a density across
-the draws, from which a backtest takes its Monte Carlo error. Each has a bias of order 1 / particles.
+the draws, from which a backtest takes its Monte Carlo error. The bias is of order 1 / particles.
 """
 
 from typing import Protocol

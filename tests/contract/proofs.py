@@ -17,8 +17,8 @@ def vector(draws, i):
 def simulated(case, n, length, rng):
     """Yield parameters from the prior, each with a series from the model."""
     model = case.but(transform=None, priors=case.proper)
-    y = case.data()[:length]
-    data = model._prepare(y / y.iloc[0])
+    y = case.data_for(None)[:length]
+    data = model._prepare(y / y.iloc[0], case.X(y))
     parameters = model._parameters(data)
     draws, given = parameters.draw(n, rng), model._conditioned(data)
     for i, path in enumerate(paths_from(model, data, draws, given - 1, length - given, rng)):
@@ -42,6 +42,12 @@ def prove_sweep(case, rng, sweep=None, n=3000):
         after.append([*values, likelihood.log_likelihood(values, likelihood.data)])
     before, after = np.array(before), np.array(after)
     assert (before != after).mean(axis=0)[layout.space.free].min() > 0.5, "the sweep hardly moves"
+    assert_same_law(before, after)
+
+
+def assert_same_law(before, after):
+    """Compare the location and the spread of each column, over independent pairs of rows."""
+    n = len(before)
     ranks = stats.rankdata(np.vstack([before, after]), axis=0).reshape(2, n, -1) / (2 * n) - 0.5
     assert_mean(ranks[1] - ranks[0], 0)
     assert_mean(ranks[1] ** 2 - ranks[0] ** 2, 0)
@@ -56,18 +62,22 @@ def prove_calibrated(case, sampler, rng, n=300):
         settings = Settings.checked(
             sampler=sampler, draws=50, tune=400, thin=4, chains=2, seed=seed
         )
-        draws, likelihood = model._fit(data, settings)._draws(), model._likelihood(data)
+        draws = model._fit(data, settings)._draws()
+        draws = {name: draws[name] for name in parameters.own}
         points = np.array([truth, *(vector(draws, i) for i in range(100))])
-        density = [likelihood.log_likelihood(x, likelihood.data) for x in points]
-        table = np.column_stack([points[:, parameters.layout().space.free], density])
+        table = points[:, parameters.layout().space.free]
+        if case.oracle is None:
+            likelihood = model._likelihood(data)
+            density = [likelihood.log_likelihood(x, likelihood.data) for x in points]
+            table = np.column_stack([table, density])
         ranks.append(((table[1:] < table[0]).sum(axis=0) + rng.random()) / 101)
     assert_mean(np.array(ranks), 1 / 2)
     assert_mean((np.array(ranks) - 0.5) ** 2, 1 / 12)
 
 
-def compiled_density(model, y):
+def compiled_density(model, y, X=None):
     """Give the log density that the compiled samplers use, in PyMC's coordinates."""
-    data = model._prepare(y)
+    data = model._prepare(y, X)
     layout, likelihood = model._parameters(data).layout(), model._likelihood(data)
     space = layout.space._replace(arc=np.empty(0, np.int64), arc_log_weights=np.empty(0))
 

@@ -24,7 +24,7 @@ def test_every_model_has_a_row():
 @compiled_samplers
 def test_a_seed_fixes_the_draws_whatever_the_cores(case, sampler):
     one, two, other = (
-        case.model.fit(case.data(), sampler=sampler, seed=seed, cores=cores).idata.posterior
+        case.fit(sampler=sampler, seed=seed, cores=cores).idata.posterior
         for seed, cores in [(1, 1), (1, 2), (2, 2)]
     )
     assert one.identical(two)
@@ -35,29 +35,29 @@ def test_a_seed_fixes_the_draws_whatever_the_cores(case, sampler):
 @every_model
 def test_a_fit_without_a_seed_records_the_one_that_repeats_it(case):
     with pytest.warns(ConvergenceWarning):
-        fit, other = (case.model.fit(case.data(), draws=20) for _ in range(2))
+        fit, other = (case.fit(draws=20) for _ in range(2))
     with pytest.warns(ConvergenceWarning):
-        again = case.model.fit(case.data(), **fit.settings)
+        again = case.fit(**fit.settings)
     assert again.idata.identical(fit.idata)
     assert other.settings["seed"] != fit.settings["seed"]
 
 
 @compiled_samplers
 def test_the_compiled_samplers_agree(case, sampler):
-    fit = case.model.fit(case.data(), sampler=sampler, seed=1)
-    assert_posterior(fit, case.model.fit(case.data(), seed=2))
+    fit = case.fit(sampler=sampler, seed=1)
+    assert_posterior(fit, case.fit(seed=2))
 
 
 @every_model
 def test_nothing_is_changed_by_use(case):
     y, before = case.data(), pickle.dumps(case.model)
-    fit = case.model.fit(y, seed=1)
-    tree, first = fit.idata.copy(deep=True), fit.forecast(5).draws
+    fit = case.fit(y, seed=1)
+    tree, first = fit.idata.copy(deep=True), case.forecast(fit, 5).draws
     fit.states(), fit.residuals(), fit.posterior_predictive(), fit.summary()
     assert y.equals(case.data())
     y.iloc[-1] *= 2
-    assert fit.forecast(5).draws.identical(first)
-    assert not fit.forecast(5, seed=2).draws.equals(first)
+    assert case.forecast(fit, 5).draws.identical(first)
+    assert not case.forecast(fit, 5, seed=2).draws.equals(first)
     assert fit.idata.identical(tree)
     assert pickle.loads(before) == case.model
     assert hash(pickle.loads(before)) == hash(case.model)
@@ -70,9 +70,9 @@ def test_nothing_is_changed_by_use(case):
 @every_model
 @pytest.mark.parametrize("factor", [1e-6, 1e6])
 def test_a_change_of_units_only_rescales_the_forecast(case, factor):
-    model, y = case.but(transform=None), case.data()
-    plain = flat(model.fit(y, seed=1).forecast(3).draws)
-    scaled = flat(model.fit(factor * y, seed=2).forecast(3).draws) / factor
+    model, y = case.but(transform=None), case.data_for(None)
+    plain = flat(case.forecast(case.fit(y, model, seed=1), 3).draws)
+    scaled = flat(case.forecast(case.fit(factor * y, model, seed=2), 3).draws) / factor
     for level in (0.1, 0.5, 0.9):
         below = (scaled < np.quantile(plain, level, axis=0)).mean(axis=0)
         assert np.abs(below - level).max() < Z * np.sqrt(2 * level * (1 - level) / len(plain))
@@ -98,11 +98,11 @@ def test_a_change_of_units_only_rescales_the_forecast(case, factor):
 def test_time_survives_forecasting_and_storage(case, index, following, tmp_path):
     y = case.data()
     y = y.set_axis(index(len(y)))
-    fit = case.model.fit(y, seed=1)
+    fit = case.fit(y, seed=1)
     fit.save(tmp_path / "fit.nc")
     loaded = bt.load(tmp_path / "fit.nc")
-    assert fit.forecast(3).summary().index[0] == following
-    assert loaded.forecast(3, seed=4).draws.identical(fit.forecast(3, seed=4).draws)
+    assert case.forecast(fit, 3).summary().index[0] == following
+    assert case.forecast(loaded, 3, seed=4).draws.identical(case.forecast(fit, 3, seed=4).draws)
     assert loaded.states(draws=5).identical(fit.states(draws=5))
     assert loaded.data.equals(y)
     assert loaded.data.index.dtype == y.index.dtype
@@ -111,7 +111,7 @@ def test_time_survives_forecasting_and_storage(case, index, following, tmp_path)
 
 @every_model
 def test_arviz_opens_a_stored_fit(case, tmp_path):
-    fit = case.model.fit(case.data(), seed=1)
+    fit = case.fit(seed=1)
     fit.save(tmp_path / "fit.nc")
     with az.from_netcdf(tmp_path / "fit.nc") as tree:
         theirs = az.summary(tree, round_to="none")
@@ -126,14 +126,14 @@ def test_missing_values_are_integrated_out_or_refused_by_date(case):
     y.iloc[[0, 40, 41, -10, -1]] = np.nan
     if not case.model._takes_missing:
         with pytest.raises(DataError, match=rf"{y.index[40].date()}.*dropna"):
-            case.model.fit(y)
+            case.fit(y)
         return
-    fit = case.model.fit(y, seed=1)
-    forecast = fit.forecast(2)
+    fit = case.fit(y, seed=1)
+    forecast = case.forecast(fit, 2)
     assert forecast.summary().index[0] > y.index[-1]
     assert np.isfinite(forecast.draws).all()
     assert fit.residuals().table.residual.isna()[y.index[40]].all()
-    scores = bt.backtest(case.model, y, test=20, seed=1).scores
+    scores = case.backtest(y, test=20, seed=1).scores
     assert y.index[-10] not in set(scores.time)
     assert np.isfinite(scores.log_score).all()
 
@@ -141,19 +141,25 @@ def test_missing_values_are_integrated_out_or_refused_by_date(case):
 @every_model
 def test_answers_have_their_shapes(case, figures):
     y = case.data()
-    fit = case.model.fit(y, seed=1)
+    fit = case.fit(y, seed=1)
     assert isinstance(fit.idata, xr.DataTree)
-    assert fit.forecast(7).draws.sizes == {"chain": 4, "draw": 1000, "time": 7}
+    assert case.forecast(fit, 7).draws.sizes == {"chain": 4, "draw": 1000, "time": 7}
     states = fit.states(seed=1)
     assert tuple(states.data_vars) == case.states
     for path in states.values():
         assert path.dims[:3] == ("chain", "draw", "time")
         assert path.indexes["time"][-1] == y.index[-1]
-    checks = [fit.posterior_predictive(joint=True), case.model.prior_predictive(y, seed=1)]
-    for result in (fit, fit.forecast(2), fit.diagnose(), fit.residuals(), *checks):
+    prior = case.model.prior_predictive(y, X=case.X(y), seed=1)
+    checks = [fit.posterior_predictive(joint=True), prior]
+    for result in (fit, case.forecast(fit, 2), fit.diagnose(), fit.residuals(), *checks):
         assert "<table" in result._repr_html_()
         assert "object at" not in repr(result)
-    drawn = [fit.plot_trace(), fit.forecast(5).plot(), fit.residuals().plot(), checks[1].plot()]
+    drawn = [
+        fit.plot_trace(),
+        case.forecast(fit, 5).plot(),
+        fit.residuals().plot(),
+        checks[1].plot(),
+    ]
     for figure in [*drawn, *([fit.plot_states()] if case.states else [])]:
         figure.canvas.draw()
         assert figure.axes[0].has_data()
@@ -162,7 +168,7 @@ def test_answers_have_their_shapes(case, figures):
 @every_model
 def test_a_short_run_warns_and_names_a_parameter(case):
     with pytest.warns(ConvergenceWarning, match="|".join(case.model._ranges())) as caught:
-        fit = case.model.fit(case.data(), draws=30, tune=0, seed=1)
+        fit = case.model.fit(case.data(), X=case.X(case.data()), draws=30, tune=0, seed=1)
     assert caught[0].filename == __file__
     assert not fit.diagnose().ok
 
@@ -182,11 +188,11 @@ def test_bad_input_is_refused_before_sampling(case, no_sampling):
     }
     for message, series in bad.items():
         with pytest.raises(DataError, match=message):
-            case.model.fit(series)
+            case.model.fit(series, X=case.X(y))
     for name, value in [("draws", 0), ("chains", 1.5), ("seed", -1), ("thin", True)]:
         with pytest.raises(InputError, match=name):
-            case.model.fit(y, **{name: value})
+            case.fit(y, **{name: value})
     with pytest.raises(InputError, match=", ".join(case.model.samplers)):
-        case.model.fit(y, sampler="hmc")
+        case.fit(y, sampler="hmc")
     with pytest.raises(InputError, match=", ".join(case.model._ranges())):
         case.but(priors={"nonesuch": 1.0})

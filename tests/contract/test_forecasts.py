@@ -4,21 +4,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import bayests as bt
 from bayests.results.ahead import predict_from
-from tests.contract.cases import every_model
+from tests.contract.cases import closed_form, every_model, no_closed_form
 from tests.contract.proofs import simulated, vector
 from tests.support import Z, assert_mean
 
 
-def at_posterior_mean(model, y):
-    fit = model.fit(y, seed=1)
-    return {name: values.mean(axis=0) for name, values in fit._draws().items()}
+def at_posterior_mean(fit):
+    draws = fit._draws()
+    return {name: draws[name].mean(axis=0) for name in fit.priors}
 
 
-@every_model
+@closed_form
 def test_one_step_densities_multiply_to_the_likelihood(case, rng):
-    fit = case.model.fit(case.data(), seed=1)
+    fit = case.fit(seed=1)
     data, draws = fit._data, fit._draws(np.arange(2))
     origins = case.model._modelled(data)
     terms = case.model._predict(data, draws, origins, 1, rng).log_density(1, data.y[origins])
@@ -27,13 +26,24 @@ def test_one_step_densities_multiply_to_the_likelihood(case, rng):
         assert total == pytest.approx(likelihood.log_likelihood(vector(draws, i), likelihood.data))
 
 
+@no_closed_form
+def test_estimated_densities_multiply_to_the_likelihood_on_average(case, rng):
+    fit = case.fit(seed=1)
+    data, draw = fit._data.rows(0, 60), at_posterior_mean(fit)
+    draws = {name: np.full((2000, *np.shape(x)), x) for name, x in draw.items()}
+    origins = case.model._modelled(data)
+    terms = case.model._predict(data, draws, origins, 1, rng).log_density(1, data.y[origins])
+    assert_mean(np.exp(terms.sum(axis=0) - case.oracle(case.model, data, draw)), 1)
+
+
 @every_model
 @pytest.mark.filterwarnings("ignore::bayests.errors.ConvergenceWarning")
 @pytest.mark.parametrize("transform", [None, "log", "log-return", 0.5])
 @pytest.mark.parametrize("horizon", [1, 6])
 def test_the_density_in_input_units_integrates_to_the_share_of_paths(case, transform, horizon, rng):
-    fit = case.but(transform=transform).fit(case.data(), seed=1)
-    data, last = fit._data, np.array([len(fit.data) - 1])
+    fit = case.fit(case.data_for(transform), case.but(transform=transform), seed=1)
+    data = fit._ahead(horizon, case.X(fit.data, horizon), None, None)[0]
+    last = np.array([len(fit.data) - 1])
     prediction, paths = predict_from(fit.model, data, fit._draws(), last, horizon, rng)
     ends = paths[0, -1]
     nodes, weights = np.polynomial.legendre.leggauss(12)
@@ -53,7 +63,7 @@ def test_the_future_cannot_reach_a_forecast(case, window):
     changed = y.copy()
     changed.iloc[-12:] *= np.linspace(1.1, 1.6, 12)
     design = {"test": 30, "horizon": [1, 3], "refit_every": 12, "window": window, "seed": 1}
-    a, b = (bt.backtest(case.model, series, **design).scores for series in (y, changed))
+    a, b = (case.backtest(series, **design).scores for series in (y, changed))
     forecasts = ["median", "lower_90", "upper_90"]
     before = a.origin < y.index[-12]
     pd.testing.assert_frame_equal(a[before][forecasts], b[before][forecasts], check_exact=True)
@@ -65,11 +75,15 @@ def test_the_future_cannot_reach_a_forecast(case, window):
 @every_model
 def test_filtering_between_refits_equals_refitting_when_nothing_is_unknown(case):
     y = case.data()
-    model = case.but(priors=at_posterior_mean(case.model, y))
+    model, draws = case.but(priors=at_posterior_mean(case.fit(seed=1))), 250 if case.oracle else 50
     held, refitted = (
-        bt.backtest(model, y, test=6, refit_every=k, draws=50, seed=1).scores for k in (6, 1)
+        case.backtest(y, model, test=6, refit_every=k, draws=draws, seed=1).scores for k in (6, 1)
     )
-    np.testing.assert_allclose(held.log_score, refitted.log_score, rtol=1e-9)
+    if case.oracle is None:
+        np.testing.assert_allclose(held.log_score, refitted.log_score, rtol=1e-9)
+    else:
+        errors = np.hypot(held.log_score_mcse, refitted.log_score_mcse)
+        assert (np.abs(held.log_score - refitted.log_score) < Z * errors).all()
 
 
 @every_model
@@ -80,6 +94,6 @@ def test_intervals_cover_simulated_futures(case, rng):
     hits = []
     for seed, (model, _, _, data) in enumerate(simulated(case, 400, 30, rng)):
         fit = model._fit(data.rows(0, 26), Settings.checked(draws=250, tune=400, seed=seed))
-        bands, future = fit.forecast(4).summary(0.8), data.values[26:]
+        bands, future = case.forecast(fit, 4).summary(0.8), data.values[26:]
         hits.append((bands.lower < future) & (future < bands.upper))
     assert np.abs(np.mean(hits, axis=0) - 0.8).max() < Z * np.sqrt(0.8 * 0.2 / 400)

@@ -1,7 +1,11 @@
 import dataclasses
 from collections.abc import Callable
 
+import numpy as np
+import pandas as pd
+
 import bayests as bt
+from bayests.data.timeline import future_times
 from tests.support import prices
 
 
@@ -11,6 +15,38 @@ class Case:
     proper: dict  # priors that do not depend on the data, under which simulation is tame
     states: tuple[str, ...] = ()
     data: Callable = prices
+    regressors: tuple[str, ...] = ()  # the columns of X, which are filled with noise
+    slow: bool = False  # whether every test of the row is
+    target_accept: float = 0.95  # for NUTS
+    # Only for a likelihood without a closed form, which the model then estimates by simulation:
+    # oracle(model, data, draw) gives its logarithm some other way, such as by quadrature.
+    oracle: Callable | None = None
 
     def but(self, **changes):
         return dataclasses.replace(self.model, **changes)
+
+    def data_for(self, transform):
+        """Give data that suit the model under another transform. A model of returns gets those."""
+        y = self.data()
+        if self.model.transform != "log-return" or transform == "log-return":
+            return y
+        ratios = (y / y.shift()).iloc[1:]
+        return np.log(ratios) if transform is None else ratios
+
+    def X(self, y, ahead=0):
+        """Give the regressors of y, and of some steps after it."""
+        if not self.regressors:
+            return None
+        index = y.index.append(future_times(y.index, ahead, None)) if ahead else y.index
+        noise = np.random.default_rng(7).normal(size=(len(index), len(self.regressors)))
+        return pd.DataFrame(noise, index, self.regressors)
+
+    def fit(self, y=None, model=None, **settings):
+        y = self.data() if y is None else y
+        return (model or self.model).fit(y, X=self.X(y), **settings)
+
+    def forecast(self, fit, horizon, **settings):
+        return fit.forecast(horizon, X=self.X(fit.data, horizon), **settings)
+
+    def backtest(self, y, model=None, **design):
+        return bt.backtest(model or self.model, y, X=self.X(y), **design)

@@ -1,0 +1,67 @@
+"""Stochastic volatility by quadrature, from its definition as a scale mixture of normals."""
+
+import numpy as np
+from scipy import special, stats
+
+
+def normal(x, mean, variance):
+    return np.exp(-0.5 * (x - mean) ** 2 / variance) / np.sqrt(2 * np.pi * variance)
+
+
+class Grid:
+    """A hidden Markov model on a fine grid of h. A residual of NaN is missing."""
+
+    def __init__(self, mu, phi, sigma, nu=None, rho=0.0, size=120):
+        self.mu, self.phi, self.sigma, self.nu, self.rho = mu, phi, sigma, nu, rho
+        sd = sigma / np.sqrt(1 - phi**2)
+        self.h, self.width = np.linspace(mu - 6 * sd, mu + 7 * sd, size, retstep=True)
+        self.stationary = normal(self.h, mu, sd**2) * self.width
+
+    def error(self):
+        """The law of the residual at each h."""
+        if self.nu is None:
+            return stats.norm(0, np.exp(self.h / 2))
+        return stats.t(self.nu, 0, np.exp(self.h / 2) * np.sqrt(1 - 2 / self.nu))
+
+    def step(self, residual):
+        """The joint density (h, next h) of the residual and the next h."""
+        eta = (self.h - self.mu - self.phi * (self.h[:, None] - self.mu)) / self.sigma
+        transition = normal(eta, 0, 1) * self.width / self.sigma
+        if np.isnan(residual):
+            return transition
+        if self.rho == 0:
+            return transition * self.error().pdf(residual)[:, None]
+        precisions, weights = np.ones(1), np.ones(1)
+        if self.nu is not None:  # the trapezium rule, in the log of a Gamma(nu / 2, nu / 2 - 1)
+            logs, spacing = np.linspace(-7, 3, 50, retstep=True)
+            precisions, shape = np.exp(logs), self.nu / 2
+            log_density = shape * (logs + np.log(shape - 1)) - (shape - 1) * precisions
+            weights = spacing * np.exp(log_density - special.gammaln(shape))
+        sd = np.exp(self.h / 2)[:, None, None] / np.sqrt(precisions)
+        given = normal(residual, sd * self.rho * eta[..., None], sd**2 * (1 - self.rho**2))
+        return transition * (given @ weights)
+
+    def filter(self, residuals):
+        """Give the law of h before each residual and after the last, and the log densities."""
+        laws, terms = [self.stationary], []
+        for residual in residuals:
+            joint = laws[-1] @ self.step(residual)
+            laws.append(joint / joint.sum())
+            terms.append(np.log(joint.sum()))
+        return np.array(laws), np.array(terms)
+
+    def smooth(self, residuals):
+        """Give the mean and variance of each h, and of the one after, given all the residuals."""
+        laws, later = self.filter(residuals)[0], np.ones(self.h.size)
+        for t in reversed(range(len(residuals))):
+            later = self.step(residuals[t]) @ later
+            later /= later.max()
+            laws[t] *= later / (laws[t] @ later)
+        mean = laws @ self.h
+        return mean, laws @ self.h**2 - mean**2
+
+
+def log_likelihood(model, data, draw):
+    grid = Grid(**{k: draw[k] for k in ("mu", "phi", "sigma", "nu", "rho") if k in draw})
+    mean = draw.get("intercept", 0.0) + (data.X @ draw["coefs"] if "coefs" in draw else 0.0)
+    return grid.filter(np.where(data.y == 0, np.nan, data.y - mean))[1].sum()
