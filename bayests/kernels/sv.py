@@ -18,7 +18,8 @@ sampler, but does not bias it.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -35,6 +36,9 @@ CENTRE, INVERSE_SD, LIFT = range(3)
 # sqrt(2 tail g). WHOLE and BLOCK each begin three rows for `eliminate`.
 PATH, RESIDUAL, PUSH, DIAGONAL, BESIDE, SHIFT, SCRATCH, TRIAL, WHOLE = range(9)
 BLOCK, ROWS = WHOLE + 3, WHOLE + 6
+
+opaque = cast(Callable[[int], int], np.int64)
+"""Hides a constant from numba, which would compile a callee anew for each one that it is handed."""
 
 type Law = tuple[float, float, float, float, float]  # mu, phi, sigma, tail, rho
 
@@ -214,7 +218,7 @@ def factorise(values: Floats, series: Series, state: State, frame: Floats) -> fl
     """Fill in a frame, but for its path. Return the log density without `log_terms`."""
     total = prepare(values, series, state.v, frame)
     approximate(law_of(values, series), series.seen, state.reference, frame)
-    eliminate(frame, np.int64(WHOLE), np.int64(0), series.y.size)
+    eliminate(frame, opaque(WHOLE), opaque(0), series.y.size)
     sd = frame[WHOLE + 2]
     for t in range(sd.size):
         total += log(sd[t])
@@ -224,9 +228,8 @@ def factorise(values: Floats, series: Series, state: State, frame: Floats) -> fl
 @kernel
 def place(law: Law, series: Series, noise: Floats, frame: Floats) -> float:
     """Write the path that has this noise into a factorised frame, and return its `log_terms`."""
-    # Numba would compile a callee anew for each constant that it is handed as such.
-    row, start = np.int64(PATH), np.int64(0)
-    colour(frame, np.int64(WHOLE), noise, row, start, noise.size)
+    row, start = opaque(PATH), opaque(0)
+    colour(frame, opaque(WHOLE), noise, row, start, noise.size)
     return log_terms(law, series.seen, frame, row, start, noise.size)
 
 

@@ -7,8 +7,6 @@ and accepted or refused under the exact density.
 
 import math
 
-import numpy as np
-
 from bayests._typing import Floats, Ints, Rng
 from bayests.kernels import sv
 from bayests.kernels.compiler import kernel
@@ -17,7 +15,7 @@ from bayests.kernels.elementary import exp
 from bayests.kernels.metropolis import DONE, STOP, Moves
 from bayests.kernels.mixture import displace, draw_mixture, log_mixture
 from bayests.kernels.priors import accepts
-from bayests.kernels.sv import BLOCK, PATH, PUSH, RESIDUAL, TRIAL, WHOLE, Law, Series, State
+from bayests.kernels.sv import BLOCK, PATH, PUSH, RESIDUAL, TRIAL, WHOLE, Law, Series, State, opaque
 
 TRIED, ACCEPTED, JUMPS_TRIED, JUMPS_ACCEPTED, SWEEPS, PATH_ACCEPTED = range(6)
 
@@ -47,10 +45,10 @@ def draw_v(law: Law, series: Series, v: Floats, frame: Floats, rng: Rng) -> None
 def draw_stretches(law: Law, series: Series, state: State, frame: Floats, rng: Rng) -> float:
     """Update the path in stretches of random length, and return the share of it that moved."""
     noise, seen, n = state.noise, series.seen, series.y.size
-    at, path, trial = np.int64(BLOCK), np.int64(PATH), np.int64(TRIAL)
+    at, path, trial = opaque(BLOCK), opaque(PATH), opaque(TRIAL)
     # Now and then they are short, for places where the approximation is poor.
     longest = 2 * state.block[0] / (6 if rng.random() < 0.2 else 1)
-    start, moved = np.int64(0), 0
+    start, moved = opaque(0), 0
     while start < n:
         stop = min(start + 1 + int(longest * rng.random()), n)
         sv.eliminate(frame, at, start, stop)
@@ -84,7 +82,7 @@ def update_path(
         draw_v(law, series, state.v, frame, rng)
         rest = sv.factorise(values, series, state, frame)
     moved = draw_stretches(law, series, state, frame, rng)
-    sv.whiten(frame, np.int64(WHOLE), state.noise, np.int64(0), n)
+    sv.whiten(frame, opaque(WHOLE), state.noise, opaque(0), n)
     if tune:
         length = state.block[0] * math.exp(0.5 * (moved - _PATH_ACCEPTANCE))
         state.block[0] = min(max(length, 2.0), 2.0 * n)
@@ -141,7 +139,7 @@ def run_chain(
                 return
             rest, moved = update_path(values, series, state, frame, rest, tune, rng)
             law = sv.law_of(values, series)
-            terms = sv.log_terms(law, series.seen, frame, np.int64(PATH), np.int64(0), n)
+            terms = sv.log_terms(law, series.seen, frame, opaque(PATH), opaque(0), n)
             stats[draw, SWEEPS] += 1
             stats[draw, PATH_ACCEPTED] += moved
             for _ in range(moves.steps):

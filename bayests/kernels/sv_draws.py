@@ -5,13 +5,17 @@ at the step after each origin.
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayests._typing import Floats, Rng
 from bayests.kernels.compiler import kernel, vectorised_kernel
 from bayests.kernels.elementary import exp, log
 from bayests.kernels.sv import LOG_2PI, log_height
+
+type Starts = NDArray[np.floating[Any]]
 
 
 @vectorised_kernel
@@ -63,7 +67,7 @@ def _stretch(tail: float, rng: Rng) -> float:
 
 
 @kernel
-def simulate(laws: Floats, starts: Floats, horizon: int, rng: Rng) -> tuple[Floats, Floats]:
+def simulate(laws: Floats, starts: Starts, horizon: int, rng: Rng) -> tuple[Floats, Floats]:
     """Give the shocks and their h (origin, step, draw), each path from one particle."""
     origins, n, particles = starts.shape
     shocks, paths = np.empty((origins, horizon, n)), np.empty((origins, horizon, n))
@@ -89,7 +93,7 @@ def _log_mean(logs: Floats) -> float:
 
 
 @kernel
-def log_density(laws: Floats, starts: Floats, residuals: Floats) -> Floats:
+def log_density(laws: Floats, starts: Starts, residuals: Floats) -> Floats:
     """Average the density of residuals (origin, draw) over the particles."""
     origins, n, particles = starts.shape
     out, h, logs = np.empty((origins, n)), np.empty(particles), np.empty(particles)
@@ -104,7 +108,7 @@ def log_density(laws: Floats, starts: Floats, residuals: Floats) -> Floats:
 
 
 @kernel
-def log_tail(table: Floats, spacing: float, starts: Floats, residuals: Floats) -> Floats:
+def log_tail(table: Floats, spacing: float, starts: Starts, residuals: Floats) -> Floats:
     """Average over the particles the chance of a residual further out on the same side.
 
     ``table`` is (draw, node): log P(e > x) at log(1 + x) = spacing * (node - 1).
@@ -128,7 +132,7 @@ def log_tail(table: Floats, spacing: float, starts: Floats, residuals: Floats) -
 
 @kernel
 def log_density_ahead(
-    laws: Floats, starts: Floats, weights: Floats, gaps: Floats, rng: Rng
+    laws: Floats, starts: Starts, weights: Floats, gaps: Floats, rng: Rng
 ) -> Floats:
     """Estimate without bias the density at ``gaps`` (origin, draw) of a weighted sum of shocks.
 

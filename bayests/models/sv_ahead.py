@@ -7,6 +7,7 @@ from scipy import special
 
 from bayests._typing import Bools, Draws, Floats, Ints, Rng
 from bayests.kernels import sv_draws
+from bayests.kernels.sv_draws import Starts
 from bayests.samplers.particles import filter_to
 
 NEXT, SEEN = "h_next", "returns_seen"
@@ -46,7 +47,7 @@ class Dynamics(NamedTuple):
         return self.y[t] - (self.coefficients * self.design[t]).sum(axis=1)
 
 
-def starts_at(dynamics: Dynamics, draws: Draws, origins: Ints, rng: Rng) -> Floats:
+def starts_at(dynamics: Dynamics, draws: Draws, origins: Ints, rng: Rng) -> Starts:
     """Sample h (origin, draw, particle) at the step after each origin.
 
     From the end of the fitted returns on, the filter starts with the fit's own draws of h. For
@@ -74,7 +75,7 @@ class MixtureLaw(NamedTuple):
 
     centre: Floats
     laws: Floats
-    starts: Floats
+    starts: Starts
 
     def log_density(self, y: Floats) -> Floats:
         """Evaluate the log density."""

@@ -7,6 +7,7 @@ the draws, from which a backtest takes its Monte Carlo error. The bias is of ord
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayests._typing import Floats, Ints, Rng
 from bayests.kernels.particles import resample
@@ -24,7 +25,7 @@ class Dynamics(Protocol):
 
 def filter_to(
     dynamics: Dynamics, cloud: Floats, start: int, origins: Ints, kept: int, rng: Rng
-) -> Floats:
+) -> NDArray[np.float32]:
     """Sample the state of the step after each origin, given the values before it.
 
     Parameters

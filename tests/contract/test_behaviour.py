@@ -2,6 +2,8 @@
 
 import dataclasses
 import pickle
+import re
+from pathlib import Path
 
 import arviz as az
 import numpy as np
@@ -19,6 +21,13 @@ from tests.support import Z, assert_posterior, flat
 def test_every_model_has_a_row():
     ours = {c for c in Spec._classes.values() if issubclass(c, bt.Model) and c.__name__ in dir(bt)}
     assert ours <= {type(case.model) for case in CASES.values()}
+
+
+def test_each_word_that_marks_a_test_as_slow_names_one():
+    sources = "".join(path.read_text() for path in Path(__file__).parent.glob("test_*.py"))
+    names = " ".join(re.findall(r"^def (test_\w+)", sources, re.MULTILINE))
+    words = {word for case in CASES.values() if case.slow is not True for word in case.slow}
+    assert not {word for word in words if word not in names}
 
 
 @compiled_samplers

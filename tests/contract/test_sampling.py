@@ -11,7 +11,6 @@ from tests.contract.cases import (
     collapsed_sweeps,
     compiled_samplers,
     every_model,
-    every_model_but_slow_if_latent,
 )
 from tests.support import assert_mean, assert_posterior, flat
 
@@ -31,7 +30,7 @@ def test_the_graph_has_the_compiled_density_and_its_gradient(case, rng):
     proofs.prove_graph(proofs.graph_function(graph), density, layout, rng)
 
 
-@every_model_but_slow_if_latent
+@every_model
 @pytest.mark.filterwarnings("ignore:Numba will use object mode")
 def test_pymc_s_own_functions_work_on_the_graph(case):
     y = case.data()

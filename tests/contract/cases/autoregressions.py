@@ -12,11 +12,13 @@ CASES = {
     "walk": Case(
         bt.RandomWalk(drift=True, transform="log"),
         {"sigma": Gamma(4, 4), "drift": Student(5, 0.2, 0.5)},
+        slow=(),
     ),
-    "hierarchical": Case(bt.HierarchicalRCAR(transform="log"), RCAR_PRIORS, ("theta",)),
+    "hierarchical": Case(bt.HierarchicalRCAR(transform="log"), RCAR_PRIORS, ("theta",), slow=()),
     "dynamic": Case(
         bt.DynamicRCAR(transform="log", initial=Normal(0.9, 0.2)),
         RCAR_PRIORS | {"lam": Student(8, 0.6, 0.08), "tau": LogNormal(-0.5, 0.4)},
         ("theta",),
+        slow=("pymc_s_own", "nuts_agrees"),
     ),
 }

@@ -1,5 +1,6 @@
 import dataclasses
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,9 @@ import pandas as pd
 import bayests as bt
 from bayests.data.timeline import future_times
 from tests.support import prices
+
+# Each of these compiles a PyTensor graph, which takes many seconds.
+COSTLY = ("compiled_density", "pymc_s_own", "nuts_agrees")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -16,7 +20,8 @@ class Case:
     states: tuple[str, ...] = ()
     data: Callable = prices
     regressors: tuple[str, ...] = ()  # the columns of X, which are filled with noise
-    slow: bool = False  # whether every test of the row is
+    # True if all the row's tests are slow; otherwise words from the names of those that are.
+    slow: Literal[True] | tuple[str, ...] = COSTLY
     target_accept: float = 0.95  # for NUTS
     # Only for a likelihood without a closed form, which the model then estimates by simulation:
     # oracle(model, data, draw) gives its logarithm some other way, such as by quadrature.

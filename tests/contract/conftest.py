@@ -1,0 +1,8 @@
+import pytest
+
+
+def pytest_itemcollected(item):
+    """Mark the tests that a row names as slow for it."""
+    case = getattr(item, "callspec", None) and item.callspec.params.get("case")
+    if case and (case.slow is True or any(word in item.originalname for word in case.slow)):
+        item.add_marker(pytest.mark.slow)
