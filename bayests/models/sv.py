@@ -24,7 +24,7 @@ from bayests.kernels import sv, sv_draws
 from bayests.models import sv_sampler
 from bayests.models.parameters import POSITIVE, REAL, Default, Parameters, Range
 from bayests.models.returns import ReturnsModel
-from bayests.models.sv_ahead import NEXT, SEEN, Dynamics, MixtureLaw, Starts, laws_of, starts_at
+from bayests.models.sv_ahead import NEXT, SEEN, Dynamics, MixtureLaw, laws_of, starts_at
 from bayests.priors import Beta, Gamma, HalfNormal, Normal
 from bayests.results.fit import Fit
 from bayests.results.prediction import Prediction
@@ -166,7 +166,7 @@ class StochasticVolatility(ReturnsModel):
             return {"h": draws["h"]}
         return {"h": self._paths(data, draws, range(len(data.y)), rng)}
 
-    def _starts(self, data: Observations, draws: Draws, origins: Ints, rng: Rng) -> Starts:
+    def _starts(self, data: Observations, draws: Draws, origins: Ints, rng: Rng) -> sv_draws.Starts:
         mean = self._mean._design(data), self._mean._coefficients(draws)
         dynamics = Dynamics(laws_of(draws), data.y, self._counted(data), *mean)
         return starts_at(dynamics, draws, origins, rng)
