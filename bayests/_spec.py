@@ -68,6 +68,8 @@ def encode(value: Any) -> Any:
         fields = {f.name: encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
         return {"type": type(value).__name__, **fields}
     if isinstance(value, Mapping):
+        if "type" in value or "entries" in value:  # A user's series may have any name.
+            return {"entries": [[key, encode(item)] for key, item in value.items()]}
         return {key: encode(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
         return [encode(item) for item in value]
@@ -80,6 +82,8 @@ def decode(value: Any, place: str, base: type[Spec] = Spec) -> Any:
         return tuple(decode(item, f"{place}[{i}]") for i, item in enumerate(value))
     if not isinstance(value, Mapping):
         return value
+    if set(value) == {"entries"} and isinstance(value["entries"], list):
+        return {key: decode(item, f"{place}.{key}") for key, item in value["entries"]}
     if "type" not in value:
         return {key: decode(item, f"{place}.{key}") for key, item in value.items()}
 

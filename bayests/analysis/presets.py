@@ -20,7 +20,7 @@ PRESETS: dict[str, Model] = {
     "dynamic-rcar": DynamicRCAR(transform="log"),
 }
 STOCK_COMPARISON = tuple(PRESETS)
-_NOT_AS_FLAGS = {"Prior", "InverseWishart"}
+_NOT_AS_FLAGS = {"Prior", "InverseWishart", "Litterman"}
 
 
 def preset(name: str, transform: str | None = None, given: Sequence[str] = ()) -> Model:

@@ -19,9 +19,12 @@ from bayests.errors import DataError, DataWarning, warn
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """A series in the units of the input, and the transformed view of it that a model sees."""
+    """A series in the units of the input, and the transformed view of it that a model sees.
 
-    series: pd.Series
+    Several series come as a DataFrame, and then `values` and `y` are (time, series).
+    """
+
+    series: pd.Series | pd.DataFrame
     transform: Transform
     regressors: Regressors = field(default_factory=Regressors)
     """Row for row with the series, and running on past its end when a model is to predict."""
@@ -54,6 +57,24 @@ class Observations:
         return name_of(self.series)
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """The name of each series."""
+        return names_of(self.series)
+
+    @property
+    def several(self) -> bool:
+        """Whether there is more than one series."""
+        return self.series.ndim == 2
+
+    @property
+    def columns(self) -> list["Observations"]:
+        """Each series on its own."""
+        if not self.several:
+            return [self]
+        pairs = zip(self.names, self.transform.columns, strict=True)
+        return [dataclasses.replace(self, series=self.series[k], transform=t) for k, t in pairs]
+
+    @property
     def X(self) -> Floats:
         """The regressors (time, column), row for row with `y`. Only a gap's row can hold NaN."""
         return self.regressors.values[self.lost : len(self.series)]
@@ -73,9 +94,16 @@ class Observations:
         return dataclasses.replace(self, series=self.series.iloc[start:stop], regressors=regressors)
 
 
-def name_of(series: pd.Series) -> str:
-    """Give a series' name, or a neutral one."""
+def name_of(series: pd.Series | pd.DataFrame) -> str:
+    """Give a series' name, or a neutral one; or list the names of several."""
+    if series.ndim == 2:
+        return listing(series.columns)
     return "the series" if series.name is None else str(series.name)
+
+
+def names_of(series: pd.Series | pd.DataFrame) -> tuple[str, ...]:
+    """Give the name of each series."""
+    return tuple(series.columns) if series.ndim == 2 else (name_of(series),)
 
 
 def as_series(y: Any) -> pd.Series:

@@ -34,7 +34,8 @@ class Regressors:
             raise DataError(f"This model needs the regressors {listing(names)}. Pass them as X=.")
         table = table.set_axis(in_kind_of(series.index, table.index, "X"))
         # A time with neither a value nor a row of X is a gap in both.
-        needed = series.notna().to_numpy() | series.index.isin(table.index)
+        needed = series.notna().to_numpy().reshape(len(series), -1).any(axis=1)
+        needed |= series.index.isin(table.index)
         needed[:unused] = False
         columns = [_column(table, name, series.index, needed, "") for name in names]
         return cls(names, np.column_stack(columns))
@@ -131,6 +132,8 @@ def _sources(X: Any) -> dict[str, Any]:
     if isinstance(X, Mapping):
         return {str(name): draws_of(x) for name, x in X.items()}
     if isinstance(source := draws_of(X), xr.DataArray):
+        if "series" in source.indexes:
+            return dict.fromkeys(source.indexes["series"], source)
         return {str(source.name): source}
     return dict(as_table(X).items())
 
@@ -139,6 +142,10 @@ def _paths(source: xr.DataArray, name: str, times: pd.Index) -> Floats:
     """Give a forecast's draws (time, draw) at the times."""
     if "time" not in source.indexes:
         raise DataError(f"The draws of {name} have no labelled dimension named time.")
+    if "series" in source.indexes:
+        if name not in source.indexes["series"]:
+            raise DataError(f"The future X: {unknown('series', name, source.indexes['series'])}")
+        source = source.sel(series=name)
     rows = in_kind_of(times, source.indexes["time"], name).get_indexer(times)
     if (rows < 0).any():
         raise DataError(f"The forecast of {name} does not cover {listing(times[rows < 0])}.")

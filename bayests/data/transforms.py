@@ -1,13 +1,16 @@
 """Between the units of the input and the series that a model describes."""
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from bayests._spec import FrozenMap
 from bayests._typing import Floats
 from bayests.errors import InputError, check_number, unknown
 
-type TransformLike = str | float | None
+type TransformLike = str | float | Mapping[str, str | float | None] | None
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,11 @@ class Transform:
 
     power: float | None = None
     differenced: bool = False
+
+    @property
+    def columns(self) -> tuple["Transform", ...]:
+        """The transform of each series."""
+        return (self,)
 
     @classmethod
     def of(cls, given: TransformLike) -> "Transform":
@@ -60,3 +68,68 @@ class Transform:
     def log_jacobian(self, x: Floats) -> Floats:
         """Give what turns the log density of `target` into that of x."""
         return np.zeros_like(x) if self.power is None else (self.power - 1) * np.log(x)
+
+
+@dataclass(frozen=True)
+class ByColumn(Transform):
+    """A transform for each of several series, which run along the last axis of every array.
+
+    If any series is differenced, all of them lose the first row.
+    """
+
+    parts: tuple[Transform, ...] = ()
+
+    @property
+    def columns(self) -> tuple[Transform, ...]:
+        """The transform of each series."""
+        return self.parts
+
+    def _each(self, method: Callable[..., Floats], *arrays: Floats) -> Floats:
+        results = [method(part, *(x[..., j] for x in arrays)) for j, part in enumerate(self.parts)]
+        return np.stack(results, axis=-1)
+
+    def level(self, x: Floats) -> Floats:
+        """See `Transform.level`."""
+        return self._each(Transform.level, x)
+
+    def forward(self, x: Floats) -> Floats:
+        """See `Transform.forward`."""
+        return self._each(lambda part, z: part.forward(z)[self.differenced - part.differenced :], x)
+
+    def restore(self, paths: Floats, last: Floats) -> Floats:
+        """See `Transform.restore`."""
+        return self._each(Transform.restore, paths, last)
+
+    def target(self, x: Floats, last: Floats) -> Floats:
+        """See `Transform.target`."""
+        return self._each(Transform.target, x, last)
+
+    def log_jacobian(self, x: Floats) -> Floats:
+        """See `Transform.log_jacobian`."""
+        return self._each(Transform.log_jacobian, x)
+
+
+def check_transform(given: Any) -> Any:
+    """Check a model's ``transform`` argument, and give it in a form that cannot change."""
+    if isinstance(given, Mapping) and not any(isinstance(x, Mapping) for x in given.values()):
+        return FrozenMap({str(name): check_transform(x) for name, x in given.items()})
+    power = Transform.of(given).power
+    return given if isinstance(given, str) else power
+
+
+def for_columns(given: TransformLike, names: Sequence[str]) -> list[TransformLike]:
+    """Give the ``transform`` argument of each series. Those that a mapping leaves out have none."""
+    if not isinstance(given, Mapping):
+        return [given] * len(names)
+    for name in given:
+        if name not in names:
+            raise InputError(f"In transform: {unknown('series', name, names)}")
+    return [given.get(name) for name in names]
+
+
+def transform_of(given: TransformLike, names: Sequence[str]) -> Transform:
+    """Read a model's ``transform`` argument for the named series."""
+    parts = tuple(map(Transform.of, for_columns(given, names)))
+    if len(parts) == 1:
+        return parts[0]
+    return ByColumn(differenced=any(part.differenced for part in parts), parts=parts)

@@ -1,6 +1,7 @@
 """The kernels as PyMC distributions, for use in any model. Importing this imports PyMC."""
 
 from bayests.distributions.rcar import RandomCoefficientAR
+from bayests.distributions.var import VectorAR
 from bayests.distributions.walk import RandomWalkSteps
 
-__all__ = ["RandomCoefficientAR", "RandomWalkSteps"]
+__all__ = ["RandomCoefficientAR", "RandomWalkSteps", "VectorAR"]

@@ -13,10 +13,11 @@ from bayests._random import resolve_seed, stream
 from bayests._spec import FrozenMap, Spec
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.data import observations
+from bayests.data.columns import as_columns
 from bayests.data.observations import Observations
 from bayests.data.regressors import Regressors, as_table
 from bayests.data.timeline import plain_times
-from bayests.data.transforms import Transform, TransformLike
+from bayests.data.transforms import TransformLike, check_transform, transform_of
 from bayests.errors import ConvergenceWarning, InputError, check_count, unknown, warn
 from bayests.models.external import samples_from
 from bayests.models.groups import sampled_groups
@@ -42,7 +43,8 @@ class Model(Spec, abc.ABC, abstract=True):
     ----------
     transform
         ``None``, ``"log"``, ``"log-return"`` or a Box-Cox power. Parameters describe the
-        transformed series; forecasts and scores come back in the units of the input.
+        transformed series; forecasts and scores come back in the units of the input. For several
+        series, one for all or a dict by name, in which those left out have none.
     priors
         For any parameter, a prior from `bayests.priors`, or a number that fixes it. The rest get
         defaults that scale with the training data.
@@ -55,8 +57,7 @@ class Model(Spec, abc.ABC, abstract=True):
     """The samplers that the model has, fastest first."""
 
     def __post_init__(self) -> None:
-        power = Transform.of(self.transform).power
-        self._set("transform", self.transform if isinstance(self.transform, str) else power)
+        self._set("transform", check_transform(self.transform))
         self._set("priors", check_priors(self.priors, self._ranges()))
 
     def fit(
@@ -79,7 +80,8 @@ class Model(Spec, abc.ABC, abstract=True):
         Parameters
         ----------
         y
-            A pandas Series indexed by dates, periods or numbers, or a plain sequence.
+            A pandas Series indexed by dates, periods or numbers, or a plain sequence. A model of
+            several series takes a DataFrame.
         X
             A DataFrame of regressors, for a model that has any. They are matched by date and name.
         sampler
@@ -148,6 +150,9 @@ class Model(Spec, abc.ABC, abstract=True):
     _takes_missing: ClassVar[bool] = True
     """Whether the likelihood integrates over missing values."""
 
+    _takes_several: ClassVar[bool] = False
+    """Whether the model describes several series jointly."""
+
     _result: ClassVar[type[Fit]] = Fit
     """The kind of fit: a subclass, if the model answers questions of its own."""
 
@@ -159,13 +164,13 @@ class Model(Spec, abc.ABC, abstract=True):
     def _defaults(self, data: Observations) -> dict[str, Default]:
         """Give each parameter a default prior and a rough estimate."""
 
-    @abc.abstractmethod
     def _likelihood(self, data: Observations) -> Likelihood:
-        """Give the kernels of the compiled samplers."""
+        """Give the kernels of the compiled samplers, unless the model has its own `_sample`."""
+        raise NotImplementedError
 
-    @abc.abstractmethod
     def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
         """Add the observed ``y``, on the dimension ``time``, to the current PyMC model."""
+        raise NotImplementedError
 
     @abc.abstractmethod
     def _predict(
@@ -209,7 +214,8 @@ class Model(Spec, abc.ABC, abstract=True):
 
     def _prepare(self, y: Any, X: Any = None) -> Observations:
         strict = None if self._takes_missing else type(self).__name__
-        series = observations.on_calendar(observations.as_series(y), strict)
+        read = as_columns if self._takes_several else observations.as_series
+        series = observations.on_calendar(read(y), strict)
         data = self._view(series, X)
         if X is not None and not data.regressors.names:
             raise InputError(f"X= was given, but this {type(self).__name__} has no regressors.")
@@ -218,17 +224,19 @@ class Model(Spec, abc.ABC, abstract=True):
 
     def _view(self, series: Any, X: Any = None) -> Observations:
         """Check what must hold of every value that the model is shown."""
-        transform, table = Transform.of(self.transform), as_table(X)
+        transform, table = transform_of(self.transform, observations.names_of(series)), as_table(X)
         names = self._regressors(tuple(table.columns))
         regressors = Regressors.matched(table, names, series, unused=int(transform.differenced))
         data = Observations(series, transform, regressors)
-        observations.check_positive(data)
-        if not self._takes_missing:
-            observations.check_complete(data, type(self).__name__)
+        for column in data.columns:
+            observations.check_positive(column)
+            if not self._takes_missing:
+                observations.check_complete(column, type(self).__name__)
         return data
 
     def _check_training(self, data: Observations) -> None:
-        observations.check_informative(data, type(self).__name__, least=len(self._ranges()) + 2)
+        for column in data.columns:
+            observations.check_informative(column, type(self).__name__, len(self._ranges()) + 2)
         self._check(data)
 
     def _modelled(self, data: Observations) -> Ints:

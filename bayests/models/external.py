@@ -17,7 +17,8 @@ def samples_from(idata: Any, parameters: Parameters, observed: Floats) -> Sample
         raise InputError("idata must be a DataTree with a posterior group, as pm.sample returns.")
     if "y" in idata.children.get("observed_data", {}):
         theirs = idata["observed_data"]["y"].to_numpy()
-        if theirs.shape != observed.shape or not np.allclose(theirs, observed, 1e-9, 0):
+        seen = ~np.isnan(observed)
+        if theirs.shape != seen.shape or not np.allclose(theirs[seen], observed[seen], 1e-9, 0):
             raise InputError("idata was sampled on other data, or under another transform.")
 
     drawn, posterior = idata["posterior"], {}

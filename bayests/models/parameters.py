@@ -15,7 +15,7 @@ from bayests.kernels import priors as table
 from bayests.kernels.composites import ANCHORED, compose, decompose
 from bayests.kernels.coordinates import Space
 from bayests.models.region import Inequality, Region
-from bayests.priors import OnVariance, Prior
+from bayests.priors import Litterman, OnVariance, Prior
 from bayests.priors.joint import Anchored, JointPrior
 from bayests.samplers.target import Layout
 
@@ -84,7 +84,7 @@ def _check_prior(name: str, prior: Prior, allowed: Range) -> PriorLike:
         return prior
     if isinstance(prior, Anchored) and allowed.slopes:
         return prior
-    if isinstance(prior, JointPrior):
+    if isinstance(prior, JointPrior | Litterman):
         raise InputError(f"{type(prior).__name__} is not a prior for {name}.")
     if isinstance(prior, OnVariance) and allowed.limits != POSITIVE.limits:
         raise InputError(f"OnVariance is for scales, and {name} is not one.")

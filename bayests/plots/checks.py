@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -37,22 +38,47 @@ def traces(names: Sequence[str], rows: Floats) -> Figure:
 
 def residuals(table: pd.DataFrame, correlations: pd.DataFrame) -> Figure:
     """Draw residuals through time, their PIT, and their autocorrelations."""
-    figure, ((path, pit), lower) = panels(2, 2, height=2.3)
+    figure, axes = panels(2, 2, height=2.3)
+    _draw_residuals(list(axes.flat), table, correlations)
+    titles = [
+        "One-step residuals",
+        "PIT, with the 95% band of a uniform",
+        "Autocorrelation",
+        "Autocorrelation of squares",
+    ]
+    for ax, title in zip(axes.flat, titles, strict=True):
+        ax.set_title(title, fontsize="medium")
+    for ax in axes[1]:
+        ax.set_xlabel("lag")
+    return figure
+
+
+def residuals_of_several(table: pd.DataFrame, correlations: pd.DataFrame) -> Figure:
+    """Draw the same for tables that are indexed first by series, a row for each."""
+    names = table.index.unique("series")
+    figure, axes = panels(len(names), 4, height=1.6, width_ratios=[2.4, 1, 1, 1])
+    for row, name in zip(axes, names, strict=True):
+        _draw_residuals(list(row), table.loc[name], correlations.loc[name])
+        row[0].set_ylabel(text(name))
+        for ax in row:
+            ax.tick_params(labelsize="small")
+    titles = ["One-step residuals", "PIT", "Autocorrelation", "Of squares"]
+    for ax, title in zip(axes[0], titles, strict=True):
+        ax.set_title(title, fontsize="medium")
+    return figure
+
+
+def _draw_residuals(axes: Sequence[Axes], table: pd.DataFrame, correlations: pd.DataFrame) -> None:
+    path, pit, *lower = axes
     n = table.residual.count()
     path.plot(times(path, table.index), table.residual, color="C0", linewidth=0.5)
-    path.set_title("One-step residuals", fontsize="medium")
 
     bins = 20 if n >= 400 else 10
     pit.hist(table.pit.dropna(), bins=bins, range=(0, 1), density=True, color="C0", rwidth=0.92)
     error = 1.96 * np.sqrt((bins - 1) / n)
     pit.axhspan(max(1 - error, 0), 1 + error, color=ink(), alpha=0.12, linewidth=0)
-    pit.set_title("PIT, with the 95% band of a uniform", fontsize="medium")
 
-    titles = {"residual": "Autocorrelation", "squared": "Autocorrelation of squares"}
-    for ax, (column, title) in zip(lower, titles.items(), strict=True):
+    for ax, column in zip(lower, ("residual", "squared"), strict=True):
         ax.bar(correlations.index, correlations[column], color="C0", width=0.5)
         ax.axhspan(-1.96 / np.sqrt(n), 1.96 / np.sqrt(n), color=ink(), alpha=0.12, linewidth=0)
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-        ax.set_title(title, fontsize="medium")
-        ax.set_xlabel("lag")
-    return figure
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))

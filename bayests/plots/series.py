@@ -1,5 +1,9 @@
 """Series through time, with bands of uncertainty."""
 
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -65,5 +69,28 @@ def states(fans: dict[str, pd.DataFrame]) -> Figure:
         frameon=False,
         fontsize="small",
         ncols=4,
+    )
+    return figure
+
+
+def each(names: Sequence[str], draw: Callable[[str, Axes], object]) -> Figure:
+    """Give each series a panel of its own, and all of them one legend."""
+    columns = 1 if len(names) <= 3 else 2
+    figure, axes = panels(math.ceil(len(names) / columns), columns, height=2.0)
+    keys: dict[str, Any] = {}
+    for name, ax in zip(names, axes.flat, strict=False):
+        draw(name, ax)
+        handles, labels = ax.get_legend_handles_labels()
+        keys |= dict(zip(labels, handles, strict=True))
+        ax.get_legend().remove()
+    for ax in axes.flat[len(names) :]:
+        ax.remove()
+    figure.legend(
+        keys.values(),
+        keys,
+        loc="outside lower center",
+        frameon=False,
+        fontsize="small",
+        ncols=len(keys),
     )
     return figure

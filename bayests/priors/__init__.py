@@ -5,6 +5,7 @@ beyond its parameter's range is cut to that range, so a `Normal` on a scale is a
 """
 
 from bayests.priors.joint import InverseWishart, Stationary
+from bayests.priors.litterman import Litterman
 from bayests.priors.scalar import (
     Beta,
     Exponential,
@@ -28,6 +29,7 @@ __all__ = [
     "HalfNormal",
     "InverseGamma",
     "InverseWishart",
+    "Litterman",
     "LogNormal",
     "Normal",
     "OnVariance",

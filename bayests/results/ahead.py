@@ -25,14 +25,18 @@ def paths_from(
 ) -> Floats:
     """Simulate paths (draw, step) after one row of the input."""
     # Returns are added to a known level. If the last values are missing, start before them.
-    start = int(np.flatnonzero(~np.isnan(data.values[: row + 1]))[-1]) if data.lost else row
+    start, summed = row, [part.differenced for part in data.transform.columns]
+    if data.lost:
+        levels = data.values[: row + 1].reshape(row + 1, -1)[:, summed]
+        start = int(np.flatnonzero(~np.isnan(levels).any(axis=1))[-1])
     paths = predict_from(model, data, draws, np.array([start]), horizon + row - start, rng)[1]
-    return np.ascontiguousarray(paths[0, row - start :].T)
+    return np.ascontiguousarray(paths[0, row - start :].swapaxes(0, 1))
 
 
 def warn_if_exploded(paths: Floats, data: Observations) -> None:
     """Say so if any of the paths (draw, step) has left the numbers or the transform's range."""
-    lost = ~np.isfinite(paths) | ((paths == 0) & (data.transform.power is not None))
+    positive = np.array([part.power is not None for part in data.transform.columns])
+    lost = (~np.isfinite(paths) | ((paths == 0) & positive)).reshape(*paths.shape[:2], -1).any(-1)
     if lost.any():
         warn(
             f"{lost.any(axis=1).mean():.1%} of the forecast paths reach infinity, or zero under "

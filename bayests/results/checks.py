@@ -12,7 +12,7 @@ from bayests._display import Displayed
 from bayests._typing import Draws, Floats, Rng
 from bayests.data.observations import Observations
 from bayests.data.timeline import plain_times
-from bayests.errors import check_flag
+from bayests.errors import InputError, check_flag
 from bayests.results.ahead import paths_from
 from bayests.results.prediction import Predictor
 from bayests.results.residuals import one_step
@@ -52,24 +52,36 @@ class PredictiveCheck(Displayed):
         For each statistic of the one-step residuals: its median for the data (``observed``), its
         median and 90% interval for replicates, and ``p``, the share of draws in which a
         replicate's is the larger. A ``p`` near 0 or 1 marks a feature that the model misses.
+        Several series have a row for each series and statistic.
     """
 
     idata: xr.DataTree
     table: pd.DataFrame
     _kind: str
-    _observed: pd.Series
+    _observed: pd.Series | pd.DataFrame
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the data over the bands of the replicates."""
         from bayests.plots import series
 
         replicates = self.idata[f"{self._kind}_predictive"]["y"].to_numpy()[0]
-        levels = series.FAN_LEVELS
-        fan = pd.DataFrame(quantiles(replicates, levels), self._observed.index, levels)
-        return series.replicates(self._observed, fan, f"{self._kind.title()} predictive", ax)
+        title, levels = f"{self._kind.title()} predictive", series.FAN_LEVELS
+        bands, index = quantiles(replicates, levels), self._observed.index
+        if self._observed.ndim == 1:
+            return series.replicates(self._observed, pd.DataFrame(bands, index, levels), title, ax)
+        if ax is not None:
+            raise InputError("ax= has room for one series, and this check has several.")
+        names = list(self._observed)
+        fans = {name: pd.DataFrame(bands[:, j], index, levels) for j, name in enumerate(names)}
+        figure = series.each(
+            names, lambda k, ax: series.replicates(self._observed[k], fans[k], "", ax)
+        )
+        figure.suptitle(title)
+        return figure
 
     def _describe(self) -> tuple[list[str], pd.DataFrame]:
-        missed = self.table.index[(self.table.p < _EXTREME) | (self.table.p > 1 - _EXTREME)]
+        extreme = self.table.index[(self.table.p < _EXTREME) | (self.table.p > 1 - _EXTREME)]
+        missed = [key if isinstance(key, str) else f"{key[1]} ({key[0]})" for key in extreme]
         verdict = f"The model does not reproduce the residuals' {', '.join(missed)}."
         fine = "The model reproduces each statistic of the residuals."
         return [
@@ -85,24 +97,32 @@ def predictive_check(
     check_flag("joint", joint)
     steps = one_step(model, data, draws, rng)
     n = len(steps.observed)
-    replicates = steps.replicates.T
+    replicates = steps.replicates.swapaxes(0, 1)
     if joint:
         replicates = paths_from(model, data, draws, len(data.values) - n - 1, n, rng)
 
+    axes: dict[str, object] = {"time": plain_times(steps.observed.index)}
+    if data.several:
+        axes["series"] = list(data.names)
+        tables = {name: _statistics(one.scores, rng) for name, one in steps.split().items()}
+        table = pd.concat(tables, names=["series"])
+    else:
+        table = _statistics(steps.scores, rng)
+    coords = {"chain": [0], "draw": np.arange(len(replicates)), **axes}
+    groups = {
+        f"{kind}_predictive": xr.Dataset({"y": (list(coords), replicates[None])}, coords),
+        "observed_data": xr.Dataset({"y": (list(axes), steps.observed.to_numpy())}, axes),
+    }
+    return PredictiveCheck(xr.DataTree.from_dict(groups), table, kind, steps.observed)
+
+
+def _statistics(scores: Floats, rng: Rng) -> pd.DataFrame:
     # At its own draw, the residuals of a replicated series are exactly independent normals.
-    ideal = np.where(np.isnan(steps.scores), np.nan, rng.standard_normal(steps.scores.shape))
+    ideal = np.where(np.isnan(scores), np.nan, rng.standard_normal(scores.shape))
     rows = {}
     for name, statistic in _STATISTICS.items():
-        observed, replicated = statistic(steps.scores), statistic(ideal)
+        observed, replicated = statistic(scores), statistic(ideal)
         middle = quantiles(replicated, [0.5, 0.05, 0.95])
         rows[name] = [np.median(observed), *middle, np.mean(replicated >= observed)]
     columns = ["observed", "replicated", "lower", "upper", "p"]
-
-    times = {"time": plain_times(steps.observed.index)}
-    coords = {"chain": [0], "draw": np.arange(len(replicates)), **times}
-    groups = {
-        f"{kind}_predictive": xr.Dataset({"y": (list(coords), replicates[None])}, coords),
-        "observed_data": xr.Dataset({"y": ("time", steps.observed.to_numpy())}, times),
-    }
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("statistic")
-    return PredictiveCheck(xr.DataTree.from_dict(groups), table, kind, steps.observed)
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("statistic")

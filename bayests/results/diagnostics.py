@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayests._display import Displayed, count
 from bayests._typing import Floats
+from bayests.results import bulk
 from bayests.results.screen import MAX_R_HAT, MIN_ESS, TAILS, clearly_converged
 
 _COLUMNS = ["r_hat", "gelman_rubin", "ess_bulk", "ess_tail", "mcse_mean", "mcse_sd"]
@@ -93,6 +94,8 @@ def _divergences(idata: xr.DataTree) -> int:
 def doubts(idata: xr.DataTree) -> tuple[str, ...]:
     """Give the problems of `diagnose`, without the cost of it when there clearly are none."""
     rows = scalar_rows(parameters_in(idata))[1]
+    if bulk.suits(rows):
+        return diagnose(idata).problems
     if not len(rows) or (clearly_converged(rows) and not _divergences(idata)):
         return ()
     return diagnose(idata).problems
@@ -111,6 +114,8 @@ def diagnose(idata: xr.DataTree) -> Diagnosis:
 def _measure(rows: Floats) -> Floats:
     if not len(rows) or rows.shape[2] < 4:
         return np.full((len(rows), len(_COLUMNS)), np.nan)
+    if bulk.suits(rows):
+        return bulk.measure(rows)
     from arviz_stats.base import array_stats as az
 
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):

@@ -14,9 +14,9 @@ from bayests._files import PathLike
 from bayests._random import stream
 from bayests._spec import FrozenMap
 from bayests._typing import Draws, Floats, Rng
-from bayests.data.observations import Observations
+from bayests.data.observations import Observations, names_of
 from bayests.data.timeline import future_times
-from bayests.data.transforms import Transform
+from bayests.data.transforms import transform_of
 from bayests.errors import InputError, StorageError, check_choice, check_count
 from bayests.priors import Prior
 from bayests.results import storage
@@ -59,7 +59,7 @@ class Fit(Displayed):
         self.priors: Mapping[str, Any] = FrozenMap(contents.priors)
         self.settings: Mapping[str, Any] = FrozenMap(contents.settings)
         self.versions: Mapping[str, str] = FrozenMap(contents.versions)
-        transform = Transform.of(self.model.transform)
+        transform = transform_of(self.model.transform, names_of(contents.series))
         self._data = Observations(contents.series, transform, contents.regressors)
 
     @property
@@ -68,7 +68,7 @@ class Fit(Displayed):
         return self.model._notes(self._data)
 
     @property
-    def data(self) -> pd.Series:
+    def data(self) -> pd.Series | pd.DataFrame:
         """The series that was fitted, in the units of the input."""
         return self._data.series.copy()
 
@@ -223,7 +223,7 @@ class Fit(Displayed):
 
         def joined(variable: Any) -> Floats:
             values = variable.to_numpy()[:, kept]
-            return np.array(values.reshape(n, *values.shape[2:]), dtype=float)
+            return np.array(values, dtype=float, order="C").reshape(n, *values.shape[2:])
 
         draws = {}
         for name, prior in self.priors.items():
@@ -240,7 +240,14 @@ class Fit(Displayed):
 
     def _describe(self) -> tuple[list[str], pd.DataFrame]:
         index, (chains, draws) = self._data.series.index, self._shape
-        priors = (f"{k} {'~' if isinstance(v, Prior) else '='} {v}" for k, v in self.priors.items())
+        sharing: dict[object, list[str]] = {}  # A prior may cover several parameters jointly.
+        for name, prior in self.priors.items():
+            sharing.setdefault(prior if getattr(prior, "_shared", False) else name, []).append(name)
+        priors = (
+            f"{', '.join(names)} {'~' if isinstance(prior, Prior) else '='} {prior}"
+            for names in sharing.values()
+            for prior in [self.priors[names[0]]]
+        )
         lines = [
             f"{type(self.model).__name__} fitted to {self._data.name}, "
             f"{count(len(index), 'row')} from {label(index[0])} to {label(index[-1])}",

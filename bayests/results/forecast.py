@@ -1,6 +1,6 @@
 """A forecast: joint paths in the units of the input."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayests._display import Displayed, count, label
 from bayests._typing import Floats
-from bayests.data.observations import name_of
+from bayests.data.observations import name_of, names_of
 from bayests.errors import InputError, check_choice, check_count, check_number, check_probability
 from bayests.results.risk import RiskMeasures
 from bayests.results.summaries import interval, quantiles
@@ -26,21 +26,41 @@ class Forecast(RiskMeasures, Displayed):
     ----------
     draws
         A DataArray (chain, draw, time). Each row is one joint path, and carries parameter, state
-        and observation uncertainty.
+        and observation uncertainty. Several series add the dimension ``series``; tables then have
+        a row for each series and time, and ``forecast["gdp"]`` is the forecast of one.
     """
 
-    def __init__(self, paths: Floats, times: pd.Index, history: pd.Series) -> None:
+    def __init__(self, paths: Floats, times: pd.Index, history: pd.Series | pd.DataFrame) -> None:
         chains, draws = paths.shape[:2]
         coords = {
             "chain": np.arange(chains),
             "draw": np.arange(draws),
             "time": times.rename("time"),
         }
+        if history.ndim == 2:
+            coords["series"] = list(history.columns)
         self.draws = xr.DataArray(paths, coords, list(coords), name=name_of(history))
         self._times, self._history = times.rename("time"), history
 
+    def __getitem__(self, series: str) -> "Forecast":
+        """Give the forecast of one series, with its paths in the same order."""
+        check_choice("series", series, names_of(self._history))
+        if self._history.ndim == 1:
+            return self
+        paths = self.draws.sel(series=series).to_numpy()
+        return Forecast(paths, self._times, self._history[series])
+
+    def _stacked(self, table: Callable[["Forecast"], pd.DataFrame]) -> pd.DataFrame:
+        return pd.concat({name: table(self[name]) for name in self._history}, names=["series"])
+
     @property
     def _paths(self) -> Floats:
+        """The paths (draw, time) of the only series."""
+        if self._history.ndim == 2:
+            raise InputError(
+                f"This forecast holds {name_of(self._history)}. Choose one first, as in "
+                f"forecast[{self._history.columns[0]!r}]."
+            )
         return self.draws.to_numpy().reshape(-1, *self.draws.shape[2:])
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
@@ -49,6 +69,8 @@ class Forecast(RiskMeasures, Displayed):
         Prefer the median. Under a log transform the mean may not exist, and its estimate then
         wanders with the seed.
         """
+        if self._history.ndim == 2:
+            return self._stacked(lambda one: one.summary(prob))
         median, lower, upper = quantiles(self._paths, [0.5, *interval(prob)]).T
         with np.errstate(over="ignore", invalid="ignore"):
             mean = self._paths.mean(axis=0)
@@ -57,6 +79,8 @@ class Forecast(RiskMeasures, Displayed):
 
     def quantile(self, q: float | Sequence[float]) -> pd.DataFrame:
         """Give quantiles at each time, a column for each."""
+        if self._history.ndim == 2:
+            return self._stacked(lambda one: one.quantile(q))
         levels = [check_probability("q", level) for level in np.atleast_1d(q).tolist()]
         return pd.DataFrame(quantiles(self._paths, levels), index=self._times, columns=levels)
 
@@ -86,9 +110,12 @@ class Forecast(RiskMeasures, Displayed):
         return float(events[when].mean())
 
     def plot(
-        self, history: int | None = None, actual: pd.Series | None = None, ax: "Axes | None" = None
+        self,
+        history: int | None = None,
+        actual: pd.Series | pd.DataFrame | None = None,
+        ax: "Axes | None" = None,
     ) -> "Figure":
-        """Draw a fan chart.
+        """Draw a fan chart for each series.
 
         Parameters
         ----------
@@ -101,6 +128,15 @@ class Forecast(RiskMeasures, Displayed):
         """
         from bayests.plots import series
 
+        if self._history.ndim == 2 and ax is None:
+            if actual is not None and not isinstance(actual, pd.DataFrame):
+                raise InputError("For several series, actual must be a DataFrame.")
+            known = {} if actual is None else actual.rename(columns=str)
+            return series.each(
+                names_of(self._history), lambda k, ax: self[k].plot(history, known.get(k), ax)
+            )
+        if self._history.ndim == 2:
+            raise InputError("ax= has room for one series. Choose it first, as in forecast[name].")
         shown = max(4 * len(self._times), 30) if history is None else history
         past = self._history.iloc[-check_count("history", shown) :]
         return series.fan_chart(past, self.quantile(series.FAN_LEVELS), actual, ax)
@@ -110,4 +146,5 @@ class Forecast(RiskMeasures, Displayed):
             f"Forecast of {name_of(self._history)}, {count(len(self._times), 'step')} after "
             f"{label(self._history.index[-1])}"
         )
-        return [heading, f"{count(len(self._paths), 'path')}; 90% intervals."], self.summary()
+        paths = self.draws.sizes["chain"] * self.draws.sizes["draw"]
+        return [heading, f"{count(paths, 'path')}; 90% intervals."], self.summary()

@@ -40,7 +40,10 @@ class NormalLaw(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """A model's view from several origins, on its own scale, given each parameter draw."""
+    """A model's view from several origins, on its own scale, given each parameter draw.
+
+    With several series, the paths, the laws and the targets have one more axis, the last.
+    """
 
     paths: Floats
     """(origin, step, draw): joint simulations of the steps ahead."""
@@ -52,6 +55,10 @@ class Prediction(NamedTuple):
     """``later(h, targets)``: the log density (origin, draw), for h of 2 or more, of the value h
     steps ahead, or of the sum of those steps if the transform is differenced. It is exact, or the
     log of an unbiased estimate. ``targets`` is (origin,)."""
+
+    joint: Callable[[int, Floats], Floats] | None = None
+    """``joint(h, targets)``: for several series, the log density (origin, draw) of all the targets
+    that are not NaN."""
 
     def log_density(self, horizon: int, targets: Floats) -> Floats:
         """Evaluate the log density (origin, draw) of the targets at any horizon."""

@@ -10,7 +10,7 @@ from scipy import special
 from bayests._display import Displayed, count
 from bayests._typing import Draws, Floats, Rng
 from bayests.data.observations import Observations
-from bayests.errors import check_count
+from bayests.errors import InputError, check_choice, check_count
 from bayests.results.ahead import predict_from
 from bayests.results.prediction import Predictor
 from bayests.results.summaries import autocorrelation
@@ -26,6 +26,13 @@ class OneStep(NamedTuple):
     centre: Floats  # (time,), in the units of the input
     replicates: Floats  # (time, draw), in the units of the input
     scores: Floats  # (time, draw): standard normal, if the model and the draw are right
+
+    def split(self) -> dict[str, "OneStep"]:
+        """Take apart several series, which run along the last axis of every field."""
+        return {
+            name: OneStep(column, *(values[..., j] for values in self[1:]))
+            for j, (name, column) in enumerate(self.observed.items())
+        }
 
 
 def one_step(model: Predictor, data: Observations, draws: Draws, rng: Rng) -> OneStep:
@@ -51,13 +58,27 @@ class Residuals(Displayed):
         By time: the ``observed`` value, the ``predicted`` one and their ``error``, in the units of
         the input; the ``pit``, which is the predictive cdf at the observed value; and the
         ``residual``, the standard normal quantile of the PIT. Under the model, the residuals are
-        close to independent standard normals.
+        close to independent standard normals. Several series have a row for each series and time,
+        and ``residuals["gdp"]`` gives those of one.
     """
 
     table: pd.DataFrame
 
+    def __getitem__(self, series: str) -> "Residuals":
+        """Give the residuals of one of several series."""
+        if not self._names:
+            raise InputError("These are the residuals of one series already. See .table.")
+        return Residuals(self.table.loc[check_choice("series", series, self._names)])
+
+    @property
+    def _names(self) -> list[str]:
+        return list(self.table.index.unique("series")) if self.table.index.nlevels > 1 else []
+
     def autocorrelation(self, lags: int = 20) -> pd.DataFrame:
         """Give the autocorrelations of the residuals and their squares, with Ljung-Box p-values."""
+        if self._names:
+            tables = {name: self[name].autocorrelation(lags) for name in self._names}
+            return pd.concat(tables, names=["series"])
         z = self.table.residual.to_numpy()
         n = np.isfinite(z).sum()
         steps = np.arange(1, min(check_count("lags", lags), n - 1) + 1)
@@ -72,9 +93,14 @@ class Residuals(Displayed):
         """Draw the residuals, the histogram of the PIT, and both autocorrelations."""
         from bayests.plots import checks
 
+        if self._names:
+            return checks.residuals_of_several(self.table, self.autocorrelation())
         return checks.residuals(self.table, self.autocorrelation())
 
     def _describe(self) -> tuple[list[str], pd.DataFrame]:
+        if self._names:
+            lines = [f"{name}: {'. '.join(self[name]._describe()[0])}" for name in self._names]
+            return ["One-step residuals", *lines], self.table.groupby("series").tail(2)
         z, tests = self.table.residual, self.autocorrelation(10)
         lines = [
             f"{count(z.count(), 'one-step residual')}: mean {z.mean():.2f}, sd {z.std():.2f}, "
@@ -87,6 +113,9 @@ class Residuals(Displayed):
 
 def residuals_of(steps: OneStep) -> Residuals:
     """Average the one-step forecasts over the draws."""
+    if steps.observed.ndim == 2:
+        tables = {name: residuals_of(one).table for name, one in steps.split().items()}
+        return Residuals(pd.concat(tables, names=["series"]))
     # Each is worked out in its nearer tail, where a crash of 20 sd keeps its digits.
     side = np.where(steps.scores.mean(axis=1) > 0, -1.0, 1.0)
     log_tails = special.log_ndtr(side[:, None] * steps.scores)

@@ -28,7 +28,7 @@ class Contents(NamedTuple):
     """What a tree says beside its draws."""
 
     model: Any
-    series: pd.Series
+    series: pd.Series | pd.DataFrame
     regressors: Regressors
     priors: dict[str, Any]
     settings: dict[str, Any]
@@ -51,11 +51,16 @@ def build_tree(
 ) -> xr.DataTree:
     """Gather all that is needed to forecast from a fit, and to repeat it."""
     numbers, time = encode_times(data.series.index)
+    if data.several:
+        names: dict[str, Any] = {"columns": data.names}
+    else:
+        names = {"name": None if data.series.name is None else data.name}
+    across = {"series": list(data.names)} if data.several else {}
     about = {
         "model": encode(model),
         "priors": encode(priors),
         "settings": dict(settings),
-        "data": {"name": None if data.series.name is None else data.name, "time": time},
+        "data": names | {"time": time},
         "regressors": data.regressors.names,
         "versions": installed_versions(),
     }
@@ -64,10 +69,15 @@ def build_tree(
         "/": xr.Dataset(attrs={"bayests_format": FORMAT_VERSION, "bayests": json.dumps(about)}),
         **sampled,
         "observed_data": xr.Dataset(
-            {"y": ("time", data.y[rows])}, {"time": plain_times(data.times[rows])}
+            {"y": (["time", *across], data.y[rows])},
+            {"time": plain_times(data.times[rows])} | across,
         ),
         "constant_data": xr.Dataset(
-            {"input": ("row", data.values.copy()), "input_time": ("row", np.array(numbers))}
+            {
+                "input": (["row", *across], data.values.copy()),
+                "input_time": ("row", np.array(numbers)),
+            },
+            across,
         ),
     }
     if data.regressors.names:
@@ -79,9 +89,12 @@ def read_contents(tree: xr.DataTree) -> Contents:
     """Invert `build_tree`."""
     about, inputs = json.loads(tree.attrs["bayests"]), tree["constant_data"]
     index = decode_times(inputs["input_time"].to_numpy(), about["data"]["time"])
+    values, names = inputs["input"].to_numpy(), about["data"]
     return Contents(
         decode(about["model"], "model"),
-        pd.Series(inputs["input"].to_numpy(), index, name=about["data"]["name"]),
+        pd.DataFrame(values, index, names["columns"])
+        if "columns" in names
+        else pd.Series(values, index, name=names["name"]),
         Regressors(tuple(about["regressors"]), inputs["X"].to_numpy())
         if "X" in inputs
         else Regressors(),

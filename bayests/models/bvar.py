@@ -1,0 +1,279 @@
+"""The Bayesian vector autoregression.
+
+    y_t = intercept + sum_l coefs_l y_{t-l} + beta x_t + N(0, cov)
+
+x_t holds any trend, seasonal dummies and regressors. The coefficients have the `Litterman` prior,
+and cov an inverse Wishart. The likelihood is conditional on the first ``lags`` consecutive rows
+that are complete. Missing values after them are sampled.
+"""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayests._display import listing
+from bayests._typing import Draws, Floats
+from bayests.data.columns import check_distinct
+from bayests.data.observations import Observations
+from bayests.errors import DataError, InputError, check_count, check_flag
+from bayests.models import var_sampler
+from bayests.models.parameters import POSITIVE, REAL, Default, Parameters, Range
+from bayests.models.var_base import VectorModel, as_table
+from bayests.models.var_design import (
+    BLOCKS,
+    Design,
+    Sample,
+    VarParameters,
+)
+from bayests.priors import InverseWishart, Litterman, Normal, Prior
+from bayests.priors.joint import covariance_matrix
+from bayests.priors.litterman import by_series
+from bayests.samplers.settings import Samples, Settings
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_MOST_WITH_HYPERPRIOR = 400  # independent coefficients: each step factors their joint precision
+
+
+@dataclass(frozen=True, repr=False)
+class BVAR(VectorModel):
+    """A vector autoregression of the columns of a DataFrame. Missing values are sampled.
+
+    With one series it is an AR(p), and with no lags a multivariate regression. Its fit is a
+    `VARFit`.
+
+    Parameters
+    ----------
+    lags
+        The number of lags.
+    prior
+        The prior of the coefficients. That of ``cov`` is ``InverseWishart(n + 2, diag(s^2))``,
+        whose mean is the residual variance of each series' own autoregression.
+    constant, trend
+        Whether each equation has an intercept, and a linear trend in the row number.
+    seasons
+        The length of a year, for seasonal dummies. The first row is season 1.
+    regressors
+        The columns of ``X`` to use. By default, all of them.
+    transform
+        See `Model`.
+    priors
+        Numbers fix ``coefs``, ``intercept``, ``beta`` or ``cov``. ``cov`` also takes an
+        `InverseWishart`, and the others a `Normal` in place of the Litterman prior.
+    """
+
+    lags: int
+    prior: Litterman = field(default=Litterman())
+    _: KW_ONLY
+    constant: bool = True
+    trend: bool = False
+    seasons: int | None = None
+    regressors: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        self._set("lags", check_count("lags", self.lags, minimum=0))
+        if not isinstance(self.prior, Litterman):
+            raise InputError(f"prior must be a Litterman(...), not {self.prior!r}.")
+        check_flag("constant", self.constant)
+        check_flag("trend", self.trend)
+        if self.seasons is not None:
+            self._set("seasons", check_count("seasons", self.seasons, minimum=2))
+        if self.regressors is not None:
+            given = [self.regressors] if isinstance(self.regressors, str) else self.regressors
+            if not isinstance(given, Iterable):
+                raise InputError(f"regressors must list names of columns of X, not {given!r}.")
+            self._set("regressors", tuple(dict.fromkeys(map(str, given))))
+        super().__post_init__()
+        for name, prior in self.priors.items():
+            if name == "cov" and not isinstance(prior, Prior):
+                covariance_matrix("cov", prior, singular=False)
+            served = isinstance(prior, Normal) and not self.prior.conjugate
+            if name != "cov" and isinstance(prior, Prior) and not served:
+                raise InputError(
+                    f"{name} takes numbers, or a Normal if the prior is not conjugate, not "
+                    f"{prior}. A Litterman prior is given as prior=."
+                )
+        if self._hyperpriors and (not self.lags or "coefs" in self.priors):
+            raise InputError("A hyperprior needs lags whose coefficients have the Litterman prior.")
+
+    @property
+    def samplers(self) -> tuple[str, ...]:  # type: ignore[override]
+        """The samplers that suit the prior, fastest first."""
+        if not self.prior.conjugate:
+            return "gibbs", "nuts"
+        return "metropolis" if self._hyperpriors else "conjugate", "gibbs", "nuts"
+
+    def prior_table(self, y: Any, *, X: Any = None) -> pd.DataFrame:
+        """Give the prior mean and sd of each lag's coefficient, as scaled for these data.
+
+        A conjugate prior is shown at ``cov[j, j] = s[j]^2``, and a hyperprior at its median.
+        """
+        if not self.lags:
+            raise InputError("This BVAR has no lags.")
+        return self._parameters(self._prepare(y, X)).design.described()
+
+    def log_marginal_likelihood(self, y: Any, *, X: Any = None) -> float:
+        """Give the log density of the data after the first ``lags`` rows, in the input's units.
+
+        The prior must be conjugate, and the rows complete. Hyperpriors are integrated over.
+        """
+        return float(self.compare_lags(y, [self.lags], X=X).log_marginal_likelihood.iloc[0])
+
+    def compare_lags(
+        self, y: Any, lags: Iterable[int] | None = None, *, X: Any = None
+    ) -> pd.DataFrame:
+        """Compare lag lengths, by default from 1 to this model's, by marginal likelihood.
+
+        All explain the same rows, and share the scales of the longest. The prior must be
+        conjugate. The column ``probability`` takes the lengths as equally likely beforehand.
+        """
+        from bayests.models.var_evidence import log_marginal_likelihood
+
+        if not self.prior.conjugate:
+            raise InputError("A marginal likelihood needs prior=Litterman(conjugate=True).")
+        given = range(min(self.lags, 1), self.lags + 1) if lags is None else lags
+        if not isinstance(given, Iterable) or not (given := list(given)):
+            raise InputError(f"lags must list the lengths to compare, not {lags!r}.")
+        lengths = sorted({check_count("lags", p, minimum=0) for p in given})
+        longest = dataclasses.replace(self, lags=lengths[-1])
+        data = longest._prepare(y, X)
+        start, prior = longest._conditioned(data), longest._scaled(data)
+        if (gaps := np.isnan(as_table(data.y)[start:]).any(axis=1)).any():
+            raise DataError(
+                "A marginal likelihood needs complete rows, and there are missing values at "
+                f"{listing(data.times[start:][gaps])}. Leave those rows and the later ones out."
+            )
+        models = (dataclasses.replace(self, lags=p, prior=prior) for p in lengths)
+        logs = np.array(
+            [log_marginal_likelihood(m._parameters(data, start).design) for m in models]
+        )
+        if not np.isfinite(logs).all():
+            raise DataError("The lags are too nearly collinear for so loose a prior. Tighten it.")
+        logs += data.transform.log_jacobian(data.values[start + data.lost :]).sum()
+        columns = {"log_marginal_likelihood": logs, "probability": special.softmax(logs)}
+        return pd.DataFrame(columns, pd.Index(lengths, name="lags"))
+
+    # The data.
+
+    @property
+    def _order(self) -> int:
+        return self.lags
+
+    def _regressors(self, offered: tuple[str, ...]) -> tuple[str, ...]:
+        return offered if self.regressors is None else tuple(self.regressors)
+
+    def _terms(self, data: Observations) -> list[str]:
+        """Name the columns of ``beta``."""
+        seasons = range(1 + self.constant, (self.seasons or 0) + 1)
+        return [*["trend"] * self.trend, *(f"season {i}" for i in seasons), *data.regressors.names]
+
+    def _exogenous(self, data: Observations, start: int, stop: int) -> Floats:
+        rows = np.arange(start, stop) + data.lost
+        columns = [np.ones(len(rows))] * self.constant + [rows + 1.0] * self.trend
+        if self.seasons:
+            columns += [rows % self.seasons == i for i in range(self.constant, self.seasons)]
+        X = data.regressors.at(rows).swapaxes(0, 1)
+        known = np.reshape(columns, (len(columns), len(rows))).T
+        W = np.concatenate([np.broadcast_to(known, (len(X), *known.shape)), X], axis=2)
+        return np.ascontiguousarray(W, dtype=float)
+
+    def _rows(self, data: Observations, start: int | None = None) -> Sample:
+        first = (self._conditioned(data) if start is None else start) - self.lags
+        W = self._exogenous(data, first, len(data.y))[0]
+        return Sample(data.names, as_table(data.y)[first:], W, self.lags, self.constant)
+
+    def _check(self, data: Observations) -> None:
+        terms, sample = self._terms(data), self._rows(data)
+        if len(set(terms)) < len(terms):
+            raise DataError(f"X has a column named as one of the model's terms: {listing(terms)}.")
+        check_distinct(sample.Y, data.names)
+        self._scaled(data)
+        W = sample.W[self.lags :, self.constant :]
+        for name, column in zip(terms, W.T, strict=True):
+            if not np.ptp(column) and (self.constant or not column.any()):
+                raise DataError(f"The regressor {name} is constant in the fitted rows. Drop it.")
+        if self.constant:
+            check_distinct(np.hstack([W, sample.Y[self.lags :]]), [*terms, *data.names])
+        super()._check(data)
+
+    # The priors.
+
+    @property
+    def _hyperpriors(self) -> dict[str, Prior]:
+        return {k: v for k, v in self.prior._hyperparameters.items() if isinstance(v, Prior)}
+
+    def _ranges(self) -> dict[str, Range]:
+        exogenous = self.trend or self.seasons or self.regressors != ()
+        present = zip(BLOCKS, (self.lags, self.constant, exogenous), strict=True)
+        return {name: REAL for name, has in present if has} | {"cov": Range(joint=InverseWishart)}
+
+    def _scaled(self, data: Observations, start: int | None = None) -> Litterman:
+        """Fill in the scales of the prior."""
+        sample, given = (
+            self._rows(data, start),
+            by_series("scales", self.prior.scales, data.names, 0),
+        )
+        if len(sample.Y) < self.lags + 2:
+            raise DataError(f"Too short for {self.lags} lags: {data.name} leaves under two rows.")
+        scales = {name: given[j] or sample.scale(j) for j, name in enumerate(data.names)}
+        return dataclasses.replace(self.prior, scales=scales)
+
+    def _defaults(self, data: Observations, start: int | None = None) -> dict[str, Default]:
+        prior, names = self._scaled(data, start), data.names
+        variances = np.diag([prior.scales[name] ** 2 for name in names])
+        rows, square = {"equation": names}, {"equation": names, "variable": names}
+        return {
+            "coefs": Default(prior, 0.0, coords={"lag": range(1, self.lags + 1)} | square),
+            "intercept": Default(prior, 0.0, coords=rows),
+            "beta": Default(prior, 0.0, coords=rows | {"regressor": self._terms(data)}),
+            "cov": Default(InverseWishart(len(names) + 2, variances), variances, coords=square),
+        } | {name: Default(hyperprior, 0.5) for name, hyperprior in self._hyperpriors.items()}
+
+    def _parameters(self, data: Observations, start: int | None = None) -> VarParameters:
+        ranges = self._ranges() | dict.fromkeys(self._hyperpriors, POSITIVE)
+        if not self._terms(data):
+            if "beta" in self.priors:
+                raise InputError("beta has a prior, but there are no regressors. Pass them as X=.")
+            ranges.pop("beta", None)
+        defaults = self._defaults(data, start)
+        resolved = Parameters.resolve(ranges, defaults, self.priors)
+        prior = defaults["coefs"].prior
+        assert isinstance(prior, Litterman)
+        design = Design(self._rows(data, start), prior, resolved.priors)
+        size = design.table.free.size * len(data.names)
+        if self._hyperpriors and not prior.conjugate and size > _MOST_WITH_HYPERPRIOR:
+            raise InputError(
+                f"A hyperprior on {size} independent coefficients would take hours; the limit is "
+                f"{_MOST_WITH_HYPERPRIOR}. Use Litterman(conjugate=True), or fix the tightness."
+            )
+        return VarParameters(resolved.own, design=design)
+
+    # The samplers.
+
+    def _graph(self, data: Observations, parameters: Parameters) -> "pm.Model":
+        from bayests.models import var_graph
+
+        assert isinstance(parameters, VarParameters)
+        return var_graph.build(data, parameters)
+
+    def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
+        assert isinstance(parameters, VarParameters)
+        if settings.sampler != "nuts":
+            return var_sampler.sample(parameters.design, settings)
+        from bayests.models import var_graph
+        from bayests.samplers import nuts
+
+        return nuts.sample(self._graph(data, parameters), var_graph.layout(parameters), settings)
+
+    def _matrices(self, draws: Draws) -> tuple[Floats, Floats, Floats]:
+        size, n = draws["cov"].shape[:2]
+        none = np.empty((size, n, 0))
+        intercept = draws["intercept"][..., None] if self.constant else none
+        C = np.concatenate([intercept, draws.get("beta", none)], axis=2)
+        return draws.get("coefs", np.empty((size, 0, n, n))), C, draws["cov"]

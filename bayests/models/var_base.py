@@ -1,0 +1,131 @@
+"""What every model shares that can be written as a VAR in its transformed series.
+
+    y_t = sum_l A_l y_{t-l} + C w_t + N(0, cov)
+
+The likelihood is conditional on the first consecutive rows that are complete, one for each lag.
+"""
+
+import abc
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayests._display import count, label, listing
+from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.data.observations import Observations
+from bayests.errors import DataError, DataWarning, warn
+from bayests.kernels import var_ahead
+from bayests.models.base import Model
+from bayests.results.prediction import NormalLaw, Prediction
+from bayests.results.var_fit import VARFit
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class VectorModel(Model, abstract=True):
+    """From A, C, cov and w, this gives forecasts, missing values, and the answers of a `VARFit`."""
+
+    _takes_several = True
+    _result = VARFit
+
+    @property
+    @abc.abstractmethod
+    def _order(self) -> int:
+        """The number of lags."""
+
+    @abc.abstractmethod
+    def _matrices(self, draws: Draws) -> tuple[Floats, Floats, Floats]:
+        """Give A (draw, lag, equation, variable), C (draw, equation, column) and cov."""
+
+    @abc.abstractmethod
+    def _exogenous(self, data: Observations, start: int, stop: int) -> Floats:
+        """Give w (draw or 1, row, column) for rows of ``data.y``, which may run on past its end."""
+
+    def _conditioned(self, data: Observations) -> int:
+        p, complete = self._order, np.append(0, ~np.isnan(as_table(data.y)).any(axis=1)).cumsum()
+        runs = complete[p:] - complete[: max(len(complete) - p, 0)] == p
+        if not runs.any():
+            emptiest = data.series.notna().sum().idxmin() if data.several else data.name
+            raise DataError(
+                f"Too short for {count(p, 'lag')}: the model starts from that many consecutive "
+                f"complete rows, and {emptiest} leaves none. Use fewer lags, or more rows."
+            )
+        return int(runs.argmax()) + p
+
+    def _modelled(self, data: Observations) -> Ints:
+        return np.arange(self._conditioned(data), len(data.y))
+
+    def _view(self, series: Any, X: Any = None) -> Observations:
+        data = super()._view(series, X)
+        if data.regressors.names and (gaps := np.isnan(data.X).any(axis=1)).any():
+            raise DataError(
+                f"X has no row for {listing(data.times[gaps])}. The missing values there are "
+                "sampled, which needs the regressors."
+            )
+        return data
+
+    def _check(self, data: Observations) -> None:
+        if self._conditioned(data) - self._order > 0.1 * len(data.y):
+            warn(self._notes(data)[0], DataWarning)
+
+    def _notes(self, data: Observations) -> list[str]:
+        first, notes = self._conditioned(data) - self._order, []
+        if first:
+            notes.append(
+                f"The model starts at {label(data.times[first])}, with the first run of "
+                f"{count(self._order, 'complete row')}, so it leaves out {count(first, 'row')}."
+            )
+        if missing := int(np.isnan(data.y[first:]).sum()):
+            notes.append(f"It sampled {count(missing, 'missing value')}; see .states().")
+        return notes
+
+    def _systems(self, data: Observations, draws: Draws, ahead: int = 0) -> var_ahead.Systems:
+        """Give the draws with the rows that the model uses, and w for ``ahead`` more."""
+        first = self._conditioned(data) - self._order
+        A, C, cov = (np.require(x, float, ["C", "W"]) for x in self._matrices(draws))
+        Y, W = as_table(data.y)[first:], self._exogenous(data, first, len(data.y) + ahead)
+        return var_ahead.Systems(A, C, cov, carried_forward(Y), W, missing_cells(Y))
+
+    def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:
+        systems = self._systems(data, draws)
+        if not systems.cells.size:
+            return {}
+        filled = var_ahead.complete(systems, int(systems.cells[0, 0]), rng)
+        return {data.names[j]: filled[..., j] for j in np.unique(systems.cells[:, 1])}
+
+    def _predict(
+        self, data: Observations, draws: Draws, origins: Ints, horizon: int, rng: Rng
+    ) -> Prediction:
+        systems, n = self._systems(data, draws, horizon), len(data.names)
+        origins = origins - (len(data.y) - len(systems.Y))
+        summed = np.array([part.differenced for part in data.transform.columns])
+        own = (..., slice(None) if data.several else 0)
+
+        @functools.lru_cache(1)
+        def law(h: int) -> NormalLaw:
+            mean, sd, _ = var_ahead.law(systems, origins, h, summed, np.empty((0, n)))
+            return NormalLaw(mean[own], sd[own])
+
+        def joint(h: int, targets: Floats) -> Floats:
+            wanted = np.array(as_table(targets), order="C")
+            return var_ahead.law(systems, origins, h, summed, wanted)[2]
+
+        paths = var_ahead.simulate(systems, origins, horizon, rng)[own]
+        return Prediction(paths, law(1), lambda h, y: law(h).log_density(y[:, None]), joint)
+
+
+def as_table(y: Floats) -> Floats:
+    """Give one series the axis that several have."""
+    return y if y.ndim == 2 else y[:, None]
+
+
+def carried_forward(Y: Floats) -> Floats:
+    """Fill each missing cell with the last value before it, or else with 0."""
+    latest = np.maximum.accumulate(np.where(np.isnan(Y), 0, np.arange(len(Y))[:, None]))
+    return np.ascontiguousarray(np.nan_to_num(np.take_along_axis(Y, latest, axis=0)))
+
+
+def missing_cells(Y: Floats) -> Ints:
+    """List the missing cells (cell, 2) in time order."""
+    return np.array(np.argwhere(np.isnan(Y)), order="C")

@@ -1,0 +1,77 @@
+"""Paths of a VAR through rows that are known in part: nowcasts and conditional forecasts."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayests._display import label, listing
+from bayests._typing import Draws, Floats, Rng
+from bayests.data.numbers import as_numbers
+from bayests.data.observations import Observations, check_positive
+from bayests.data.timeline import as_times, in_kind_of
+from bayests.errors import DataError, InputError, check_choice
+from bayests.kernels import var_ahead
+
+
+def ragged_from(data: Observations) -> int:
+    """Give the row of the input after the last complete one."""
+    gaps = np.isnan(data.values).reshape(len(data.values), -1).any(axis=1)
+    return int(np.flatnonzero(~gaps)[-1]) + 1
+
+
+def with_conditions(data: Observations, given: Any, times: pd.Index) -> Observations:
+    """Add the future rows to the data, missing but for the values that are given."""
+    if isinstance(given, pd.Series) and given.name is not None:
+        given = given.to_frame()
+    if not isinstance(given, Mapping | pd.DataFrame):
+        raise InputError('given must be a DataFrame, or a dict such as {"rate": [1.0, 1.25]}.')
+    future = pd.DataFrame(np.nan, times, list(data.names))
+    for name, path in given.items():
+        future[check_choice("series", str(name), data.names)] = _path(str(name), path, times)
+    series = pd.concat([data.series, future if data.several else future.iloc[:, 0]])
+    longer = dataclasses.replace(data, series=series if data.several else series.rename(data.name))
+    for column in longer.columns:
+        check_positive(column)
+        lost = ~np.isnan(column.values[-len(times) :]) & np.isnan(column.y[-len(times) :])
+        if lost.any():
+            raise DataError(
+                f"{column.name} is modelled in returns, so a value at {label(times[lost][0])} "
+                'needs the one before it. Give the whole path, or use the transform "log".'
+            )
+    return longer
+
+
+def _path(name: str, path: Any, times: pd.Index) -> Floats:
+    """Read one number for every step, a list for the first steps, or a Series by date."""
+    what = f"the given path of {name}"
+    if isinstance(path, Mapping):
+        path = pd.Series(path)
+    if isinstance(path, pd.Series):
+        path = path.set_axis(in_kind_of(times, as_times(path.index, what), what)).dropna()
+        if (outside := ~path.index.isin(times)).any():
+            raise DataError(
+                f"The forecast runs from {label(times[0])} to {label(times[-1])}, but {what} has "
+                f"values at {listing(path.index[outside])}."
+            )
+        if path.index.has_duplicates:
+            raise DataError(f"There are several values for one period in {what}.")
+        return as_numbers(path.reindex(times), what)
+    values = list(path) if np.iterable(path) and not isinstance(path, str) else [path] * len(times)
+    if len(values) > len(times):
+        raise InputError(f"The horizon is {len(times)}, but {what} has {len(values)} values.")
+    return as_numbers(pd.Series(values, times[: len(values)], object).reindex(times), what)
+
+
+def completed(model: Any, data: Observations, draws: Draws, start: int, rng: Rng) -> Floats:
+    """Draw the input's rows from ``start`` on (draw, row[, series]). The row before is complete."""
+    systems = model._systems(data, draws)
+    steps = var_ahead.complete(systems, len(systems.Y) - (len(data.values) - start), rng)
+    steps = steps if data.several else steps[..., 0]
+    last = np.broadcast_to(data.values[start - 1], steps[:, 0].shape)
+    for t, known in enumerate(data.values[start:]):
+        drawn = data.transform.restore(steps[:, t, None, None], last)[:, 0, 0]
+        last = steps[:, t] = np.where(np.isnan(known), drawn, known)
+    return steps
