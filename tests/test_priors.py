@@ -34,6 +34,7 @@ def test_every_family_is_tested():
     assert {type(prior).__name__ for prior in PRIORS} == set(P.__all__) - {
         "Prior",
         "InverseWishart",
+        "Litterman",
         "Stationary",
     }
 
