@@ -6,6 +6,7 @@ from bayests.data.reading import read_frame, read_series
 from bayests.evaluation.backtest import backtest
 from bayests.evaluation.result import Backtest
 from bayests.models.base import Model
+from bayests.models.garch import GARCH
 from bayests.models.mean import Mean
 from bayests.models.random_walk import RandomWalk
 from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
@@ -15,6 +16,7 @@ from bayests.results.forecast import Forecast
 from bayests.results.volatility import VolatilityFit
 
 __all__ = [
+    "GARCH",
     "Backtest",
     "DynamicRCAR",
     "Fit",

@@ -14,7 +14,7 @@ from typer import Argument, Option
 from bayests._display import as_text
 from bayests._files import check_file_target
 from bayests._version import __version__
-from bayests.analysis.presets import PRESETS, STOCK_COMPARISON, preset
+from bayests.analysis.presets import PRESETS, contenders, preset
 from bayests.analysis.request import Analysis, Source
 from bayests.analysis.tables import write_csv
 from bayests.analysis.toml_file import read_analysis
@@ -105,7 +105,7 @@ def compare(
     """Find which model predicts a price best, and whether it beats a random walk."""
     request = Analysis(
         Source(file, None, column, last, drop_missing),
-        {name: preset(name, transform) for name in models or STOCK_COMPARISON},
+        contenders(models or (), transform),
         seed=seed,
         sampling={"sampler": sampler, "draws": draws, "tune": tune, "chains": chains, "thin": thin},
         backtest={

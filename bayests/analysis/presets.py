@@ -10,17 +10,22 @@ from bayests._spec import decode
 from bayests.data.transforms import TransformLike
 from bayests.errors import InputError, check_choice
 from bayests.models.base import Model
+from bayests.models.garch import GARCH
 from bayests.models.random_walk import RandomWalk
 from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
+from bayests.models.returns import ReturnsModel
+from bayests.models.sv import StochasticVolatility
 
 PRESETS: dict[str, Model] = {
     "random-walk": RandomWalk(transform="log"),
     "random-walk-drift": RandomWalk(drift=True, transform="log"),
     "hierarchical-rcar": HierarchicalRCAR(transform="log"),
     "dynamic-rcar": DynamicRCAR(transform="log"),
+    "garch": GARCH(errors="student", transform="log-return"),
+    "sv": StochasticVolatility(transform="log-return"),
 }
 STOCK_COMPARISON = tuple(PRESETS)
-_NOT_AS_FLAGS = {"Prior", "InverseWishart", "Litterman"}
+_NOT_AS_FLAGS = {"Prior", "Anchored", "InverseWishart", "Litterman"}
 
 
 def preset(name: str, transform: str | None = None, given: Sequence[str] = ()) -> Model:
@@ -30,7 +35,16 @@ def preset(name: str, transform: str | None = None, given: Sequence[str] = ()) -
     changes: dict[str, Any] = {"priors": {**model.priors, **dict(map(_assignment, given))}}
     if transform is not None:
         changes["transform"] = _transform(transform)
+        if isinstance(model, ReturnsModel) and transform == "log":  # It takes the log's steps.
+            changes["transform"] = "log-return"
     return dataclasses.replace(model, **changes)
+
+
+def contenders(names: Sequence[str], transform: str | None) -> dict[str, Model]:
+    """Make the named models, or else those of the stock comparison that suit the transform."""
+    priced = transform in (None, "log", "log-return")
+    suited = [k for k in STOCK_COMPARISON if priced or not isinstance(PRESETS[k], ReturnsModel)]
+    return {name: preset(name, transform) for name in names or suited}
 
 
 def _transform(text: str) -> TransformLike:

@@ -55,9 +55,8 @@ def backtest(
     Between refits the parameter draws are held, and the states are filtered through each new
     observation. Nothing after an origin reaches its forecast, default priors included.
 
-    A stale or rounded price gives a return of exactly zero, where a narrow enough forecast has any
-    density it likes. So if an outcome is zero, or equal to the value at its origin, every model
-    gets the baseline's log score for it. Untransformed whole numbers, such as counts, are exempt.
+    A stale or rounded price gives a return of exactly zero, where a volatility model can have any
+    density it likes. So if one takes part, every model gets the baseline's log score on such days.
 
     Parameters
     ----------
@@ -177,12 +176,13 @@ class Plan:
         return seen[rows + horizon] & (seen[rows] | (not self._differenced))
 
     def _unchanged(self, rows: np.ndarray, horizon: int) -> Bools:
-        """Tell which outcomes are a return of zero, whether the series is prices or returns."""
-        values = self.series.to_numpy()
-        plain = all(model.transform is None for model in self.models.values())
-        if plain and not np.nansum(values % 1):
-            return np.zeros(len(rows), bool)
-        return (values[rows + horizon] == values[rows]) | (values[rows + horizon] == 0)
+        """Tell which outcomes are a return of zero, in the eyes of any model of volatility."""
+        unchanged = np.zeros(len(rows), bool)
+        for task in dict(self.refits).values():
+            if task.model._skips_zeros:
+                values = task.data.values
+                unchanged |= task.data.transform.target(values[rows + horizon], values[rows]) == 0
+        return unchanged
 
     def _record(self, outcomes: list[Outcome], horizon: int) -> Record:
         parts: dict[str, list[Scored]] = {name: [] for name in self.models}

@@ -80,6 +80,7 @@ class Backtest(Displayed):
 
         A higher ``log_score`` is better; for the other scores, lower is. ``mape`` is in per cent.
         The ``diff``, ``se`` and ``p`` columns compare log scores, as `differences` does.
+        ``log_score_mcse`` bounds the Monte Carlo error, however the origins' errors are correlated.
         """
         return self._stacked({h: self._table(h) for h in self._horizons})
 
@@ -332,6 +333,7 @@ class Backtest(Displayed):
                 width = record.columns[f"upper_{name}"] - record.columns[f"lower_{name}"]
                 columns[f"width_{name}"] = width.mean(axis=1)
         columns |= self._differences("log_score", horizon)
+        columns["log_score_mcse"] = record.columns["log_score_mcse"].mean(axis=1)
         columns["n"] = np.full(len(self._names), len(record.rows))
         columns["converged"] = np.array(
             [name not in failed if name in self._tasks else not failed for name in self._names]

@@ -153,6 +153,9 @@ class Model(Spec, abc.ABC, abstract=True):
     _takes_several: ClassVar[bool] = False
     """Whether the model describes several series jointly."""
 
+    _skips_zeros: ClassVar[bool] = False
+    """Whether its scale can shrink onto exact zeros, which its likelihood therefore leaves out."""
+
     _result: ClassVar[type[Fit]] = Fit
     """The kind of fit: a subclass, if the model answers questions of its own."""
 

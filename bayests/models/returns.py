@@ -40,6 +40,7 @@ class ReturnsModel(Model, abstract=True):
     mean: str | Mean = field(default="constant", kw_only=True)
 
     _result: ClassVar[type[Fit]] = VolatilityFit
+    _skips_zeros: ClassVar[bool] = True
 
     _zeros_are: ClassVar[str] = "treated as missing"
     """What becomes of zero returns, in the words of the fit's note."""

@@ -4,7 +4,7 @@ Scales are standard deviations; `OnVariance` states a prior on a variance. A pri
 beyond its parameter's range is cut to that range, so a `Normal` on a scale is a truncated normal.
 """
 
-from bayests.priors.joint import InverseWishart, Stationary
+from bayests.priors.joint import Anchored, InverseWishart, Stationary
 from bayests.priors.litterman import Litterman
 from bayests.priors.scalar import (
     Beta,
@@ -22,6 +22,7 @@ from bayests.priors.scalar import (
 )
 
 __all__ = [
+    "Anchored",
     "Beta",
     "Exponential",
     "Gamma",

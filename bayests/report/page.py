@@ -107,6 +107,7 @@ def _comparison(result: Backtest) -> dict[str, Any]:
         ranking = table[["log_score"]].assign(
             **{f"against {role}": _margin(table, role) for role in ("baseline", "best")}
         )
+        ranking["MC error, at most"] = table["log_score_mcse"].map("{:.4f}".format)
         intervals = {}
         for name in map(percent, result.settings["prob"]):
             intervals[f"{name}% covers"] = table[f"coverage_{name}"].map("{:.0%}".format)

@@ -1,10 +1,12 @@
 import html
 import re
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
 import bayests as bt
+from bayests.analysis.presets import contenders
 from bayests.analysis.tables import file_stems
 from bayests.analysis.toml_file import read_analysis
 from bayests.cli import main
@@ -98,6 +100,14 @@ def test_compare_needs_only_a_file_and_reports_warnings(command, tmp_path):
     assert "baseline, random-walk" in out
     assert "warning:" in err
     assert "did not converge" in (tmp_path / "prices-results" / "report.html").read_text()
+
+
+def test_the_command_and_the_file_compare_the_same_models():
+    described = read_analysis(ROOT / "models/stock_comparison.toml").models
+    assert {k: replace(m, priors={}) for k, m in described.items()} == contenders((), None)
+    assert contenders((), "log") == contenders((), None)
+    assert "garch" not in contenders((), "none")
+    assert contenders(["garch"], "none")["garch"].transform is None
 
 
 def test_fit_then_forecast_is_what_python_gives(command):

@@ -79,11 +79,17 @@ def test_the_crps_is_that_of_scoringrules(rng):
     )
 
 
+def steady(sigma, transform="log-return"):
+    """Give a model of volatility that is a random walk in disguise."""
+    fixed = {"omega": sigma**2, "alpha": 0}
+    return bt.GARCH(kind="arch", mean="zero", transform=transform, priors=fixed)
+
+
 @pytest.mark.parametrize("baseline", ["right", "spike"])
 def test_no_model_wins_on_days_without_a_move(baseline, rng):
     moves = rng.normal(0, 0.02, 400) * (rng.random(400) < 0.15)
     y = pd.Series(30 * np.exp(moves.cumsum()))
-    models = {"spike": walk(0.008), "right": walk(0.02)}
+    models = {"spike": steady(0.008), "right": walk(0.02)}
     result = bt.backtest(models, y, test=300, baseline=baseline, combine="bma", draws=50, seed=1)
     raw = result.scores.groupby("model").log_density.mean()
     assert raw["spike"] > raw["right"]
@@ -94,14 +100,21 @@ def test_no_model_wins_on_days_without_a_move(baseline, rng):
     assert f"did not move in {(moves[-300:] == 0).sum()} of" in result.conclusion
 
 
-def test_zero_returns_are_ties_but_counts_are_not(rng):
+def test_zeros_are_ties_only_where_a_model_of_volatility_takes_part(rng):
+    returns = rng.normal(size=60) * (rng.random(60) < 0.6)
     models = {k: bt.RandomWalk(priors={"sigma": k}) for k in (1, 2)}
-    counts = rng.poisson(1, 60).astype(float)
-    assert not bt.backtest(models, counts, test=40, draws=9, seed=1).scores.unchanged.any()
-    returns = rng.normal(size=60) * (counts > 0)
-    scores = bt.backtest(models, returns, test=40, draws=9, seed=1).scores
+    assert not bt.backtest(models, returns, test=30, draws=9, seed=1).scores.unchanged.any()
+    models["steady"] = steady(1, transform=None)
+    scores = bt.backtest(models, returns, test=30, draws=9, seed=1).scores
     assert scores.unchanged.any()
     assert scores.unchanged.equals(scores.actual == 0)
+
+
+def test_the_monte_carlo_error_of_the_table_is_a_bound():
+    model = bt.RandomWalk(transform="log")
+    tables = [bt.backtest(model, prices(40), test=10, seed=seed).table for seed in range(12)]
+    table = pd.concat(tables)
+    assert 0.2 < table.log_score.std() / table.log_score_mcse.mean() < 1.5
 
 
 def test_windows_and_refits():
