@@ -33,6 +33,7 @@ every_prior = pytest.mark.parametrize("prior", PRIORS, ids=repr)
 def test_every_family_is_tested():
     assert {type(prior).__name__ for prior in PRIORS} == set(P.__all__) - {
         "Prior",
+        "Anchored",
         "InverseWishart",
         "Litterman",
         "Stationary",

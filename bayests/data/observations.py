@@ -28,8 +28,8 @@ class Observations:
     transform: Transform
     regressors: Regressors = field(default_factory=Regressors)
     """Row for row with the series, and running on past its end when a model is to predict."""
-    trained: int | None = None
-    """How many of the input's rows the parameters were fitted to, if later ones follow."""
+    fitted: "Observations | None" = None
+    """What the parameters were fitted to, if that is more or fewer rows than these."""
 
     @cached_property
     def values(self) -> Floats:
@@ -86,7 +86,7 @@ class Observations:
     @property
     def training(self) -> "Observations":
         """The rows that the parameters were fitted to."""
-        return self if self.trained is None else self.rows(0, self.trained)
+        return self if self.fitted is None else self.fitted
 
     def rows(self, start: int, stop: int, ahead: int = 0) -> "Observations":
         """Keep a stretch of the input's rows, and the regressors of ``ahead`` more."""

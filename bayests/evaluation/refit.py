@@ -74,7 +74,7 @@ class Refit:
 
     def _score(self, draws: Draws, rows: Ints) -> list[Scored]:
         data = self.data.rows(self.start, len(self.data.values))
-        data = dataclasses.replace(data, trained=int(self.rows[0]) + 1 - self.start)
+        data = dataclasses.replace(data, fitted=self.training)
         rng = stream(self.settings.seed, "backtest", int(rows[0]))
         origins = rows - self.start
         prediction, paths = predict_from(self.model, data, draws, origins, self.horizons[-1], rng)

@@ -1,5 +1,7 @@
 """Asking a model about what follows an origin, and answering in the units of the input."""
 
+import dataclasses
+
 import numpy as np
 
 from bayests._typing import Draws, Floats, Ints, Rng
@@ -15,7 +17,7 @@ def predict_from(
 
     Returns the model's prediction, and its paths (origin, step, draw) in the units of the input.
     """
-    seen = data.rows(0, rows[-1] + 1, ahead=horizon)
+    seen = dataclasses.replace(data.rows(0, rows[-1] + 1, ahead=horizon), fitted=data.training)
     prediction = model._predict(seen, draws, rows + 1 - data.lost, horizon, rng)
     return prediction, data.transform.restore(prediction.paths, data.values[rows])
 

@@ -24,7 +24,12 @@ def simulated(case, n, length, rng):
     for i, path in enumerate(paths_from(model, data, draws, given - 1, length - given, rng)):
         series = data.series.copy()
         series.iloc[given:] = path
-        yield model, parameters, vector(draws, i), dataclasses.replace(data, series=series)
+        yield (
+            model,
+            parameters,
+            vector(draws, i),
+            dataclasses.replace(data, series=series, fitted=data),
+        )
 
 
 def prove_sweep(case, rng, sweep=None, n=3000):

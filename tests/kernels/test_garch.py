@@ -16,7 +16,13 @@ every_form = pytest.mark.parametrize(
     [
         garch.Form(power, p, q, pinned)
         for power in (2, 1, 0)
-        for p, q, pinned in [(1, 1, False), (1, 1, True), (2, 0, False), (1, 2, True), (3, 2, False)]
+        for p, q, pinned in [
+            (1, 1, False),
+            (1, 1, True),
+            (2, 0, False),
+            (1, 2, True),
+            (3, 2, False),
+        ]
     ],
     ids=str,
 )

@@ -188,12 +188,12 @@ def test_without_a_likelihood_the_chain_draws_the_cut_prior(kind, dem, rng, monk
 
 
 def test_prices_given_as_returns_are_named_with_the_remedy(dax, no_sampling):
-    with pytest.raises(DataWarning, match='looks like prices.*transform="log-return"'):
+    with pytest.raises(DataWarning, match=r'looks like prices.*transform="log-return"'):
         bt.GARCH().fit(dax)
 
 
 def test_a_series_of_zeros_and_little_else_is_refused(no_sampling):
-    with pytest.raises(DataError, match="not zero.* has 3"):
+    with pytest.raises(DataError, match=r"not zero.* has 3"):
         bt.GARCH().fit([0.0] * 50 + [1, -2, 0.5])
 
 
@@ -240,7 +240,9 @@ def daily_series():
 def test_the_defaults_converge_on_every_daily_series(kind, errors):
     failed = {}
     for name, y, transform in daily_series():
-        diagnosis = bt.GARCH(kind=kind, errors=errors, transform=transform).fit(y, seed=1).diagnose()
+        diagnosis = (
+            bt.GARCH(kind=kind, errors=errors, transform=transform).fit(y, seed=1).diagnose()
+        )
         if not diagnosis.ok:
             failed[name] = diagnosis.table[["r_hat", "ess_bulk"]].agg(["min", "max"]).to_numpy()
     assert not failed
