@@ -82,7 +82,7 @@ def in_words(table: pd.DataFrame, baseline: str, horizon: int, n: int) -> str:
     if n < _FEWEST_BLOCKS * horizon:
         return f"{setting}, the models cannot be told apart: too few for a standard error."
 
-    margins = {k: f"{r.diff_baseline:+.2g} ± {r.se_baseline:.2g}" for k, r in table.iterrows()}
+    margins = {k: _margin(r.diff_baseline, r.se_baseline) for k, r in table.iterrows()}
     clear = table[table.p_baseline < LEVEL]
     better = [f"{name} ({margins[name]})" for name in clear.index[clear.diff_baseline > 0]]
     worse = [f"{name} ({margins[name]})" for name in clear.index[clear.diff_baseline < 0]]
@@ -93,9 +93,21 @@ def in_words(table: pd.DataFrame, baseline: str, horizon: int, n: int) -> str:
         sentences = [f"{setting}, no model beats the baseline, {baseline}, by more than chance."]
     if worse:
         sentences.append(f"It predicts better than {_and(worse)}.")
-    lead = "" if best == baseline or best in clear.index else f" ({margins[best]} on the baseline)"
+    near = table.index[table.diff_baseline > 2 * table.se_baseline].drop(clear.index, "ignore")
+    if len(near):
+        leaders = _and([f"{name} ({margins[name]})" for name in near])
+        sentences.append(
+            f"The gain of {leaders} is over two standard errors, which could still be chance"
+            f"{f' among {len(others)} rivals' * (len(others) > 1)}."
+        )
+    said = best == baseline or best in clear.index or best in near
+    lead = "" if said else f" ({margins[best]} on the baseline)"
     ending = f"but it cannot be told apart from {_and(tied, 'or')}" if tied else "by a clear margin"
     return " ".join([*sentences, f"The best log score is that of {best}{lead}, {ending}."])
+
+
+def _margin(mean: float, se: float) -> str:
+    return f"{mean:+#.2g}".rstrip(".") + " ± " + f"{se:#.2g}".rstrip(".")
 
 
 def _and(names: list[str], word: str = "and") -> str:

@@ -286,6 +286,8 @@ class Backtest(Displayed):
                 with np.errstate(invalid="ignore"):
                     diff, se = (x / (means + means[reference]) for x in (diff, se))
             columns |= {f"diff_{role}": diff, f"se_{role}": se, f"p_{role}": p}
+        # The best against the baseline is one comparison, so it gets one verdict.
+        columns["p_best"][references["baseline"]] = columns["p_baseline"][references["best"]]
         return columns
 
     def _covered(self, prob: float, horizon: int) -> Bools:

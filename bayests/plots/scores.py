@@ -1,5 +1,7 @@
 """Figures of a backtest."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -7,15 +9,18 @@ from matplotlib.figure import Figure
 from bayests._display import count
 from bayests.plots.canvas import ink, one_panel, text, times
 
+_BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+
 
 def cumulative(gains: pd.DataFrame, baseline: str, horizon: int, ax: Axes | None) -> Figure:
     """Draw the running sum of each model's gain (time, model) in log score on the baseline."""
     figure, ax = one_panel(ax)
-    x, names = times(ax, gains.index), gains.columns.drop(baseline)
-    lines = [ax.plot(x, gains[name].cumsum(), linewidth=1.3)[0] for name in names]
+    x, names = times(ax, gains.index), gains.drop(columns=baseline).sum().sort_values().index[::-1]
+    colours = {name: f"C{k}" for k, name in enumerate(gains.columns)}  # as in `weights`
+    lines = [ax.plot(x, gains[k].cumsum(), color=colours[k], linewidth=1.3)[0] for k in names]
     lines += ax.plot(x, gains[baseline], color=ink(), linewidth=0.9, linestyle="--")
     labels = [*map(text, names), f"{text(baseline)} (baseline)"]
-    ax.legend(lines, labels, frameon=False, fontsize="small")
+    ax.legend(lines, labels, frameon=False, fontsize="small", **_BESIDE)
     ax.set_ylabel("cumulative gain in log score")
     ax.set_title(f"{count(horizon, 'step')} ahead; higher is better", fontsize="medium")
     return figure
@@ -26,7 +31,7 @@ def weights(table: pd.DataFrame, method: str, ax: Axes | None) -> Figure:
     figure, ax = one_panel(ax)
     layers = ax.stackplot(times(ax, table.index), table.to_numpy().T, alpha=0.85, linewidth=0)
     labels = [text(name) for name in table.columns]
-    ax.legend(layers[::-1], labels[::-1], frameon=False, fontsize="small", loc=(1.01, 0.3))
+    ax.legend(layers[::-1], labels[::-1], frameon=False, fontsize="small", **_BESIDE)
     ax.margins(0)
     ax.set_ylabel(f"weight in {method}")
     return figure

@@ -134,12 +134,16 @@ def _comparison(result: Backtest) -> dict[str, Any]:
     }
 
 
+def _p_value(p: float) -> str:
+    return ("< 0.001" if p < 0.001 else f"{p:.3f}") + " *" * (p < LEVEL)
+
+
 def _risks(result: Backtest, horizon: int) -> dict[str, dict[str, Any]]:
     """Give a table of exceedances for each confidence, with a star on each test that fails."""
     tables, tests = {}, ["p_kupiec", "p_independence", "p_christoffersen"]
     for prob, rows in result._exceedances(horizon).groupby("prob"):
         shown = rows[["exceedances"]].assign(expected=rows["expected"].map("{:.1f}".format))
-        shown[tests] = rows[tests].map(lambda p: f"{p:.3f}{' *' * (p < LEVEL)}")
+        shown[tests] = rows[tests].map(_p_value)
         tables[percent(prob)] = _table(shown.droplevel("prob"))
     return tables
 

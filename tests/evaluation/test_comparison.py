@@ -1,8 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 from statsmodels.stats.multitest import multipletests
 
-from bayests.evaluation.comparison import holm, mean_difference
+from bayests.evaluation.comparison import holm, in_words, mean_difference
 from tests.support import Z
 
 
@@ -19,3 +20,16 @@ def test_overlap_does_not_make_false_findings(horizon, rng):
 def test_holm(rng):
     p = rng.random(6) ** 3
     np.testing.assert_allclose(holm(p), multipletests(p, method="holm")[1])
+
+
+def test_a_gain_that_the_number_of_rivals_explains_is_said_to_be_unproved():
+    columns = ["diff_baseline", "se_baseline", "p_baseline", "p_best"]
+    rows = {
+        "a": [0.22, 0.1, 0.06, np.nan],
+        "b": [0.01, 0.1, 0.9, 0.2],
+        "walk": [0, 0, np.nan, 0.06],
+    }
+    words = in_words(pd.DataFrame.from_dict(rows, "index", columns=columns), "walk", 1, 250)
+    assert "no model beats the baseline" in words
+    assert "a (+0.22 ± 0.10) is over two standard errors" in words
+    assert "among 2 rivals" in words
