@@ -6,22 +6,26 @@ from bayests.data.reading import read_frame, read_series
 from bayests.evaluation.backtest import backtest
 from bayests.evaluation.result import Backtest
 from bayests.models.base import Model
+from bayests.models.bvar import BVAR
 from bayests.models.garch import GARCH
 from bayests.models.mean import Mean
 from bayests.models.random_walk import RandomWalk
 from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
 from bayests.models.sv import StochasticVolatility
+from bayests.priors import Litterman
 from bayests.results.fit import Fit, load
 from bayests.results.forecast import Forecast
 from bayests.results.volatility import VolatilityFit
 
 __all__ = [
+    "BVAR",
     "GARCH",
     "Backtest",
     "DynamicRCAR",
     "Fit",
     "Forecast",
     "HierarchicalRCAR",
+    "Litterman",
     "Mean",
     "Model",
     "RandomWalk",

@@ -77,3 +77,13 @@ def assert_gradient(function, x, gradient, step=1e-6):
 def flat(array):
     """Join the chains of a DataArray (chain, draw, ...)."""
     return array.to_numpy().reshape(-1, *array.shape[2:])
+
+
+def table(n=120, seed=0):
+    """Three positive quarterly series in different units, with correlated shocks."""
+    root = np.array([[1.0, 0, 0], [0.6, 0.8, 0], [-0.3, 0.4, 0.9]])
+    logs = np.random.default_rng(seed).normal(0, 0.02, (n, 3)) @ root.T
+    for t in range(1, n):
+        logs[t] += np.array([[0.9, 0.1, 0], [0, 0.8, 0], [0.3, 0, 0.6]]) @ logs[t - 1]
+    index = pd.date_range("1990-01-01", periods=n, freq="QS", name="date")
+    return pd.DataFrame(np.exp(logs) * [900, 40, 2], index, ["gdp", "cpi", "rate"])

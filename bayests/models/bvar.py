@@ -193,13 +193,15 @@ class BVAR(VectorModel):
         if len(set(terms)) < len(terms):
             raise DataError(f"X has a column named as one of the model's terms: {listing(terms)}.")
         check_distinct(sample.Y, data.names)
-        self._scaled(data)
+        if len(sample.Y) < self.lags + 2:
+            raise DataError(f"Too short for {self.lags} lags: {data.name} leaves under two rows.")
         W = sample.W[self.lags :, self.constant :]
         for name, column in zip(terms, W.T, strict=True):
             if not np.ptp(column) and (self.constant or not column.any()):
                 raise DataError(f"The regressor {name} is constant in the fitted rows. Drop it.")
         if self.constant:
             check_distinct(np.hstack([W, sample.Y[self.lags :]]), [*terms, *data.names])
+        self._scaled(data)
         super()._check(data)
 
     # The priors.
@@ -219,15 +221,14 @@ class BVAR(VectorModel):
             self._rows(data, start),
             by_series("scales", self.prior.scales, data.names, 0),
         )
-        if len(sample.Y) < self.lags + 2:
-            raise DataError(f"Too short for {self.lags} lags: {data.name} leaves under two rows.")
         scales = {name: given[j] or sample.scale(j) for j, name in enumerate(data.names)}
         return dataclasses.replace(self.prior, scales=scales)
 
     def _defaults(self, data: Observations, start: int | None = None) -> dict[str, Default]:
         prior, names = self._scaled(data, start), data.names
         variances = np.diag([prior.scales[name] ** 2 for name in names])
-        rows, square = {"equation": names}, {"equation": names, "variable": names}
+        rows = {"equation": names}
+        square = rows | {"series": names}  # ArviZ cannot summarise a dimension named "variable".
         return {
             "coefs": Default(prior, 0.0, coords={"lag": range(1, self.lags + 1)} | square),
             "intercept": Default(prior, 0.0, coords=rows),

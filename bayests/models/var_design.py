@@ -187,7 +187,7 @@ class Design:
         for j, s in enumerate(self.scales):
             variances = np.diag(np.linalg.inv(self.precision(middle, j)))
             sd[j, self.table.free] = np.sqrt(variances) * (s if self.prior.conjugate else 1)
-        levels = {"equation": names, "lag": range(1, self.sample.lags + 1), "variable": names}
+        levels = {"equation": names, "lag": range(1, self.sample.lags + 1), "series": names}
         index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
         lagged = self.blocks["coefs"]
         columns = {"mean": self.table.mean[:, lagged].ravel(), "sd": sd[:, lagged].ravel()}

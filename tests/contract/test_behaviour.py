@@ -14,13 +14,13 @@ import xarray as xr
 import bayests as bt
 from bayests._spec import Spec
 from bayests.errors import ConvergenceWarning, DataError, InputError
-from tests.contract.cases import CASES, compiled_samplers, every_model
+from tests.contract.cases import CASES, SEVERAL, compiled_samplers, every_model
 from tests.support import Z, assert_posterior, flat
 
 
 def test_every_model_has_a_row():
     ours = {c for c in Spec._classes.values() if issubclass(c, bt.Model) and c.__name__ in dir(bt)}
-    assert ours <= {type(case.model) for case in CASES.values()}
+    assert ours <= {type(case.model) for case in [*CASES.values(), *SEVERAL.values()]}
 
 
 def test_each_word_that_marks_a_test_as_slow_names_one():

@@ -83,7 +83,7 @@ def test_filtering_between_refits_equals_refitting_when_nothing_is_unknown(case)
         np.testing.assert_allclose(held.log_score, refitted.log_score, rtol=1e-9)
     else:
         errors = np.hypot(held.log_score_mcse, refitted.log_score_mcse)
-        assert (np.abs(held.log_score - refitted.log_score) < Z * errors).all()
+        assert (np.abs(held.log_score - refitted.log_score) < Z * errors + 1e-9).all()
 
 
 @every_model

@@ -60,3 +60,17 @@ def test_diagnostics_do_not_depend_on_units(rng):
     x = chains(rng, phi=0.8)
     table = diagnose(tree(x=x, tiny=1e-20 * x)).table
     np.testing.assert_allclose(table.loc["tiny"] / table.loc["x"], [1, 1, 1, 1, 1e-20, 1e-20], 1e-3)
+
+
+@pytest.mark.parametrize("draws", [200, 201])
+def test_many_quantities_get_the_diagnostics_that_arviz_gives_each(draws, rng):
+    from bayests.results.diagnostics import _measure
+
+    rows = rng.standard_t(4, size=(40, 4, draws))
+    for t in range(1, draws):
+        rows[:, :, t] += np.linspace(-0.6, 0.99, 40)[:, None] * rows[:, :, t - 1]
+    rows[3, 0] += 2  # a chain apart
+    rows[4] = rows[4].round()  # ties
+    np.testing.assert_allclose(
+        _measure(rows), np.vstack([_measure(rows[:20]), _measure(rows[20:])])
+    )

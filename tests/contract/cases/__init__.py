@@ -1,13 +1,18 @@
-"""Each file here gives rows, as ``CASES``. Every contract test runs over all that it can."""
+"""Each file here gives rows, as ``CASES``. Every contract test runs over all that it can.
+
+Rows of several series go in ``SEVERAL``, for test_several.py.
+"""
 
 import importlib
 import pkgutil
 
 import pytest
 
-CASES = {}
+CASES, SEVERAL = {}, {}
 for module in pkgutil.iter_modules(__path__):
-    CASES |= getattr(importlib.import_module(f"{__name__}.{module.name}"), "CASES", {})
+    rows = importlib.import_module(f"{__name__}.{module.name}")
+    CASES |= getattr(rows, "CASES", {})
+    SEVERAL |= getattr(rows, "SEVERAL", {})
 
 
 def _models(wanted):
@@ -16,6 +21,7 @@ def _models(wanted):
 
 
 every_model = _models(lambda case: True)
+every_joint_model = pytest.mark.parametrize("case", SEVERAL.values(), ids=SEVERAL)
 closed_form = _models(lambda case: case.oracle is None)
 no_closed_form = _models(lambda case: case.oracle is not None)
 # A sweep that needs states as well has its joint test among the model's own tests.

@@ -23,7 +23,7 @@ class Case:
     # True if all the row's tests are slow; otherwise words from the names of those that are.
     slow: Literal[True] | tuple[str, ...] = COSTLY
     target_accept: float = 0.95  # for NUTS
-    # Only for a likelihood without a closed form, which the model then estimates by simulation:
+    # Only for a model without a compiled likelihood, such as one that is estimated by simulation:
     # oracle(model, data, draw) gives its logarithm some other way, such as by quadrature.
     oracle: Callable | None = None
 
