@@ -1,7 +1,10 @@
 """Stochastic volatility by quadrature, from its definition as a scale mixture of normals."""
 
 import numpy as np
+import pytest
 from scipy import special, stats
+
+import bayests as bt
 
 
 def normal(x, mean, variance):
@@ -65,3 +68,45 @@ def log_likelihood(model, data, draw):
     grid = Grid(**{k: draw[k] for k in ("mu", "phi", "sigma", "nu", "rho") if k in draw})
     mean = draw.get("intercept", 0.0) + (data.X @ draw["coefs"] if "coefs" in draw else 0.0)
     return grid.filter(np.where(data.y == 0, np.nan, data.y - mean))[1].sum()
+
+
+def simulate(n, rng, mu, phi, sigma, nu=None, rho=0.0):
+    """Give n shocks, the n + 1 values of h, and the precisions that scale the errors."""
+    eta, h = rng.normal(size=n + 1), np.empty(n + 1)
+    h[0] = mu + sigma / np.sqrt(1 - phi**2) * eta[0]
+    for t in range(n):
+        h[t + 1] = mu + phi * (h[t] - mu) + sigma * eta[t + 1]
+    z = rho * eta[1:] + np.sqrt(1 - rho**2) * rng.normal(size=n)
+    precisions = np.ones(n) if nu is None else rng.gamma(nu / 2, 1 / (nu / 2 - 1), n)
+    return np.exp(h[:-1] / 2) * z / np.sqrt(precisions), h, precisions
+
+
+def log_joint(residuals, h, precisions, mu, phi, sigma, nu=None, rho=0.0):
+    """The density of the residuals and h, and of the precisions if both nu and rho are at work."""
+    eta = (h[1:] - mu - phi * (h[:-1] - mu)) / sigma
+    total = stats.norm.logpdf(h[0], mu, sigma / np.sqrt(1 - phi**2))
+    total += stats.norm.logpdf(sigma * eta, 0, sigma).sum()
+    for t in np.flatnonzero(~np.isnan(residuals)):
+        sd = np.exp(h[t] / 2)
+        if nu is not None and rho == 0:
+            total += stats.t.logpdf(residuals[t], nu, 0, sd * np.sqrt(1 - 2 / nu))
+            continue
+        if nu is not None:
+            total += stats.gamma.logpdf(precisions[t], nu / 2, scale=1 / (nu / 2 - 1))
+            sd /= np.sqrt(precisions[t])
+        total += stats.norm.logpdf(residuals[t], sd * rho * eta[t], sd * np.sqrt(1 - rho**2))
+    return total
+
+
+LAW = {"mu": -0.4, "phi": 0.9, "sigma": 0.45}
+LAWS = {
+    "normal": LAW,
+    "student": LAW | {"nu": 6.0},
+    "leverage": LAW | {"rho": -0.6},
+    "both": LAW | {"nu": 6.0, "rho": -0.6},
+}
+every_law = pytest.mark.parametrize("law", LAWS.values(), ids=LAWS)
+
+
+def model_for(law, **options):
+    return bt.StochasticVolatility("student" if "nu" in law else "normal", "rho" in law, **options)

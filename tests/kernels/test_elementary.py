@@ -1,0 +1,16 @@
+import numpy as np
+import pytest
+
+from bayests.kernels.elementary import exp, log
+
+
+def test_exp_and_log_have_their_digits(rng):
+    x = np.concatenate([rng.uniform(-690, 690, 2000), rng.normal(0, 1, 2000), [0.0]])
+    np.testing.assert_allclose([exp(v) for v in x], np.exp(x), rtol=3e-13)
+    np.testing.assert_allclose([log(v) for v in np.exp(x)], np.log(np.exp(x)), rtol=1e-14)
+
+
+def test_the_ends_of_the_range():
+    assert np.isnan([exp(np.nan), log(np.nan)]).all()
+    assert (log(0.0), log(-1.0), log(np.inf)) == (-np.inf, -np.inf, np.inf)
+    assert [exp(-np.inf), exp(np.inf)] == pytest.approx(np.exp([-700.0, 700.0]), rel=1e-12, abs=0)
