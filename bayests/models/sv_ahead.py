@@ -14,6 +14,8 @@ NEXT, SEEN = "h_next", "returns_seen"
 """The latent draws of a fit: h at the step after the last return, and that step's position."""
 
 PARTICLES, KEPT = 128, 16  # for each draw: in the filter, and in the law of a forecast
+_FAVOUR = 0.8  # A crash after a calm puts h four standard deviations up, or more.
+_REACH = 5.0
 
 
 def laws_of(draws: Draws) -> Floats:
@@ -54,18 +56,23 @@ def starts_at(dynamics: Dynamics, draws: Draws, origins: Ints, rng: Rng) -> Star
     earlier origins it starts at the first return, with the stationary law.
     """
     laws, n = dynamics.laws, len(dynamics.laws)
-    start = int(draws[SEEN][0]) if SEEN in draws else None
-    if start is None or origins[0] < start:
-        mu, phi, sigma = laws.T[:3, :, None, None]
-        cloud = mu + sigma / np.sqrt(1 - phi**2) * rng.standard_normal((n, PARTICLES, 1))
-        return filter_to(dynamics, cloud, 0, origins, KEPT, rng)[..., 0]
+    # The first particles are evenly spaced normal scores, weighted, so that they reach the tails.
+    scores = _REACH * (2 * (np.arange(PARTICLES) + rng.random((n, 1))) / PARTICLES - 1)
+
+    def filtered(cloud: Floats, start: int) -> Starts:
+        design = (start, origins, KEPT, rng, _FAVOUR, np.exp(-0.5 * scores**2))
+        return filter_to(dynamics, cloud[..., None], *design)[..., 0]
+
+    if SEEN not in draws or origins[0] < draws[SEEN][0]:
+        mu, phi, sigma = laws.T[:3, :, None]
+        return filtered(mu + sigma / np.sqrt(1 - phi**2) * scores, 0)
 
     # A draw comes with one h, but its filter needs many. So h is regressed on the parameters, and
     # each draw's fitted value gets residuals from all the draws.
-    design = np.column_stack([np.ones(n), laws - laws[0]])
+    design, start = np.column_stack([np.ones(n), laws - laws[0]]), int(draws[SEEN][0])
     fitted = design @ np.linalg.lstsq(design, draws[NEXT])[0]
-    cloud = fitted[:, None, None] + rng.choice(draws[NEXT] - fitted, (n, PARTICLES, 1))
-    starts = filter_to(dynamics, cloud, start, origins, KEPT, rng)[..., 0]
+    ranks = (n * special.ndtr(scores)).astype(int)
+    starts = filtered(fitted[:, None] + np.sort(draws[NEXT] - fitted)[ranks], start)
     starts[origins == start] = draws[NEXT][:, None]
     return starts
 

@@ -1,7 +1,8 @@
 """A bootstrap particle filter for any hidden state, run once for each draw of the parameters.
 
 The filters are independent of one another, so their noise shows in the spread of a density across
-the draws, from which a backtest takes its Monte Carlo error. The bias is of order 1 / particles.
+the draws, from which a backtest takes its Monte Carlo error. The bias, of order 1 / particles, is
+not in that error. Resampling in the order of the first state keeps it small.
 """
 
 from typing import Protocol
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayests._typing import Floats, Ints, Rng
-from bayests.kernels.particles import resample
+from bayests.kernels.particles import resample, thin
 
 
 class Dynamics(Protocol):
@@ -24,7 +25,14 @@ class Dynamics(Protocol):
 
 
 def filter_to(
-    dynamics: Dynamics, cloud: Floats, start: int, origins: Ints, kept: int, rng: Rng
+    dynamics: Dynamics,
+    cloud: Floats,
+    start: int,
+    origins: Ints,
+    kept: int,
+    rng: Rng,
+    favour: float = 0.0,
+    weights: Floats | None = None,
 ) -> NDArray[np.float32]:
     """Sample the state of the step after each origin, given the values before it.
 
@@ -37,7 +45,12 @@ def filter_to(
     origins
         Rising counts of the values seen, none of them below ``start``.
     kept
-        How many particles of each draw to return. It must divide their number.
+        How many particles of each draw to return.
+    favour
+        From 0 to 1: how far to crowd particles, of smaller weight, into the tails of the first
+        state. Without them, a small filter falls behind a state that leaps.
+    weights
+        Those of the cloud (draw, particle), if they are not equal. They are overwritten.
 
     Returns
     -------
@@ -47,13 +60,15 @@ def filter_to(
     """
     draws, particles, size = cloud.shape
     out = np.empty((len(origins), draws, kept, size), np.float32)
-    spare, log_weights = np.empty_like(cloud), np.empty((draws, particles))
+    spare, log_densities = np.empty_like(cloud), np.empty((draws, particles))
+    weights = np.ones((draws, particles)) if weights is None else weights
+    sample = np.empty((draws, kept, size))
     for i, origin in enumerate(origins):
         for t in range(start, origin):
-            if dynamics.weigh(cloud, t, log_weights):
-                resample(cloud, log_weights, spare, rng)
+            if dynamics.weigh(cloud, t, log_densities):
+                resample(cloud, weights, log_densities, float(favour), spare, rng)
                 cloud, spare = spare, cloud
             dynamics.move(cloud, t, rng)
-        start, offsets = int(origin), rng.integers(particles // kept, size=draws)
-        out[i] = cloud.reshape(draws, kept, -1, size)[np.arange(draws), :, offsets]
+        thin(cloud, weights, sample, rng)
+        start, out[i] = int(origin), sample
     return out

@@ -18,9 +18,10 @@ class Grid:
         self.mu, self.phi, self.sigma, self.nu, self.rho = mu, phi, sigma, nu, rho
         sd = sigma / np.sqrt(1 - phi**2)
         self.h, self.width = np.linspace(mu - 6 * sd, mu + 7 * sd, size, retstep=True)
+        self.error = self._error()
         self.stationary = normal(self.h, mu, sd**2) * self.width
 
-    def error(self):
+    def _error(self):
         """The law of the residual at each h."""
         if self.nu is None:
             return stats.norm(0, np.exp(self.h / 2))
@@ -33,7 +34,7 @@ class Grid:
         if np.isnan(residual):
             return transition
         if self.rho == 0:
-            return transition * self.error().pdf(residual)[:, None]
+            return transition * self.error.pdf(residual)[:, None]
         precisions, weights = np.ones(1), np.ones(1)
         if self.nu is not None:  # the trapezium rule, in the log of a Gamma(nu / 2, nu / 2 - 1)
             logs, spacing = np.linspace(-7, 3, 50, retstep=True)

@@ -1,6 +1,7 @@
 """The particle filter on a model of its own: a trend with two states, against Kalman's filter."""
 
 import numpy as np
+import pytest
 
 from bayests.kernels.particles import resample
 from bayests.samplers.particles import filter_to
@@ -21,14 +22,16 @@ class Trend:
         cloud[:] = cloud @ G.T + STEPS * rng.normal(size=cloud.shape)
 
 
-def run(y, origins):
+def run(y, origins, favour=0.0):
     rng = np.random.default_rng(1)
-    return filter_to(Trend(y), rng.normal(size=(300, 1000, 2)), 0, np.array(origins), 20, rng)
+    cloud = rng.normal(size=(300, 1000, 2))
+    return filter_to(Trend(y), cloud, 0, np.array(origins), 20, rng, favour)
 
 
-def test_the_particles_have_kalman_s_moments():
+@pytest.mark.parametrize("favour", [0.0, 0.8])
+def test_the_particles_have_kalman_s_moments(favour):
     y, a, R = [0.3, 1.1, np.nan, 2.4, 2.0, 3.5], np.zeros(2), np.eye(2)
-    for t, cloud in enumerate(run(y, range(7))):
+    for t, cloud in enumerate(run(y, range(7), favour)):
         gaps = cloud - a
         assert_mean(gaps.mean(axis=1), 0)
         assert_mean(np.einsum("spi,spj->sij", gaps, gaps) / 20, R)
@@ -44,18 +47,18 @@ def test_nothing_after_an_origin_reaches_its_particles():
     assert (one[1] != other[1]).any()
 
 
-def test_resampling_is_unbiased_and_within_one_copy(rng):
-    weights = np.array([0.0, 0.37, 0.02, 0.0, 0.61, 0.0])
-    cloud = np.tile(np.arange(6.0)[:, None], (4000, 1, 1))
-    out = np.empty_like(cloud)
-    with np.errstate(divide="ignore"):
-        resample(cloud, np.tile(np.log(weights) - 5000, (4000, 1)), out, rng)
-    copies = (out == np.arange(6)).sum(axis=1)
-    assert_mean(copies, 6 * weights)
-    assert np.abs(copies - 6 * weights).max() < 1
+@pytest.mark.parametrize("favour", [0.0, 0.8])
+def test_resampling_is_unbiased_and_sorted(favour, rng):
+    chances, states = np.array([0.0, 0.37, 0.02, 0.0, 0.61, 0.0]), np.array([4.0, 2, 5, 0, 1, 3])
+    cloud, weights = np.tile(states[:, None], (4000, 1, 1)), np.ones((4000, 6))
+    out, logs = np.empty_like(cloud), np.log(chances, out=np.full(6, -np.inf), where=chances > 0)
+    resample(cloud, weights, np.tile(logs - 5000, (4000, 1)), favour, out, rng)
+    mass = ((out == states) * weights[..., None]).sum(axis=1)
+    assert_mean(mass - chances * mass.sum(axis=1, keepdims=True), 0)
+    assert (np.diff(out[..., 0]) >= 0).all()
 
 
-def test_an_impossible_value_leaves_the_particles_as_they_were(rng):
+def test_an_impossible_value_is_ignored(rng):
     cloud, out = rng.normal(size=(2, 8, 3)), np.empty((2, 8, 3))
-    resample(cloud, np.array([[-np.inf] * 8, [np.nan] * 8]), out, rng)
-    assert (out == cloud).all()
+    resample(cloud, np.ones((2, 8)), np.array([[-np.inf] * 8, [np.nan] * 8]), 0.0, out, rng)
+    assert (np.sort(out, axis=1) == np.sort(cloud, axis=1)).all()
