@@ -46,9 +46,7 @@ def time_columns(
                 and keys[j] == keys[found[0]]
                 and not column(j).cells.equals(first.cells)
             ):
-                raise DataError(
-                    f"{first.grid.source} has tables side by side. Keep one in a file."
-                )
+                raise DataError(f"{first.grid.source} has tables side by side. Keep one in a file.")
         return found[:1]
     if len(keys) - kinds.count("missing") < 2:
         return named(spellings.TIME_NAMES) if sum(map(bool, keys)) > 1 else []

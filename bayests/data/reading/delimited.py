@@ -20,7 +20,6 @@ from bayests.data.reading.grid import (
     by_column,
     check_shape,
     flags,
-    kind_of,
     spread,
 )
 from bayests.data.reading.layout import Layout, option

@@ -14,6 +14,7 @@ ALIGNED = "  "  # two spaces or more, so that a cell may hold single ones
 
 
 def split_line(line: str, separator: str) -> list[str]:
+    """Split one line into trimmed cells."""
     if separator == ALIGNED:
         return re.split(" {2,}", line.strip())
     if separator == " ":
@@ -61,7 +62,9 @@ def choose_separator(sample: list[str], source: str) -> str:
     values = [
         line for line in values if re.match(r"\W{0,4}(\w{1,2}\$ ?)?\d", line.strip())
     ] or values
-    if values and all(kind_of(split_line(line, "none")[0]) in ("number", "missing") for line in values):
+    if values and all(
+        kind_of(split_line(line, "none")[0]) in ("number", "missing") for line in values
+    ):
         return _one_column_or_more(sample[: sample.index(values[0])], values, best, source)
     return best if merits[best] >= merit("none") else "none"
 
@@ -91,5 +94,3 @@ def _one_column_or_more(above: list[str], values: list[str], mark: str, source: 
         f"{source} is ambiguous: {values[0].strip()[:60]!r} may be one number or {width} cells. "
         f"Pass {option('separator', 'none', 'comma' if mark == ',' else 'space')}."
     )
-
-

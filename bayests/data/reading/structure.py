@@ -140,9 +140,9 @@ def _last(table: _Rows, start: int) -> int:
             if table.has_values(last):
                 raise DataError(
                     f"{table.grid.place(table.rows[last])} has numbers, but "
- f"{table.label(last)[:60]!r} "
+                    f"{table.label(last)[:60]!r} "
                     f"is not a {'date' if table.dated else 'number'}. "
- "If it is no part of the data, "
+                    "If it is no part of the data, "
                     f"pass {option('footer', len(table.rows) - last)}."
                 )
         last -= 1
