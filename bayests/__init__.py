@@ -7,6 +7,19 @@ from bayests.evaluation.backtest import backtest
 from bayests.evaluation.result import Backtest
 from bayests.models.base import Model
 from bayests.models.bvar import BVAR
+from bayests.models.components import (
+    AR,
+    Component,
+    Custom,
+    Cycle,
+    Fourier,
+    Level,
+    Regression,
+    Seasonal,
+    Transfer,
+    Trend,
+)
+from bayests.models.dlm import DLM
 from bayests.models.garch import GARCH
 from bayests.models.mean import Mean
 from bayests.models.random_walk import RandomWalk
@@ -18,18 +31,29 @@ from bayests.results.forecast import Forecast
 from bayests.results.volatility import VolatilityFit
 
 __all__ = [
+    "AR",
     "BVAR",
+    "DLM",
     "GARCH",
     "Backtest",
+    "Component",
+    "Custom",
+    "Cycle",
     "DynamicRCAR",
     "Fit",
     "Forecast",
+    "Fourier",
     "HierarchicalRCAR",
+    "Level",
     "Litterman",
     "Mean",
     "Model",
     "RandomWalk",
+    "Regression",
+    "Seasonal",
     "StochasticVolatility",
+    "Transfer",
+    "Trend",
     "VolatilityFit",
     "__version__",
     "backtest",

@@ -58,6 +58,20 @@ def kernel[F: Callable[..., Any]](function: F) -> F:
     return _compile(function)
 
 
+def leaf_kernel[F: Callable[..., Any]](function: F) -> F:
+    """Compile as `kernel` a function that allocates nothing, and so need count no references.
+
+    The counts are atomic, and chains share their data: in an inner loop they cost more than the
+    arithmetic. It must return no array.
+    """
+    return _compile(function, _nrt=False, no_cfunc_wrapper=True, fastmath={"contract"})
+
+
+def inline_kernel[F: Callable[..., Any]](function: F) -> F:
+    """Compile a tiny function as part of each kernel that calls it."""
+    return _compile(function, inline="always")
+
+
 def vectorised_kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile as `kernel`, and let sums be reordered so that loops use SIMD. NaN stays NaN."""
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})

@@ -1,4 +1,8 @@
-"""A mixture of Student laws, as the independence proposal of Metropolis-Hastings."""
+"""A mixture of Student laws, as the independence proposal of Metropolis-Hastings.
+
+The mixture describes normal scores. A broken line turns each score into its coordinate, which takes
+out the skew of, say, the logarithm of a scale that may be near zero.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,6 +11,11 @@ import numpy as np
 
 from bayests._typing import Floats, Ints, Rng
 from bayests.kernels.compiler import kernel, vectorised_kernel
+
+SCORES = np.linspace(-2.4, 2.4, 13)
+"""Where the lines break. Beyond these, the outer pieces go on."""
+
+_LOWEST, _GAP, _PIECES = SCORES[0], SCORES[1] - SCORES[0], SCORES.size - 1
 
 
 class Mixture(NamedTuple):
@@ -18,22 +27,30 @@ class Mixture(NamedTuple):
     inverse_roots: Floats  # (K, d, d)
     dof: Ints  # (K,): chosen so that dof + d is even, and the density needs no logarithm
     heights: Floats  # (K,): weight times the density at the mean, up to a common factor
+    knots: Floats  # (d, 13): each coordinate at the SCORES
 
 
 @kernel
 def log_mixture(z: Floats, mixture: Mixture) -> float:
     """Evaluate the log density, up to a constant."""
-    total = 0.0
+    total, scores, stretch, knots = 0.0, np.empty(z.size), 1.0, mixture.knots
+    for i in range(z.size):
+        piece = 0
+        for j in range(1, _PIECES):
+            piece += z[i] >= knots[i, j]
+        rise = knots[i, piece + 1] - knots[i, piece]
+        scores[i] = _LOWEST + _GAP * (piece + (z[i] - knots[i, piece]) / rise)
+        stretch *= _PIECES * rise / (knots[i, _PIECES] - knots[i, 0])
     for k in range(mixture.weights.size):
         distance = 0.0
         for i in range(z.size):
             u = 0.0
             for j in range(i + 1):
-                u += mixture.inverse_roots[k, i, j] * (z[j] - mixture.means[k, j])
+                u += mixture.inverse_roots[k, i, j] * (scores[j] - mixture.means[k, j])
             distance += u * u
         dof = mixture.dof[k]
         total += mixture.heights[k] * (dof / (dof + distance)) ** ((dof + z.size) // 2)
-    return math.log(total)
+    return math.log(total / stretch)
 
 
 @kernel
@@ -58,6 +75,11 @@ def draw_mixture(mixture: Mixture, rng: Rng, out: Floats) -> None:
     displace(
         mixture.means[k], mixture.roots[k], math.sqrt(half / rng.standard_gamma(half)), rng, out
     )
+    for i in range(out.size):
+        position = (out[i] - _LOWEST) / _GAP
+        piece = int(min(max(position, 0.0), _PIECES - 1.0))
+        low, high = mixture.knots[i, piece], mixture.knots[i, piece + 1]
+        out[i] = low + (position - piece) * (high - low)
 
 
 @vectorised_kernel

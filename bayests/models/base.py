@@ -22,6 +22,7 @@ from bayests.errors import ConvergenceWarning, InputError, check_count, unknown,
 from bayests.models.external import samples_from
 from bayests.models.groups import sampled_groups
 from bayests.models.parameters import Default, Parameters, PriorLike, Range, check_priors
+from bayests.results.ahead import paths_from
 from bayests.results.checks import PredictiveCheck, predictive_check
 from bayests.results.diagnostics import doubts
 from bayests.results.fit import Fit, fit_of
@@ -184,6 +185,10 @@ class Model(Spec, abc.ABC, abstract=True):
     def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:
         """Draw each hidden state (draw, time), ending at the last time, given all the data."""
         return {}
+
+    def _replicate(self, data: Observations, draws: Draws, n: int, rng: Rng) -> Floats:
+        """Simulate the last n rows of the input afresh, as (draw, time)."""
+        return paths_from(self, data, draws, len(data.values) - n - 1, n, rng)
 
     def _conditioned(self, data: Observations) -> int:
         """Count the leading values of ``data.y`` that the likelihood takes as given."""

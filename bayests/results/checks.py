@@ -13,7 +13,6 @@ from bayests._typing import Draws, Floats, Rng
 from bayests.data.observations import Observations
 from bayests.data.timeline import plain_times
 from bayests.errors import InputError, check_flag
-from bayests.results.ahead import paths_from
 from bayests.results.prediction import Predictor
 from bayests.results.residuals import one_step
 from bayests.results.summaries import autocorrelation, quantiles
@@ -99,7 +98,7 @@ def predictive_check(
     n = len(steps.observed)
     replicates = steps.replicates.swapaxes(0, 1)
     if joint:
-        replicates = paths_from(model, data, draws, len(data.values) - n - 1, n, rng)
+        replicates = model._replicate(data, draws, n, rng)
 
     axes: dict[str, object] = {"time": plain_times(steps.observed.index)}
     if data.several:

@@ -14,6 +14,8 @@ _MOST_POINTS = 3000
 _EM_STEPS = 12
 _TWINS, _WIDE = 0.18, 0.03  # the weights of the heavy-tailed components
 _STRETCH = 1.7
+_TRUSTED = 100  # the number of draws whose quantiles are half believed
+_LEVELS = np.array([math.erfc(-score / math.sqrt(2)) / 2 for score in mixture.SCORES])
 _STAY = 0.15  # the chance of an iteration without a jump, which sets its number of steps
 
 
@@ -36,8 +38,10 @@ def tune_moves(points: Floats, spread: Floats, acceptance: float, sweeps: int) -
     """
     points = points[:: math.ceil(len(points) / _MOST_POINTS)]
     d = points.shape[1]
-    centre, root = points.mean(axis=0), covariance_root(points, spread)
-    white = np.ascontiguousarray(np.linalg.solve(root, (points - centre).T))
+    local = covariance_root(points, spread)
+    knots, scores = _normal_scores(points, np.linalg.norm(local, axis=1))
+    centre, root = scores.mean(axis=0), covariance_root(scores, np.ones(d))
+    white = np.linalg.inv(root) @ (scores - centre).T
     weights, means, roots = _normal_mixture(white)
 
     # Each component gets a wider twin with a heavy tail, and so does the whole. Without them a
@@ -52,14 +56,36 @@ def tune_moves(points: Floats, spread: Floats, acceptance: float, sweeps: int) -
     heights *= np.exp(
         [math.lgamma((v + d) / 2) - math.lgamma(v / 2) - d / 2 * math.log(v / 2) for v in dof]
     )
-    proposal = mixture.Mixture(
-        weights, centre + means @ root.T, root @ roots, np.linalg.inv(root @ roots), dof, heights
-    )
+    means, roots = centre + means @ root.T, root @ roots
+    proposal = mixture.Mixture(weights, means, roots, np.linalg.inv(roots), dof, heights, knots)
 
     local_share = 0.1 if acceptance > 0.3 else 0.5
     jump = min(max(acceptance * (1 - local_share), 1e-3), 0.9)
     steps = min(math.ceil(math.log(_STAY) / math.log1p(-jump)), 10 * d)
-    return Moves(proposal, root, local_share, steps, sweeps)
+    return Moves(proposal, local, local_share, steps, sweeps)
+
+
+def _normal_scores(points: Floats, sd: Floats) -> tuple[Floats, Floats]:
+    """Fit the knots of `kernels.mixture` to the quantiles of points (n, d), and score them."""
+    n, grid = len(points), mixture.SCORES
+    quantiles = np.sort(points.T)[:, (_LEVELS * n).astype(int)]
+    even = (grid[1] - grid[0]) * sd[:, None]
+    log_rises = np.log(np.diff(quantiles) / even + 0.02)
+    for _ in range(2):
+        padded = np.hstack([log_rises[:, :1], log_rises, log_rises[:, -1:]])
+        log_rises = (padded[:, :-2] + 2 * log_rises + padded[:, 2:]) / 4
+    rises = even * np.exp(log_rises * n / (n + _TRUSTED))
+    knots = np.hstack([0 * even, rises.cumsum(axis=1)])
+    knots += (quantiles - knots)[:, [len(grid) // 2]]
+    far = 1e6  # np.interp does not carry the outer pieces on by itself
+    lines = np.hstack(
+        [knots[:, :1] - far * rises[:, :1], knots, knots[:, -1:] + far * rises[:, -1:]]
+    )
+    reach = far * (grid[1] - grid[0])
+    wide = np.concatenate([[grid[0] - reach], grid, [grid[-1] + reach]])
+    return knots, np.column_stack(
+        [np.interp(x, line, wide) for x, line in zip(points.T, lines, strict=True)]
+    )
 
 
 def _normal_mixture(x: Floats) -> tuple[Floats, Floats, Floats]:

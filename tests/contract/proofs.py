@@ -1,6 +1,7 @@
 """Proofs that need no knowledge of a model. They are functions, for planted faults to try."""
 
 import dataclasses
+import math
 
 import numpy as np
 from scipy import stats
@@ -12,6 +13,12 @@ from tests.support import assert_gradient, assert_mean
 
 def vector(draws, i):
     return np.concatenate([np.ravel(values[i]) for values in draws.values()])
+
+
+def entry_names(parameters):
+    """Name the parameter behind each entry of `vector`."""
+    sizes = [math.prod(entry.default.shape) for entry in parameters.own.values()]
+    return np.repeat(list(parameters.own), sizes)
 
 
 def simulated(case, n, length, rng):
@@ -46,7 +53,9 @@ def prove_sweep(case, rng, sweep=None, n=3000):
             (sweep or likelihood.sweep)(values, layout.space.priors, likelihood.data, rng)
         after.append([*values, likelihood.log_likelihood(values, likelihood.data)])
     before, after = np.array(before), np.array(after)
-    assert (before != after).mean(axis=0)[layout.space.free].min() > 0.5, "the sweep hardly moves"
+    names = entry_names(parameters)
+    swept = np.isin(names, list(parameters.drawn)) & ~np.isin(names, case.unswept)
+    assert (before != after).mean(axis=0)[:-1][swept].min() > 0.5, "the sweep hardly moves"
     assert_same_law(before, after)
 
 
@@ -70,7 +79,7 @@ def prove_calibrated(case, sampler, rng, n=300):
         draws = model._fit(data, settings)._draws()
         draws = {name: draws[name] for name in parameters.own}
         points = np.array([truth, *(vector(draws, i) for i in range(100))])
-        table = points[:, parameters.layout().space.free]
+        table = points[:, np.isin(entry_names(parameters), list(parameters.drawn))]
         if case.oracle is None:
             likelihood = model._likelihood(data)
             density = [likelihood.log_likelihood(x, likelihood.data) for x in points]

@@ -18,12 +18,16 @@ def at_posterior_mean(fit):
 @closed_form
 def test_one_step_densities_multiply_to_the_likelihood(case, rng):
     fit = case.fit(seed=1)
-    data, draws = fit._data, fit._draws(np.arange(2))
+    data, draws = fit._data, fit._draws(np.array([500]))
     origins = case.model._modelled(data)
     terms = case.model._predict(data, draws, origins, 1, rng).log_density(1, data.y[origins])
     likelihood = case.model._likelihood(data)
-    for i, total in enumerate(terms.sum(axis=0)):
-        assert total == pytest.approx(likelihood.log_likelihood(vector(draws, i), likelihood.data))
+    totals = [likelihood.log_likelihood(vector(draws, i), likelihood.data) for i in range(4)]
+    # Values that reveal a diffuse state have no density. They add one constant to every draw.
+    revealing = origins < case.model._conditioned(data)
+    gaps = totals - terms[~revealing].sum(axis=0)
+    assert totals[0] != totals[1]
+    np.testing.assert_allclose(gaps, gaps[0] * revealing.any(), atol=1e-8)
 
 
 @no_closed_form

@@ -53,10 +53,11 @@ def test_pymc_s_own_functions_work_on_the_graph(case):
 
     # PyMC's replicates follow the same law as our own.
     ours = fit.posterior_predictive(joint=True, seed=1).idata.posterior_predictive["y"]
+    theirs = flat(replicates.posterior_predictive["y"])[:, -ours.shape[2] :]
     ours, lost = flat(ours)[:400, :5], fit._data.lost
     before = np.full((400, lost), y.iloc[case.model._conditioned(fit._data)])
     ours = fit._data.transform.forward(np.hstack([before, ours]).T).T
-    assert_mean(flat(replicates.posterior_predictive["y"])[:, :5] < ours, 0.5)
+    assert_mean(theirs[:, :5] < ours, 0.5)
 
 
 @every_model

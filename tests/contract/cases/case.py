@@ -22,6 +22,7 @@ class Case:
     regressors: tuple[str, ...] = ()  # the columns of X, which are filled with noise
     # True if all the row's tests are slow; otherwise words from the names of those that are.
     slow: Literal[True] | tuple[str, ...] = COSTLY
+    unswept: tuple[str, ...] = ()  # parameters that Gibbs leaves to its Metropolis-Hastings step
     target_accept: float = 0.95  # for NUTS
     # Only for a model without a compiled likelihood, such as one that is estimated by simulation:
     # oracle(model, data, draw) gives its logarithm some other way, such as by quadrature.
