@@ -1,14 +1,16 @@
 """How every kernel is compiled, cached and handed to another kernel."""
 
+import contextlib
 import functools
 import hashlib
+import pickle
 import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.types.function_type import CompileResultWAP
 
 _IMPORT = re.compile(r"^from bayests\.kernels(?:\.(\w+) import| import ([\w, ]+))", re.MULTILINE)
@@ -31,19 +33,43 @@ def kernel_hash(function: Any) -> str:
     return source_hash(Path(function.__wrapped__.__code__.co_filename))
 
 
+class _Files(IndexDataCacheFile):
+    """A file for each compiled version, named by its key.
+
+    numba numbers its files through an index, and two processes that compile at once can then give
+    one number to different code.
+    """
+
+    def _name(self, key: Any) -> str:
+        digest = hashlib.sha256(repr((numba.__version__, key)).encode()).hexdigest()
+        return f"{self._index_name.removesuffix('.nbi')}.{digest[:20]}.nbc"
+
+    def load(self, key: Any) -> Any:
+        try:
+            return self._load_data(self._name(key))
+        except (OSError, EOFError, pickle.UnpicklingError, AttributeError, ImportError):
+            return None  # It is absent or cut short, or names a type that no longer exists.
+
+    def save(self, key: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):  # A full disk only costs compiling again.
+            self._save_data(self._name(key), data)
+
+
 class _Cache(FunctionCache):
     """Numba's disk cache, which on its own would outlive an edit to a callee in another file."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = _Files(self._cache_path, self._impl.filename_base, None)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         sources = source_hash(Path(self._py_func.__code__.co_filename))
         return (*super()._index_key(signature, codegen), sources)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except (AttributeError, ImportError):  # The index names a type that no longer exists.
-            self.flush()
-            return None
+        found = super().load_overload(signature, context)
+        # Named tuples of one name, from two modules, print alike and so share a file.
+        return found if found and found.signature.args == tuple(signature) else None
 
 
 def _compile(function: Any, **options: Any) -> Any:
