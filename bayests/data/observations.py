@@ -71,8 +71,9 @@ class Observations:
         """Each series on its own."""
         if not self.several:
             return [self]
-        pairs = zip(self.names, self.transform.columns, strict=True)
-        return [dataclasses.replace(self, series=self.series[k], transform=t) for k, t in pairs]
+        fitted = [None] * len(self.names) if self.fitted is None else self.fitted.columns
+        parts = zip(self.names, self.transform.columns, fitted, strict=True)
+        return [Observations(self.series[k], t, self.regressors, f) for k, t, f in parts]
 
     @property
     def X(self) -> Floats:

@@ -118,12 +118,11 @@ def mixture_log_scores(
 def mixture_forecast(forecasts: Sequence[Forecast], weights: Floats, rng: Rng) -> Forecast:
     """Take each whole path from one of the forecasts, in numbers that follow the weights."""
     first = forecasts[0]
-    n = len(first._paths)
+    every = [f.draws.to_numpy().reshape(-1, *f.draws.shape[2:]) for f in forecasts]
+    paths, n = np.empty(every[0].shape), len(every[0])
     chosen = weights.cumsum()[:-1].searchsorted((rng.permutation(n) + rng.random()) / n)
-    paths = np.empty(first._paths.shape)
-    for k, forecast in enumerate(forecasts):
-        picks = np.resize(rng.permutation(len(forecast._paths)), (chosen == k).sum())
-        paths[chosen == k] = forecast._paths[picks]
+    for k, own in enumerate(every):
+        paths[chosen == k] = own[np.resize(rng.permutation(len(own)), (chosen == k).sum())]
     mixed = copy.copy(first)
     mixed.draws = first.draws.copy(data=paths.reshape(first.draws.shape))
     return mixed

@@ -1,7 +1,9 @@
 """The scores of a backtest at one horizon, as arrays, and the rows that combinations add."""
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from bayests._typing import Floats, Ints
 from bayests.evaluation import combining
 from bayests.evaluation.combining import Sketch
 from bayests.evaluation.refit import Columns, Scored
-from bayests.evaluation.scores import sample_scores
+from bayests.evaluation.scores import mean_distance, sample_scores
 
 _BATCH = 250  # mixtures whose draws are in memory at once
 
@@ -24,9 +26,7 @@ class Record:
     sketches: Sequence[Sketch]  # one for each model
 
     @classmethod
-    def gather(
-        cls, horizon: int, parts: Sequence[Sequence[Scored]], scorable: np.ndarray
-    ) -> "Record":
+    def gather(cls, horizon: int, parts: Sequence[Sequence[Scored]], scorable: np.ndarray) -> Self:
         """Join each model's batches, keeping the origins that ``scorable`` marks by row."""
         rows = np.concatenate([part.rows for part in parts[0]])
         kept = scorable[rows]
@@ -53,20 +53,25 @@ class Record:
     ) -> "Record":
         """Add the row of the mixture that has these weights (forecast, model)."""
         own = {key: values[: len(self.sketches)].T for key, values in self.columns.items()}
-        new = {key: own[key][:, 0] for key in ("actual", "unchanged")}
+        new = {key: own[key][:, 0] for key in ("actual", "series", "unchanged") if key in own}
         for key in ("log_density", "log_score"):
             new[key], new["log_score_mcse"] = combining.mixture_log_scores(
                 own[key], own["log_score_mcse"], weights
             )
+        new |= self._sample_scores(weights, draws, probs, risks)
+        columns = {key: np.vstack([values, new[key]]) for key, values in self.columns.items()}
+        return replace(self, columns=columns)
+
+    def _sample_scores(
+        self, weights: Floats, draws: int, probs: Sequence[float], risks: Sequence[float]
+    ) -> Columns:
         batches = []
         for start in range(0, len(weights), _BATCH):
             some = slice(start, start + _BATCH)
             sketches = [Sketch(sketch.values[some], sketch.shares) for sketch in self.sketches]
             ordered = combining.mixture_draws(sketches, weights[some], draws)
-            batches.append(sample_scores(ordered, new["actual"][some], probs, risks))
-        new |= {key: np.concatenate([batch[key] for batch in batches]) for key in batches[0]}
-        columns = {key: np.vstack([values, new[key]]) for key, values in self.columns.items()}
-        return Record(self.horizon, self.rows, columns, self.sketches)
+            batches.append(sample_scores(ordered, self.columns["actual"][0, some], probs, risks))
+        return {key: np.concatenate([batch[key] for batch in batches]) for key in batches[0]}
 
     def levelled(self, unchanged: np.ndarray, baseline: int) -> "Record":
         """Give every model the baseline's log score on the forecasts that are marked."""
@@ -74,4 +79,32 @@ class Record:
         for key in ("log_score", "log_score_mcse"):
             columns[key] = np.where(unchanged, columns[key][baseline], columns[key])
         columns["unchanged"] = np.tile(unchanged, (len(self.sketches), 1))
-        return Record(self.horizon, self.rows, columns, self.sketches)
+        return replace(self, columns=columns)
+
+
+class JointRecord(Record):
+    """The same for joint forecasts. A sketch holds some draws of the errors, in common units."""
+
+    def with_ties(self, each: Sequence[Record], baseline: int) -> "JointRecord":
+        """Add the log scores of the series that were `levelled`, which the densities left out."""
+        extra, unchanged = np.zeros(len(self.rows)), np.zeros(len(self.rows), bool)
+        for record in each:
+            tied = record.columns["unchanged"][baseline]
+            at = self.rows.searchsorted(record.rows[tied])
+            extra[at] += record.columns["log_score"][baseline, tied]
+            unchanged[at] = True
+        columns = dict(self.columns, log_density=self.columns["log_score"])
+        columns["log_score"] = columns["log_score"] + extra
+        columns["unchanged"] = np.tile(unchanged, (len(self.sketches), 1))
+        return replace(self, columns=columns)
+
+    def _sample_scores(self, weights: Floats, *_: Any) -> Columns:  # type: ignore[override]
+        """Take from the mean of the energy scores what the distances between the models add."""
+        errors, K = [sketch.values for sketch in self.sketches], len(self.sketches)
+        with np.errstate(over="ignore", invalid="ignore"):
+            energy = (weights * self.columns["energy"][:K].T).sum(axis=1)
+            within = [mean_distance(own, own) for own in errors]
+            for a, b in itertools.combinations(range(K), 2):
+                apart = mean_distance(errors[a], errors[b]) - (within[a] + within[b]) / 2
+                energy -= weights[:, a] * weights[:, b] * apart
+        return {"energy": np.where(np.isnan(energy), np.inf, energy)}

@@ -1,6 +1,7 @@
 """The unit of a backtest: one model, fitted once, forecasting from the origins that follow."""
 
 import dataclasses
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -29,6 +30,25 @@ class Scored(NamedTuple):
     rows: Ints
     columns: Columns
     sketch: Sketch
+    series: int | None = None  # which of several, unless it is about all that there are
+
+
+class Outlook(NamedTuple):
+    """The forecasts from some origins at one horizon. Several series add an axis, the last."""
+
+    horizon: int
+    actual: Floats  # (origin,), in the units of the input
+    ends: Floats  # (origin, draw), likewise
+    target: Floats  # (origin,): the model's name for the outcome
+    log_densities: Floats  # (origin, draw), of the target
+    log_jacobian: Floats  # (origin,)
+    joint: Callable[[int, Floats], Floats] | None = None
+
+    def split(self) -> list["Outlook"]:
+        """Take several series apart."""
+        arrays = (self.actual, self.ends, self.target, self.log_densities, self.log_jacobian)
+        each = zip(*(np.moveaxis(x, -1, 0) for x in arrays), strict=True)
+        return [Outlook(self.horizon, *own) for own in each]
 
 
 class Outcome(NamedTuple):
@@ -60,9 +80,9 @@ class Refit:
         """Fit, forecast and score."""
         fit = self.model._fit(self.training, self.settings)
         draws = fit._draws()
-        batch = max(_CELLS // (self.settings.draws * self.settings.chains * self.horizons[-1]), 1)
-        batches = np.split(self.rows, range(batch, len(self.rows), batch))
-        scores = [scored for rows in batches for scored in self._score(draws, rows)]
+        scores = [
+            self.score(one, rows) for rows in self.batches() for one in self.outlooks(draws, rows)
+        ]
         return Outcome(scores, doubts(fit.idata))
 
     def at_the_end(self, window: int | None) -> Fit:
@@ -72,24 +92,34 @@ class Refit:
         self.model._check_training(data)
         return self.model._vetted(self.model._fit(data, self.settings))
 
-    def _score(self, draws: Draws, rows: Ints) -> list[Scored]:
+    def batches(self, series: int = 1) -> list[Ints]:
+        """Split the origins into as many as memory allows at once."""
+        cells = self.settings.draws * self.settings.chains * self.horizons[-1] * series
+        size = max(_CELLS // cells, 1)
+        return np.split(self.rows, range(size, len(self.rows), size))
+
+    def outlooks(self, draws: Draws, rows: Ints) -> Iterator[Outlook]:
+        """Forecast from some of the origins, at each horizon."""
         data = self.data.rows(self.start, len(self.data.values))
         data = dataclasses.replace(data, fitted=self.training)
         rng = stream(self.settings.seed, "backtest", int(rows[0]))
         origins = rows - self.start
         prediction, paths = predict_from(self.model, data, draws, origins, self.horizons[-1], rng)
-        scored = []
         for h in self.horizons:
             actual = _at(data.values, origins + h)
             target = data.transform.target(actual, data.values[origins])
-            ordered = np.sort(paths[:, h - 1], axis=1)
-            columns = (
-                {"actual": actual}
-                | log_scores(prediction.log_density(h, target), data.transform.log_jacobian(actual))
-                | sample_scores(ordered, actual, self.probs, self.risks)
-            )
-            scored.append(Scored(h, rows, columns, Sketch.of(ordered)))
-        return scored
+            densities = prediction.log_density(h, target), data.transform.log_jacobian(actual)
+            yield Outlook(h, actual, paths[:, h - 1], target, *densities, prediction.joint)
+
+    def score(self, outlook: Outlook, rows: Ints) -> Scored:
+        """Score the forecasts of one series."""
+        ordered = np.sort(outlook.ends, axis=1)
+        columns = (
+            {"actual": outlook.actual}
+            | log_scores(outlook.log_densities, outlook.log_jacobian)
+            | sample_scores(ordered, outlook.actual, self.probs, self.risks)
+        )
+        return Scored(outlook.horizon, rows, columns, Sketch.of(ordered))
 
 
 def _at(values: Floats, rows: Ints) -> Floats:

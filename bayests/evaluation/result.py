@@ -1,5 +1,6 @@
 """The result of a backtest."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,17 +16,17 @@ from bayests.errors import InputError, check_choice, check_count
 from bayests.evaluation.combining import check_methods, mixture_forecast
 from bayests.evaluation.comparison import against, in_words, miscalibrated
 from bayests.evaluation.exceedances import exceedance_tests
+from bayests.evaluation.joint_refit import JointRefit
 from bayests.evaluation.record import Record
 from bayests.evaluation.refit import Refit
 from bayests.evaluation.scores import percent
+from bayests.evaluation.separately import Separately, regressors_of
 from bayests.results.fit import Fit
 from bayests.results.forecast import Forecast
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_SCORES = ("log_score", "crps", "pinball", "mae", "rmse", "mape")
 
 
 class Backtest(Displayed):
@@ -41,10 +42,13 @@ class Backtest(Displayed):
         The design of the backtest, the sampler's settings and the seed.
     """
 
+    _SCORES: tuple[str, ...] = ("log_score", "crps", "pinball", "mae", "rmse", "mape")
+
     def __init__(
         self,
         records: Mapping[int, Record],
-        tasks: Mapping[str, Refit],
+        tasks: Mapping[str, Refit | JointRefit],
+        index: pd.Index,
         refits: pd.DataFrame,
         baseline: str,
         settings: Mapping[str, Any],
@@ -52,8 +56,7 @@ class Backtest(Displayed):
         self._records, self._tasks = records, tasks  # the last task of each model
         self.refits, self.baseline = refits, baseline
         self.settings: Mapping[str, Any] = FrozenMap(settings)
-        self._names = [*tasks, *settings["combine"]]
-        self._index = next(iter(tasks.values())).data.series.index
+        self._index = index
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -87,11 +90,7 @@ class Backtest(Displayed):
     @property
     def conclusion(self) -> str:
         """Which differences in log score are real, in words; a paragraph for each horizon."""
-        paragraphs = []
-        for h in self._horizons:
-            table = self._at(h)
-            ranking = in_words(table, self.baseline, h, int(table.n.iloc[0]))
-            paragraphs.append(ranking + self._miscalibration(table.index[0], h) + self._ties(h))
+        paragraphs = [self._paragraph(h) for h in self._horizons]
         if failed := self._failed:
             paragraphs.append(f"Caution: some fits did not converge, for {', '.join(failed)}.")
         return "\n".join(paragraphs)
@@ -102,7 +101,8 @@ class Backtest(Displayed):
         Parameters
         ----------
         score
-            ``"log_score"``, ``"crps"``, ``"pinball"``, ``"mae"``, ``"rmse"`` or ``"mape"``.
+            ``"log_score"``, ``"crps"``, ``"pinball"``, ``"mae"``, ``"rmse"`` or ``"mape"``; or
+            for a joint forecast, ``"energy"``.
 
         Returns
         -------
@@ -111,7 +111,7 @@ class Backtest(Displayed):
             standard error that allows for overlapping horizons, and a two-sided p-value that
             allows for the number of models.
         """
-        check_choice("score", score, _SCORES)
+        check_choice("score", score, self._SCORES)
         return self._stacked(
             {
                 h: self._ranked({score: self._mean(score, h)} | self._differences(score, h), score)
@@ -140,15 +140,11 @@ class Backtest(Displayed):
             ``"stacking"``, ``"bma"`` for sequential Bayesian model averaging, or both. The weights
             at each origin come from the outcomes known by then, and start equal.
         """
-        settings, records = dict(self.settings), dict(self._records)
-        design = (settings["chains"] * settings["draws"], settings["prob"], settings["risk"])
+        combined = self
         for method in check_methods(methods, self._tasks):
-            if method not in settings["combine"]:
-                settings["combine"] += (method,)
-                for h, record in self._records.items():
-                    weights = self._weights(method, h, record.rows)
-                    records[h] = records[h].with_mixture(weights, *design)
-        return Backtest(records, self._tasks, self.refits, self.baseline, settings)
+            if method not in combined.settings["combine"]:
+                combined = combined._mixed(method)
+        return combined
 
     def weights(self, method: str = "stacking", horizon: int | None = None) -> pd.DataFrame:
         """Give each model's weight at each origin. The last row, of all the data, is `forecast`'s.
@@ -167,7 +163,7 @@ class Backtest(Displayed):
         horizon: int,
         method: str = "stacking",
         *,
-        fits: Mapping[str, Fit] | None = None,
+        fits: Mapping[str, Fit | Separately] | None = None,
         X: Any = None,
         seed: int | None = None,
         index: Any = None,
@@ -191,13 +187,12 @@ class Backtest(Displayed):
         seed = self.settings["seed"] if seed is None else check_count("seed", seed, minimum=0)
         h = max((h for h in self._horizons if h <= horizon), default=self._horizons[0])
         weights = self._weights(method, h, np.array([len(self._index) - 1]))[0]
-        if X is not None and not any(task.data.regressors.names for task in self._tasks.values()):
+        final = self._final_fits(fits)
+        if X is not None and not any(map(regressors_of, final)):
             raise InputError("X= was given, but none of the models has regressors.")
         forecasts = [
-            fit.forecast(
-                horizon, X=X if fit._data.regressors.names else None, seed=seed, index=index
-            )
-            for fit in self._final_fits(fits)
+            fit.forecast(horizon, X=X if regressors_of(fit) else None, seed=seed, index=index)
+            for fit in final
         ]
         if not all(forecast._times.equals(forecasts[0]._times) for forecast in forecasts):
             raise InputError("The fits do not forecast the same times. Fit each to the same rows.")
@@ -219,6 +214,10 @@ class Backtest(Displayed):
         from bayests.plots import scores
 
         return scores.weights(self.weights(method, horizon), method, ax)
+
+    @property
+    def _names(self) -> list[str]:
+        return [*self._tasks, *self.settings["combine"]]
 
     @property
     def _horizons(self) -> tuple[int, ...]:
@@ -249,11 +248,30 @@ class Backtest(Displayed):
         evidence = horizon if method == "stacking" else self._horizons[0]
         return self._records[evidence].weights(method, origins)
 
-    def _final_fits(self, fits: Mapping[str, Fit] | None) -> list[Fit]:
+    def _mixed(self, method: str) -> "Backtest":
+        """Give a copy with one more mixture, and none of the tables that were cached."""
+        mixed = copy.copy(self)
+        for name in ("scores", "table", "by_series"):
+            vars(mixed).pop(name, None)
+        mixed.settings = FrozenMap(
+            {**self.settings, "combine": (*self.settings["combine"], method)}
+        )
+        mixed._records = self._with_mixture(self._records, method)
+        return mixed
+
+    def _with_mixture(self, records: Mapping[int, Record], method: str) -> dict[int, Record]:
+        settings = self.settings
+        design = (settings["chains"] * settings["draws"], settings["prob"], settings["risk"])
+        return {
+            h: record.with_mixture(self._weights(method, h, record.rows), *design)
+            for h, record in records.items()
+        }
+
+    def _final_fits(self, fits: Mapping[str, Fit | Separately] | None) -> list[Fit | Separately]:
         if fits is None:
             return [task.at_the_end(self.settings["window"]) for task in self._tasks.values()]
         for name in self._tasks:
-            if not (isinstance(fits, Mapping) and isinstance(fits.get(name), Fit)):
+            if not (isinstance(fits, Mapping) and isinstance(fits.get(name), Fit | Separately)):
                 raise InputError(f"fits must map each model's name to a fit, and lacks {name!r}.")
         return [fits[name] for name in self._tasks]
 
@@ -304,6 +322,13 @@ class Backtest(Displayed):
         index = pd.MultiIndex.from_tuples(list(rows), names=["prob", "model"])
         return pd.DataFrame(list(rows.values()), index)
 
+    def _ranking(self, horizon: int) -> str:
+        return in_words(self._at(horizon), self.baseline, horizon, len(self._records[horizon].rows))
+
+    def _paragraph(self, horizon: int) -> str:
+        best = self._at(horizon).index[0]
+        return self._ranking(horizon) + self._miscalibration(best, horizon) + self._ties(horizon)
+
     def _miscalibration(self, name: str, horizon: int) -> str:
         """Say so if a model's widest intervals are clearly wrong: the best may still be bad."""
         prob = self.settings["prob"][-1]
@@ -325,15 +350,20 @@ class Backtest(Displayed):
             "baseline's log score."
         )
 
-    def _table(self, horizon: int) -> pd.DataFrame:
-        record, failed = self._records[horizon], self._failed
-        columns: dict[str, Any] = {score: self._mean(score, horizon) for score in _SCORES}
+    def _intervals(self, horizon: int) -> dict[str, Floats]:
+        record, columns = self._records[horizon], {}
         for prob in self.settings["prob"]:
             name = percent(prob)
             columns[f"coverage_{name}"] = self._covered(prob, horizon).mean(axis=1)
             with np.errstate(over="ignore", invalid="ignore"):
                 width = record.columns[f"upper_{name}"] - record.columns[f"lower_{name}"]
                 columns[f"width_{name}"] = width.mean(axis=1)
+        return columns
+
+    def _table(self, horizon: int) -> pd.DataFrame:
+        record, failed = self._records[horizon], self._failed
+        columns: dict[str, Any] = {score: self._mean(score, horizon) for score in self._SCORES}
+        columns |= self._intervals(horizon)
         columns |= self._differences("log_score", horizon)
         columns["log_score_mcse"] = record.columns["log_score_mcse"].mean(axis=1)
         columns["n"] = np.full(len(self._names), len(record.rows))

@@ -58,3 +58,17 @@ def _crps(ordered: Floats, actual: Floats) -> Floats:
     spread = np.einsum("ij,j->i", gaps, (2 * np.arange(n) + 1 - n) / n**2)
     crps = np.abs(gaps, out=gaps).mean(axis=1) - spread
     return np.where(np.isinf(ordered[:, [0, -1]]).any(axis=1), np.inf, crps)
+
+
+def energy_score(errors: Floats) -> Floats:
+    """Give E|X - y| - E|X - X'| / 2 from draws of X - y (origin, draw, series)."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        score = np.linalg.norm(errors, axis=2).mean(axis=1) - mean_distance(errors, errors) / 2
+    return np.where(np.isnan(score), np.inf, score)
+
+
+def mean_distance(a: Floats, b: Floats) -> Floats:
+    """Estimate E|A - B| from draws (origin, draw, series), pairing each with two that lie far off."""
+    shifts = (a.shape[1] // 2, (a.shape[1] + 2) // 3)
+    pairs = [np.linalg.norm(a - np.roll(b, shift, axis=1), axis=2) for shift in shifts]
+    return np.mean(pairs, axis=(0, 2))
