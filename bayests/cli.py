@@ -11,29 +11,48 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer import Argument, Option
 
-from bayests._display import as_text
+from bayests._display import as_text, listing
 from bayests._files import check_file_target
 from bayests._version import __version__
-from bayests.analysis.presets import PRESETS, contenders, preset
+from bayests.analysis import flags
+from bayests.analysis.checked import Checked
+from bayests.analysis.presets import PRESETS, preset
+from bayests.analysis.regressors import future_regressors
 from bayests.analysis.request import Analysis, Source
 from bayests.analysis.tables import write_csv
 from bayests.analysis.toml_file import read_analysis
 from bayests.errors import InputError, check_count, check_probability
 from bayests.results.fit import Fit, load
+from bayests.results.var_fit import VARFit
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 _MODELS = ", ".join(PRESETS)
 Csv = Annotated[Path, Argument(help="A CSV file with a header row.")]
-Column = Annotated[str | None, Option(help="The column. Default: the only one, or the close.")]
+Columns = Annotated[
+    list[str] | None,
+    Option("--column", help="Repeatable. Default: the only one, or the close; for a VAR, all."),
+]
+Regressors = Annotated[
+    list[str] | None, Option("--regressor", help="A column for X, or 'log(column)'. Repeatable.")
+]
+Futures = Annotated[
+    list[str] | None,
+    Option("--future", help="Future regressors: a file, or like law=1 or price=2,3,4. Repeatable."),
+]
+Arguments = Annotated[
+    list[str] | None, Option("--set", help="Like lags=2 or prior.conjugate=true. Repeatable.")
+]
 Last = Annotated[int | None, Option(help="Use only the last rows, this many.")]
 DropMissing = Annotated[bool, Option("--drop-missing", help="Drop rows with no value.")]
 ModelName = Annotated[str, Option("--model", help=f"One of {_MODELS}.")]
-Transform = Annotated[str | None, Option(help="log (for prices), log-return, none or a power.")]
+Transform = Annotated[
+    str | None, Option(help="log (for prices), log-return, none or a power; or like a=log,b=log.")
+]
 Priors = Annotated[
     list[str] | None, Option("--prior", help="Like tau=0.02 or 'lam=Normal(1,0.5)'. Repeatable.")
 ]
-Sampler = Annotated[str, Option(help="auto, metropolis, gibbs or nuts.")]
+Sampler = Annotated[str, Option(help="auto, metropolis, gibbs, conjugate or nuts.")]
 Draws = Annotated[int, Option(help="Draws kept from each chain.")]
 Tune = Annotated[int, Option(help="Iterations of warm-up.")]
 Chains = Annotated[int, Option(help="Number of chains.")]
@@ -59,15 +78,16 @@ def run(
     analysis: Annotated[Path, Argument(help="An analysis file, in TOML.")],
     out: Folder = None,
     data: Annotated[Path | None, Option(help="A CSV file to use instead of its data.")] = None,
-    column: Column = None,
+    columns: Columns = None,
     quiet: Quiet = False,
 ) -> None:
     """Run an analysis file: write each fit, the tables and a report."""
     request = read_analysis(analysis)
-    if data is not None or column is not None:  # The file's words describe other data.
-        source = dataclasses.replace(request.source, column=column)
+    if data is not None or columns:  # The file's words describe other data.
+        several = request.source.columns if len(request.source.columns) > 1 else ()
+        source = dataclasses.replace(request.source, columns=columns or several)
         if data is not None:
-            source = Source(data, column=column, drop_missing=source.drop_missing)
+            source = dataclasses.replace(source, path=data, dataset=None, last=None)
         request = dataclasses.replace(request, source=source, title=None, about="")
     _carry_out(request, out or Path(f"{analysis.stem}-results"), quiet)
 
@@ -76,9 +96,10 @@ def run(
 def compare(
     file: Csv,
     out: Folder = None,
-    column: Column = None,
+    columns: Columns = None,
     models: Annotated[
-        list[str] | None, Option("--model", help=f"One of {_MODELS}. Repeatable. Default: all.")
+        list[str] | None,
+        Option("--model", help=f"One of {_MODELS}. Repeatable. Default: all that suit."),
     ] = None,
     transform: Transform = None,
     test: Annotated[int | None, Option(help="Rows held out. Default: a quarter, to 250.")] = None,
@@ -91,7 +112,12 @@ def compare(
     risk: Annotated[
         list[float] | None, Option(help="Value at risk to check. Default: 0.95 and 0.99.")
     ] = None,
-    forecast: Annotated[int, Option(help="Steps in the final forecast.")] = 30,
+    forecast: Annotated[
+        int | None, Option(help="Steps in the final forecast. Default: 30.")
+    ] = None,
+    future: Futures = None,
+    arguments: Arguments = None,
+    regressors: Regressors = None,
     last: Last = None,
     drop_missing: DropMissing = False,
     sampler: Sampler = "auto",
@@ -102,10 +128,12 @@ def compare(
     seed: Seed = 1,
     quiet: Quiet = False,
 ) -> None:
-    """Find which model predicts a price best, and whether it beats a random walk."""
+    """Find which model predicts best, and whether it beats a random walk."""
     request = Analysis(
-        Source(file, None, column, last, drop_missing),
-        contenders(models or (), transform),
+        Source(file, None, columns or (), last, drop_missing, regressors or ()),
+        flags.with_arguments(
+            flags.compared(models or (), transform, len(columns or ())), arguments
+        ),
         seed=seed,
         sampling={"sampler": sampler, "draws": draws, "tune": tune, "chains": chains, "thin": thin},
         backtest={
@@ -117,6 +145,7 @@ def compare(
             **({"risk": risk} if risk else {}),
         },
         forecast_horizon=forecast,
+        future=flags.future(future),
     )
     _carry_out(request, out or Path(f"{file.stem}-results"), quiet)
 
@@ -125,10 +154,12 @@ def compare(
 def fit(
     file: Csv,
     out: Annotated[Path | None, Option(help="The NetCDF file. Default: NAME-MODEL.nc.")] = None,
-    column: Column = None,
+    columns: Columns = None,
     model: ModelName = "hierarchical-rcar",
     transform: Transform = None,
     priors: Priors = None,
+    arguments: Arguments = None,
+    regressors: Regressors = None,
     last: Last = None,
     drop_missing: DropMissing = False,
     sampler: Sampler = "auto",
@@ -140,26 +171,34 @@ def fit(
     quiet: Quiet = False,
 ) -> None:
     """Fit one model, show its posterior, and save it."""
-    chosen = preset(model, transform, priors or ())
+    chosen = flags.with_arguments({model: preset(model, transform, priors or ())}, arguments)
     target = _beside_input(out or Path(f"{file.stem}-{model}.nc"), file)
-    series, note = Source(file, None, column, last, drop_missing).read()
-    lengths: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains, "thin": thin}
-    result = chosen.fit(series, sampler=sampler, seed=seed, progress=not quiet, **lengths)
+    source = Source(file, None, columns or (), last, drop_missing, regressors or ())
+    sampling = {"sampler": sampler, "draws": draws, "tune": tune, "chains": chains, "thin": thin}
+    job = Checked(Analysis(source, chosen, seed=seed, sampling=sampling), not quiet, ahead=False)
+    result = job.fit(model)
+    assert isinstance(result, Fit)
     result.save(target)
-    print(note, result, f"Saved {target}", sep="\n")
+    print(job.inputs.note, result, f"Saved {target}", sep="\n")
 
 
 @app.command()
 def forecast(
     context: typer.Context,
     file: Annotated[Path, Argument(help="A saved fit (.nc), or a CSV file to fit first.")],
-    horizon: Annotated[int, Option(help="Steps ahead.")] = 30,
+    horizon: Annotated[int | None, Option(help="Steps ahead. Default: 30.")] = None,
+    future: Futures = None,
+    given: Annotated[
+        list[str] | None, Option(help="For a VAR, a path like rate=1 or rate=1,2. Repeatable.")
+    ] = None,
     prob: Annotated[float, Option(help="The probability of the interval.")] = 0.9,
     out: Annotated[Path | None, Option(help="Also write the table to this CSV file.")] = None,
-    column: Column = None,
+    columns: Columns = None,
     model: ModelName = "hierarchical-rcar",
     transform: Transform = None,
     priors: Priors = None,
+    arguments: Arguments = None,
+    regressors: Regressors = None,
     last: Last = None,
     drop_missing: DropMissing = False,
     sampler: Sampler = "auto",
@@ -171,22 +210,49 @@ def forecast(
     quiet: Quiet = False,
 ) -> None:
     """Forecast from a saved fit, or from a CSV file."""
-    check_count("--horizon", horizon)
+    if horizon is not None:
+        check_count("--horizon", horizon)
     check_probability("--prob", prob)
     target = None if out is None else _beside_input(out, file)
+    values, conditions = flags.future(future), flags.paths("--given", given)
+    result: Any
     if _is_fit(file):
         result = _stored(file, context)
+        names = result._data.regressors.names
+        X, horizon = future_regressors(names, values, None, result.data.index, horizon)
+        _check_future(names, X)
+        if conditions and not isinstance(result, VARFit):
+            raise InputError(f"--given needs a model such as BVAR, and {file} holds another.")
     else:
-        chosen = preset(model, transform, priors or ())
-        series, note = Source(file, None, column, last, drop_missing).read()
-        lengths: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains, "thin": thin}
-        seed = 1 if seed is None else seed
-        result = chosen.fit(series, sampler=sampler, seed=seed, progress=not quiet, **lengths)
-        print(note)
-    table = result.forecast(horizon, seed=seed).summary(prob)
+        request = Analysis(
+            Source(file, None, columns or (), last, drop_missing, regressors or ()),
+            flags.with_arguments({model: preset(model, transform, priors or ())}, arguments),
+            seed=1 if seed is None else seed,
+            sampling={
+                "sampler": sampler,
+                "draws": draws,
+                "tune": tune,
+                "chains": chains,
+                "thin": thin,
+            },
+            forecast_horizon=horizon,
+            future=values,
+            given=conditions,
+        )
+        job = Checked(request, not quiet)
+        _check_future(regressors or (), job.future)
+        result, X, horizon = job.fit(model), job.future, job.horizon
+        print(job.inputs.note)
+    options = {"given": conditions} if conditions else {}
+    table = result.forecast(horizon, X=X, seed=seed, **options).summary(prob)
     if target is not None:
         write_csv(table, target)
     print(as_text([f"{result.model}, with {100 * prob:g}% intervals"], table, most=None))
+
+
+def _check_future(names: Sequence[str], X: object) -> None:
+    if names and X is None:
+        raise InputError(f"The forecast needs future values of {listing(names)}. Use --future.")
 
 
 def _is_fit(file: Path) -> bool:
@@ -199,7 +265,16 @@ def _is_fit(file: Path) -> bool:
 def _stored(file: Path, context: typer.Context) -> Fit:
     for option in context.command.params:
         source = context.get_parameter_source(str(option.name))
-        applies = option.name in ("file", "horizon", "prob", "out", "seed", "quiet")
+        applies = option.name in (
+            "file",
+            "horizon",
+            "future",
+            "given",
+            "prob",
+            "out",
+            "seed",
+            "quiet",
+        )
         if not applies and source is not None and source.name == "COMMANDLINE":
             raise InputError(f"{option.opts[0]} has no effect on {file}, which is already fitted.")
     return load(file)
@@ -219,7 +294,9 @@ def _carry_out(request: Analysis, out: Path, quiet: bool) -> None:
     for warning in findings.warnings:
         _say("warning", warning)
     print(findings.data_note)
-    for result in findings.fits.values() if findings.backtest is None else [findings.backtest]:
+    for result in (
+        findings.each_fit().values() if findings.backtest is None else [findings.backtest]
+    ):
         print(f"\n{result}")
     print(f"\nReport: {out / 'report.html'}")
 

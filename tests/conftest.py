@@ -21,7 +21,7 @@ def dax():
 @pytest.fixture
 def no_sampling(monkeypatch):
     """Fail if a sampler is reached: bad input must be refused before that."""
-    monkeypatch.setattr(bt.Model, "_sample", lambda *_: pytest.fail("sampling began"))
+    monkeypatch.setattr(bt.Model, "_fit", lambda *_: pytest.fail("sampling began"))
 
 
 @pytest.fixture

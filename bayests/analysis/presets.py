@@ -7,9 +7,9 @@ from typing import Any
 
 from bayests import priors
 from bayests._spec import decode
-from bayests.data.transforms import TransformLike
 from bayests.errors import InputError, check_choice
 from bayests.models.base import Model
+from bayests.models.bvar import BVAR
 from bayests.models.garch import GARCH
 from bayests.models.random_walk import RandomWalk
 from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
@@ -25,6 +25,7 @@ PRESETS: dict[str, Model] = {
     "sv": StochasticVolatility(transform="log-return"),
 }
 STOCK_COMPARISON = tuple(PRESETS)
+PRESETS["bvar"] = BVAR(4)
 _NOT_AS_FLAGS = {"Prior", "Anchored", "InverseWishart", "Litterman"}
 
 
@@ -47,7 +48,10 @@ def contenders(names: Sequence[str], transform: str | None) -> dict[str, Model]:
     return {name: preset(name, transform) for name in names or suited}
 
 
-def _transform(text: str) -> TransformLike:
+def _transform(text: str) -> Any:
+    if "=" in text:  # by column, as in gdp=log,cpi=log
+        parts = (part.rpartition("=") for part in text.split(","))
+        return {name.strip(): _transform(own.strip()) for name, _, own in parts}
     try:
         return float(text)
     except ValueError:

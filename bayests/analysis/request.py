@@ -1,28 +1,39 @@
 """What an analysis is to do."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from bayests import datasets
 from bayests._display import count, label
-from bayests.data.reading import read_series
+from bayests.analysis.regressors import Future, column_of, read_regressors
+from bayests.data.observations import name_of, names_of
+from bayests.data.reading import read_frame, read_series
 from bayests.errors import DataError, InputError, check_count, check_flag
 from bayests.models.base import Model
 
 
+class Inputs(NamedTuple):
+    """What was read."""
+
+    series: pd.Series | pd.DataFrame
+    X: pd.DataFrame | None  # at every row of the file, those after the series included
+    note: str  # the same, in a sentence or two
+
+
 @dataclass(frozen=True)
 class Source:
-    """Where a series comes from: the ``[data]`` table of an analysis file."""
+    """Where the series come from: the ``[data]`` table of an analysis file."""
 
     path: Path | None = None
     dataset: str | None = None
-    column: str | None = None
+    columns: Sequence[str] = ()
     last: int | None = None
     drop_missing: bool = False
+    regressors: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if (self.path is None) == (self.dataset is None):
@@ -36,29 +47,49 @@ class Source:
         """The file's or the data set's name."""
         return str(self.dataset) if self.path is None else self.path.name
 
-    def read(self) -> tuple[pd.Series, str]:
-        """Read the series, and say in a sentence what was read."""
+    def read(self, models: Iterable[Model]) -> Inputs:
+        """Read the data. With no column named, a model of several series gets all that are left."""
         file = self.path or datasets.path(str(self.dataset))
-        series = read_series(file, self.column)
-        dropped = int(series.isna().sum()) if self.drop_missing else 0
+        X = read_regressors(file, self.regressors) if self.regressors else None
+        series = self._columns(file, any(model._takes_several for model in models))
+        if X is not None:  # Later rows hold the future of the regressors.
+            series = series.loc[: series.last_valid_index()]
+        rows = len(series)
         series = series.dropna() if self.drop_missing else series
+        dropped = rows - len(series)
         series = series if self.last is None else series.iloc[-self.last :]
         if series.empty:
-            raise DataError(f"{file} has no values in the column {series.name!r}.")
+            raise DataError(f"{file} has no values in the column {name_of(series)!r}.")
+        span = f"from {label(series.index[0])} to {label(series.index[-1])}"
         note = (
-            f"Column {series.name} of {self.name}: {count(len(series), 'row')} "
-            f"from {label(series.index[0])} to {label(series.index[-1])}"
+            f"Column{'s' * (series.ndim - 1)} {', '.join(names_of(series))} of {self.name}: "
+            f"{count(len(series), 'row')} {span}"
         )
-        note += f", {missing} missing" if (missing := series.isna().sum()) else ""
+        note += f", {missing} missing" if (missing := series.isna().to_numpy().sum()) else ""
         note += f", after dropping {dropped} with no value." if dropped else "."
+        if self.regressors:
+            note += f" Regressors: {', '.join(self.regressors)}."
         if self.dataset is not None:
             note += f" Credit: {datasets.catalogue().loc[self.dataset, 'credit']}."
-        return series, note
+        return Inputs(series, X, note)
+
+    def _columns(self, file: Path, several: bool) -> pd.Series | pd.DataFrame:
+        taken = {column_of(name).casefold() for name in self.regressors}
+        if len(self.columns) > 1:
+            table = read_frame(file, self.columns)
+        elif several and not self.columns:
+            table = read_frame(file)
+            table = table[[name for name in table if name.casefold() not in taken] or list(table)]
+        else:
+            table = read_series(file, *self.columns).to_frame()
+        if both := [name for name in table if name.casefold() in taken]:
+            raise InputError(f"{both[0]} cannot be both a series and a regressor.")
+        return table if table.shape[1] > 1 else table.iloc[:, 0]
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """Models to fit to one series, forecast, and perhaps compare."""
+    """Models to fit to the same data, forecast, and perhaps compare."""
 
     source: Source
     models: Mapping[str, Model]
@@ -67,4 +98,7 @@ class Analysis:
     seed: int = 1
     sampling: Mapping[str, Any] = field(default_factory=dict)
     backtest: Mapping[str, Any] | None = None
-    forecast_horizon: int = 30
+    forecast_horizon: int | None = None
+    future: Future = None
+    given: Mapping[str, Any] | None = None  # the conditions of one more forecast from each VAR
+    shocks: Mapping[str, Any] = field(default_factory=dict)  # for `VARFit.impulse_responses`

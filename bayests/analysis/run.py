@@ -4,45 +4,77 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from bayests._display import listing
 from bayests._files import replacing_folder
+from bayests.analysis.checked import Checked
 from bayests.analysis.request import Analysis
 from bayests.analysis.tables import file_stems, write_csv
-from bayests.errors import BayestsWarning, check_count
+from bayests.data.observations import name_of
+from bayests.errors import BayestsWarning, warn
 from bayests.evaluation.backtest import backtest
-from bayests.report.page import Findings, render
+from bayests.evaluation.joint import JointBacktest
+from bayests.evaluation.separately import regressors_of
+from bayests.report.page import Findings, Structure, render
+from bayests.results.forecast import Forecast
+from bayests.results.var_fit import VARFit
 
 
 def run(analysis: Analysis, out: Path, progress: bool = True) -> Findings:
     """Fit, forecast and compare. ``out`` appears, or is replaced, only once it is whole."""
-    series, note = analysis.source.read()
-    horizon = check_count("The forecast's horizon", analysis.forecast_horizon)
-    sampling = {**analysis.sampling, "seed": analysis.seed, "progress": progress}
     noted: dict[str, None] = {}
     with _noting(noted):
-        for model in analysis.models.values():
-            model._choose(sampling.get("sampler", "auto"))
-            model._parameters(model._prepare(series))
+        job = Checked(analysis, progress)
+    series, X, note = job.inputs
 
     with replacing_folder(out) as folder:
-        result, fits, forecasts = None, {}, {}
+        result, fits, structures = None, {}, {}
+        forecasts: dict[str, Forecast] = {}
         if analysis.backtest is not None:
             with _noting(noted):
-                result = backtest(analysis.models, series, **analysis.backtest, **sampling)
-        for name, model in analysis.models.items():
+                result = backtest(analysis.models, series, X=X, **analysis.backtest, **job.sampling)
+        for name in analysis.models:
             with _noting(noted, f"{name}: "):
-                fits[name] = model.fit(series, **sampling)
-                forecasts[name] = fits[name].forecast(horizon)
-        if result is not None:
+                fit = fits[name] = job.fit(name)
+                forecasts |= _forecasts(job, name, fit)
+                if isinstance(fit, VARFit) and fit.model._order:
+                    structures[name] = Structure.of(fit, analysis.shocks)
+        if result is not None and forecasts.keys() >= fits.keys():
             with _noting({}):  # Each model's forecast has given its warnings already.
                 for method in result.settings["combine"]:
-                    forecasts[method] = result.forecast(horizon, method, fits=fits)
-        title = analysis.title or f"Forecasts of {series.name} in {analysis.source.name}"
-        findings = Findings(title, analysis.about, note, fits, forecasts, result, list(noted))
+                    forecasts[method] = result.forecast(
+                        job.horizon, method, fits=fits, X=job.future
+                    )
+        title = analysis.title or f"Forecasts of {name_of(series)} in {analysis.source.name}"
+        findings = Findings(
+            title,
+            analysis.about,
+            analysis.seed,
+            note,
+            fits,
+            forecasts,
+            result,
+            list(noted),
+            structures,
+        )
         _write(findings, folder)
     return findings
+
+
+def _forecasts(job: Checked, name: str, fit: Any) -> dict[str, Forecast]:
+    if (needed := regressors_of(fit)) and job.future is None:
+        warn(
+            f"There is no forecast, since it needs future values of {listing(needed)}. Give them "
+            "as X in [forecast], with --future, or in later rows of the data file."
+        )
+        return {}
+    forecasts = {name: job.forecast(fit)}
+    if (given := job.analysis.given) and isinstance(fit, VARFit):
+        forecasts[f"{name}, given {listing(given)}"] = job.forecast(fit, given=given)
+    return forecasts
 
 
 @contextmanager
@@ -58,19 +90,25 @@ def _noting(noted: dict[str, None], prefix: str = "") -> Iterator[None]:
 
 
 def _write(findings: Findings, folder: Path) -> None:
-    for name, stem in file_stems(findings.fits).items():
-        findings.fits[name].save(folder / "fits" / f"{stem}.nc")
-    tables = {
-        "parameters": pd.concat(
-            {k: v.summary() for k, v in findings.fits.items()}, names=["model"]
-        ),
-        "forecasts": pd.concat(
-            {k: v.summary() for k, v in findings.forecasts.items()}, names=["model"]
-        ),
+    fits = findings.each_fit()
+    for name, stem in file_stems(fits).items():
+        fits[name].save(folder / "fits" / f"{stem}.nc")
+    structures = findings.structures.items()
+    by_model = {
+        "parameters": {k: v.summary() for k, v in fits.items()},
+        "forecasts": {k: v.summary() for k, v in findings.forecasts.items()},
+        "impulse_responses": {k: v.responses.summary() for k, v in structures},
+        "variance_decomposition": {k: v.shares.summary() for k, v in structures},
+        "granger": {k: v.causality.table for k, v in structures if v.causality},
     }
+    tables = {name: pd.concat(own, names=["model"]) for name, own in by_model.items() if own}
     if (result := findings.backtest) is not None:
         tables |= {"comparison": result.table, "scores": result.scores, "refits": result.refits}
         tables["exceedances"] = result.exceedances()
+        if isinstance(result, JointBacktest):
+            tables["comparison_by_series"] = result.by_series
+            each = {name: result[name].scores for name in result._each}
+            tables["scores_by_series"] = pd.concat(each, names=["series"]).droplevel(1)
         weights = {
             (method, h): result.weights(method, h).stack().to_frame("weight")
             for method in result.settings["combine"]

@@ -13,9 +13,12 @@ from bayests.models.base import Model
 from bayests.samplers.settings import Settings
 
 _TOP = {"title": str, "about": str, "seed": int} | dict.fromkeys(
-    ["data", "models", "sampling", "backtest", "forecast"], dict
+    ["data", "models", "sampling", "backtest", "forecast", "shocks"], dict
 )
 _DATA = {"path": str, "dataset": str, "column": str, "last": int, "drop_missing": bool}
+_DATA |= {"columns": list, "regressors": list}
+_FORECAST = {"horizon": int, "X": object, "given": dict}
+_SHOCKS = {"horizon": int, "order": list, "generalised": bool, "signs": dict, "sign_steps": int}
 _SAMPLING = {"sampler": str, "target_accept": float} | dict.fromkeys(
     ["draws", "tune", "chains", "thin"], int
 )
@@ -30,6 +33,7 @@ _KINDS = {
     float: "a decimal",
     bool: "true or false",
     dict: "a table",
+    list: "a list of names",
 }
 
 
@@ -57,7 +61,12 @@ def _checked(table: Mapping[str, Any], kinds: Mapping[str, type]) -> dict[str, A
     for key, value in table.items():
         if key not in kinds:
             raise InputError(unknown("key", key, kinds))
-        if not isinstance(value, kinds[key]):
+        names = (
+            kinds[key] is not list
+            or not isinstance(value, list)
+            or all(isinstance(x, str) for x in value)
+        )
+        if not (isinstance(value, kinds[key]) and names):
             raise InputError(f"{key} must be {_KINDS[kinds[key]]}, not {value!r}.")
     return dict(table)
 
@@ -71,14 +80,25 @@ def _analysis(document: Mapping[str, Any], folder: Path) -> Analysis:
         data = _checked(top.pop("data"), _DATA)
         if "path" in data:
             data["path"] = folder / Path(data["path"]).expanduser()
+        if "column" in data:
+            if "columns" in data:
+                raise InputError("Give either column or columns.")
+            data["columns"] = [data.pop("column")]
         top["source"] = Source(**data)
     with _place("[sampling]"):
         Settings.checked(**_checked(top.get("sampling", {}), _SAMPLING))
     with _place("[backtest]"):
         _checked(top.get("backtest", {}), _BACKTEST)
     with _place("[forecast]"):
-        if forecast := _checked(top.pop("forecast", {}), {"horizon": int}):
+        forecast = _checked(top.pop("forecast", {}), _FORECAST)
+        if "horizon" in forecast:
             top["forecast_horizon"] = check_count("horizon", forecast["horizon"])
+        if not isinstance(X := forecast.get("X"), str | dict | None):
+            raise InputError(f"X must be the path of a file, or a table by column, not {X!r}.")
+        top["future"] = folder / Path(X).expanduser() if isinstance(X, str) else X
+        top["given"] = forecast.get("given")
+    with _place("[shocks]"):
+        _checked(top.get("shocks", {}), _SHOCKS)
     top["models"] = {name: _model(table, f"models.{name}") for name, table in top["models"].items()}
     return Analysis(**top)
 

@@ -1,17 +1,17 @@
-"""Tables of several series: taking them in, and refusing a column that repeats the others."""
+"""Tables of several series: taking them in, refusing a repeated column, and future paths."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayests._display import listing
+from bayests._display import label, listing
 from bayests._typing import Floats
 from bayests.data.numbers import as_numbers
 from bayests.data.observations import as_series
-from bayests.data.timeline import in_time_order
-from bayests.errors import DataError
+from bayests.data.timeline import as_times, in_kind_of, in_time_order
+from bayests.errors import DataError, InputError
 
 
 def as_columns(y: Any) -> pd.Series | pd.DataFrame:
@@ -50,3 +50,23 @@ def check_distinct(values: Floats, names: Sequence[str]) -> None:
         return
     how = "duplicates" if len(sources) == 1 else "is a linear combination of"
     raise DataError(f"The column {varying[j]} {how} {listing(varying[sources])}. Drop one of them.")
+
+
+def as_path(path: Any, times: pd.Index, what: str) -> Floats:
+    """Read one number for every step, a list for the first steps, or a Series by date."""
+    if isinstance(path, Mapping):
+        path = pd.Series(path)
+    if isinstance(path, pd.Series):
+        path = path.set_axis(in_kind_of(times, as_times(path.index, what), what)).dropna()
+        if (outside := ~path.index.isin(times)).any():
+            raise DataError(
+                f"The forecast runs from {label(times[0])} to {label(times[-1])}, but {what} has "
+                f"values at {listing(path.index[outside])}."
+            )
+        if path.index.has_duplicates:
+            raise DataError(f"There are several values for one period in {what}.")
+        return as_numbers(path.reindex(times), what)
+    values = list(path) if np.iterable(path) and not isinstance(path, str) else [path] * len(times)
+    if len(values) > len(times):
+        raise InputError(f"The horizon is {len(times)}, but {what} has {len(values)} values.")
+    return as_numbers(pd.Series(values, times[: len(values)], object).reindex(times), what)

@@ -46,13 +46,15 @@ class JointBacktest(Backtest):
     def _paragraph(self, horizon: int) -> str:
         tables = {name: self[name]._at(horizon) for name in self._each}
         sentences = [f"All series jointly: {self._ranking(horizon).replace('Over', 'over', 1)}"]
+        verdicts = []
         for model in self._at(horizon).index.drop(self.baseline):
             rows = pd.DataFrame({name: table.loc[model] for name, table in tables.items()}).T
             clear = rows.diff_baseline[rows.p_baseline < LEVEL]
             sides = {"better": clear.index[clear > 0], "worse": clear.index[clear < 0]}
             found = [f"{side} for {listing(names)}" for side, names in sides.items() if len(names)]
-            verdict = " and ".join(found) or "no different beyond chance"
-            sentences.append(f"Against the baseline series by series, {model} is {verdict}.")
+            verdicts.append(f"{model} is {' and '.join(found) or 'not clearly different'}")
+        if verdicts:
+            sentences.append(f"Series by series, against the baseline, {'; '.join(verdicts)}.")
         return " ".join(sentences) + self._ties(horizon)
 
     def _intervals(self, horizon: int) -> dict[str, Floats]:

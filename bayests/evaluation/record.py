@@ -53,7 +53,9 @@ class Record:
     ) -> "Record":
         """Add the row of the mixture that has these weights (forecast, model)."""
         own = {key: values[: len(self.sketches)].T for key, values in self.columns.items()}
-        new = {key: own[key][:, 0] for key in ("actual", "series", "unchanged") if key in own}
+        new: Columns = {
+            key: own[key][:, 0] for key in ("actual", "series", "unchanged") if key in own
+        }
         for key in ("log_density", "log_score"):
             new[key], new["log_score_mcse"] = combining.mixture_log_scores(
                 own[key], own["log_score_mcse"], weights
@@ -98,7 +100,7 @@ class JointRecord(Record):
         columns["unchanged"] = np.tile(unchanged, (len(self.sketches), 1))
         return replace(self, columns=columns)
 
-    def _sample_scores(self, weights: Floats, *_: Any) -> Columns:  # type: ignore[override]
+    def _sample_scores(self, weights: Floats, *_: Any) -> Columns:
         """Take from the mean of the energy scores what the distances between the models add."""
         errors, K = [sketch.values for sketch in self.sketches], len(self.sketches)
         with np.errstate(over="ignore", invalid="ignore"):

@@ -68,7 +68,7 @@ def energy_score(errors: Floats) -> Floats:
 
 
 def mean_distance(a: Floats, b: Floats) -> Floats:
-    """Estimate E|A - B| from draws (origin, draw, series), pairing each with two that lie far off."""
+    """Estimate E|A - B| from draws (origin, draw, series), pairing each with two far from it."""
     shifts = (a.shape[1] // 2, (a.shape[1] + 2) // 3)
     pairs = [np.linalg.norm(a - np.roll(b, shift, axis=1), axis=2) for shift in shifts]
     return np.mean(pairs, axis=(0, 2))

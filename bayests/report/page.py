@@ -2,22 +2,26 @@
 
 import base64
 import io
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayests._display import count, label, rounded
+from bayests._display import count, label, listing, rounded
 from bayests.evaluation.comparison import LEVEL
+from bayests.evaluation.joint import JointBacktest
 from bayests.evaluation.result import Backtest
 from bayests.evaluation.scores import percent
-from bayests.priors import Prior
+from bayests.evaluation.separately import Separately
 from bayests.results.fit import Fit
 from bayests.results.forecast import Forecast
+from bayests.results.var_answers import ByShock, Causality
+from bayests.results.var_fit import VARFit
 from bayests.results.volatility import VolatilityFit
 
 _HEADINGS = {
@@ -26,6 +30,8 @@ _HEADINGS = {
     "mae": "MAE",
     "rmse": "RMSE",
     "mape": "MAPE %",
+    "energy": "energy score",
+    "excludes_zero": "largest region without zero",
     "lower": "5%",
     "upper": "95%",
     "r_hat": "R-hat",
@@ -39,17 +45,59 @@ _HEADINGS = {
 }
 
 
+_MOST_ROWS = 80  # of a table of parameters
+
+
+class Structure(NamedTuple):
+    """What a VAR says about its shocks."""
+
+    responses: ByShock
+    shares: ByShock
+    history: ByShock | None  # generalised shocks do not add up to one
+    causality: Causality | None
+
+    @classmethod
+    def of(cls, fit: VARFit, request: Mapping[str, Any]) -> "Structure":
+        """Answer the ``[shocks]`` table of an analysis."""
+        how = {
+            key: value for key, value in request.items() if key in ("order", "signs", "sign_steps")
+        }
+        askable = (
+            fit._data.several
+            and "coefs" not in fit.model.priors
+            and math.prod(fit._shape) >= 10 * fit.model._order
+        )
+        return cls(
+            fit.impulse_responses(**request),
+            fit.variance_decomposition(**request),
+            None if request.get("generalised") else fit.historical_decomposition(**how),
+            fit.granger() if askable else None,
+        )
+
+
 @dataclass(frozen=True)
 class Findings:
     """All that an analysis found."""
 
     title: str
     about: str
+    seed: int
     data_note: str
-    fits: Mapping[str, Fit]
+    fits: Mapping[str, Fit | Separately]
     forecasts: Mapping[str, Forecast]
     backtest: Backtest | None
     warnings: Sequence[str]
+    structures: Mapping[str, Structure]
+
+    def each_fit(self, names: Iterable[str] | None = None) -> dict[str, Fit]:
+        """Give the fits, with one for each series where a model took them separately."""
+        fits: dict[str, Fit] = {}
+        for name in self.fits if names is None else names:
+            if isinstance(fit := self.fits.get(name), Separately):
+                fits |= {f"{name}: {series}": own for series, own in fit.fits.items()}
+            elif fit is not None:
+                fits[name] = fit
+        return fits
 
 
 def render(findings: Findings) -> str:
@@ -63,13 +111,19 @@ def render(findings: Findings) -> str:
     )
     result = findings.backtest
     names = list(findings.fits) if result is None else result._at(result._horizons[0]).index
+    forecast = [
+        name for name in dict.fromkeys([*names, *findings.forecasts]) if name in findings.forecasts
+    ]
+    fits = findings.each_fit(names)
     with plt.ioff():
         return environment.get_template("report.html").render(
             findings=findings,
             comparison=None if result is None else _comparison(result),
-            forecasts=[_forecast(name, findings.forecasts[name]) for name in names],
-            models=[_model(name, findings.fits[name]) for name in names if name in findings.fits],
-            any_fit=next(iter(findings.fits.values())),
+            forecasts=[_forecast(name, findings.forecasts[name]) for name in forecast],
+            models=[_model(name, fit) for name, fit in fits.items()],
+            structures=[_structure(name, own) for name, own in findings.structures.items()],
+            seed=findings.seed,
+            any_fit=next(iter(fits.values())),
         )
 
 
@@ -81,11 +135,14 @@ def _image(figure: Figure) -> str:
 
 
 def _table(frame: pd.DataFrame) -> dict[str, Any]:
-    names = [frame.index.name or "", *frame.columns]
+    names = [", ".join(name or "" for name in frame.index.names), *frame.columns]
     cells = rounded(frame)
     return {
         "headings": [_HEADINGS.get(name, name) for name in names],
-        "rows": [(label(key), list(row)) for key, row in cells.iterrows()],
+        "rows": [
+            (listing(key) if isinstance(key, tuple) else label(key), list(row))
+            for key, row in cells.iterrows()
+        ],
     }
 
 
@@ -100,31 +157,46 @@ def _margin(table: pd.DataFrame, role: str) -> list[str]:
     ]
 
 
+def _ranking(table: pd.DataFrame) -> pd.DataFrame:
+    margins = {f"against {role}": _margin(table, role) for role in ("baseline", "best")}
+    errors = {"MC error, at most": table["log_score_mcse"].map("{:.4f}".format)}
+    return table[["log_score"]].assign(**margins, **errors)
+
+
+def _scores(result: Backtest, horizon: int) -> list[dict[str, Any]]:
+    table, intervals = result._at(horizon), {}
+    if isinstance(result, JointBacktest):
+        return [_table(_ranking(table).assign(energy=table["energy"]))]
+    for name in map(percent, result.settings["prob"]):
+        intervals[f"{name}% covers"] = table[f"coverage_{name}"].map("{:.0%}".format)
+        intervals[f"{name}% width"] = table[f"width_{name}"]
+    others = table[["crps", "pinball", "mae", "rmse", "mape"]].assign(**intervals)
+    return [_table(_ranking(table)), _table(others)]
+
+
+def _by_series(result: JointBacktest, horizon: int) -> dict[str, Any]:
+    table = pd.concat({name: result[name]._at(horizon) for name in result._each}, names=["series"])
+    widest = percent(result.settings["prob"][-1])
+    shown = _ranking(table)[["log_score", "against baseline"]].join(table[["crps", "mae", "rmse"]])
+    shown[f"{widest}% covers"] = table[f"coverage_{widest}"].map("{:.0%}".format)
+    return _table(shown)
+
+
 def _comparison(result: Backtest) -> dict[str, Any]:
-    horizons = []
-    for h in result._horizons:
-        table = result._at(h)
-        ranking = table[["log_score"]].assign(
-            **{f"against {role}": _margin(table, role) for role in ("baseline", "best")}
-        )
-        ranking["MC error, at most"] = table["log_score_mcse"].map("{:.4f}".format)
-        intervals = {}
-        for name in map(percent, result.settings["prob"]):
-            intervals[f"{name}% covers"] = table[f"coverage_{name}"].map("{:.0%}".format)
-            intervals[f"{name}% width"] = table[f"width_{name}"]
-        others = table[["crps", "pinball", "mae", "rmse", "mape"]].assign(**intervals)
-        horizons.append(
-            {
-                "title": f"{count(h, 'step')} ahead",
-                "ranking": _table(ranking),
-                "others": _table(others),
-                "plot": _image(result.plot(h)) if len(table) > 1 else None,
-                "risks": _risks(result, h),
-            }
-        )
+    joint = result if isinstance(result, JointBacktest) else None
+    horizons = [
+        {
+            "title": f"{count(h, 'step')} ahead",
+            "tables": _scores(result, h) + ([_by_series(joint, h)] if joint else []),
+            "plot": _image(result.plot(h)) if len(result._names) > 1 else None,
+            "risks": {} if joint else _risks(result, h),
+        }
+        for h in result._horizons
+    ]
     first, last = result.scores["time"].min(), result.scores["time"].max()
     return {
         "conclusion": result.conclusion.splitlines(),
+        "joint": joint is not None,
         "horizons": horizons,
         "weights": {k: _image(result.plot_weights(k)) for k in result.settings["combine"]},
         "settings": result.settings,
@@ -149,11 +221,24 @@ def _risks(result: Backtest, horizon: int) -> dict[str, dict[str, Any]]:
 
 
 def _forecast(name: str, forecast: Forecast) -> dict[str, Any]:
-    ahead = forecast.summary().drop(columns="mean")
+    ahead, times = forecast.summary().drop(columns="mean"), forecast._times
+    shown = ahead.index.get_level_values("time").isin(times[[0, (len(times) - 1) // 2, -1]])
     return {
         "name": name,
         "fan": _image(forecast.plot()),
-        "ahead": _table(ahead.iloc[sorted({0, (len(ahead) - 1) // 2, len(ahead) - 1})]),
+        "ahead": _table(ahead[shown]),
+    }
+
+
+def _structure(name: str, structure: Structure) -> dict[str, Any]:
+    answers = [answer for answer in structure[:3] if isinstance(answer, ByShock)]
+    causality = structure.causality
+    return {
+        "name": name,
+        "notes": structure.responses._lines[1:],
+        "plots": {answer._lines[0]: _image(answer.plot()) for answer in answers},
+        "causality": causality and causality._describe()[0][1],
+        "causes": causality and len(causality.table) <= 30 and _image(causality.plot()),
     }
 
 
@@ -172,14 +257,13 @@ def _model(name: str, fit: Fit) -> dict[str, Any]:
     return {
         "name": name,
         "call": repr(fit.model),
-        "priors": [
-            f"{k} {'~' if isinstance(v, Prior) else '='} {v}" for k, v in fit.priors.items()
-        ],
+        "priors": fit._priors_in_words,
         "settings": fit.settings,
         "notes": fit.notes,
         "diagnosis": (diagnosis := fit.diagnose()),
         "verdict": diagnosis._describe()[0],
-        "summary": _table(summary.drop(columns="median")) if len(summary) else None,
+        "summary": _table(summary.drop(columns="median")[:_MOST_ROWS]) if len(summary) else None,
+        "more": max(len(summary) - _MOST_ROWS, 0),
         "volatility": volatility,
         "states": _image(fit.plot_states()) if not volatility and fit.states(draws=1) else None,
         "traces": _image(fit.plot_trace()) if len(summary) else None,

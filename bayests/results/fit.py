@@ -238,22 +238,22 @@ class Fit(Displayed):
         chosen = self.settings["seed"] if seed is None else check_count("seed", seed, minimum=0)
         return stream(chosen, purpose)
 
-    def _describe(self) -> tuple[list[str], pd.DataFrame]:
-        index, (chains, draws) = self._data.series.index, self._shape
+    @property
+    def _priors_in_words(self) -> list[str]:
         sharing: dict[object, list[str]] = {}  # A prior may cover several parameters jointly.
         for name, prior in self.priors.items():
             sharing.setdefault(prior if getattr(prior, "_shared", False) else name, []).append(name)
-        priors = (
-            f"{', '.join(names)} {'~' if isinstance(prior, Prior) else '='} {prior}"
-            for names in sharing.values()
-            for prior in [self.priors[names[0]]]
-        )
+        groups = [(", ".join(names), self.priors[names[0]]) for names in sharing.values()]
+        return [f"{k} {'~' if isinstance(prior, Prior) else '='} {prior}" for k, prior in groups]
+
+    def _describe(self) -> tuple[list[str], pd.DataFrame]:
+        index, (chains, draws) = self._data.series.index, self._shape
         lines = [
             f"{type(self.model).__name__} fitted to {self._data.name}, "
             f"{count(len(index), 'row')} from {label(index[0])} to {label(index[-1])}",
             f"Transform: {self.model.transform}. Sampler: {self.settings['sampler']}, "
             f"{count(chains, 'chain')} of {count(draws, 'draw')}, seed {self.settings['seed']}.",
-            f"Priors: {'; '.join(priors)}.",
+            f"Priors: {'; '.join(self._priors_in_words)}.",
             *self.notes,
             self.diagnose().verdict,
         ]

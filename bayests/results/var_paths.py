@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayests._display import label, listing
+from bayests._display import label
 from bayests._typing import Draws, Floats, Rng
-from bayests.data.numbers import as_numbers
+from bayests.data.columns import as_path
 from bayests.data.observations import Observations, check_positive
-from bayests.data.timeline import as_times, in_kind_of
 from bayests.errors import DataError, InputError, check_choice
 from bayests.kernels import var_ahead
 
@@ -30,7 +29,9 @@ def with_conditions(data: Observations, given: Any, times: pd.Index) -> Observat
         raise InputError('given must be a DataFrame, or a dict such as {"rate": [1.0, 1.25]}.')
     future = pd.DataFrame(np.nan, times, list(data.names))
     for name, path in given.items():
-        future[check_choice("series", str(name), data.names)] = _path(str(name), path, times)
+        future[check_choice("series", str(name), data.names)] = as_path(
+            path, times, f"the given path of {name}"
+        )
     series = pd.concat([data.series, future if data.several else future.iloc[:, 0]])
     longer = dataclasses.replace(data, series=series if data.several else series.rename(data.name))
     for column in longer.columns:
@@ -42,27 +43,6 @@ def with_conditions(data: Observations, given: Any, times: pd.Index) -> Observat
                 'needs the one before it. Give the whole path, or use the transform "log".'
             )
     return longer
-
-
-def _path(name: str, path: Any, times: pd.Index) -> Floats:
-    """Read one number for every step, a list for the first steps, or a Series by date."""
-    what = f"the given path of {name}"
-    if isinstance(path, Mapping):
-        path = pd.Series(path)
-    if isinstance(path, pd.Series):
-        path = path.set_axis(in_kind_of(times, as_times(path.index, what), what)).dropna()
-        if (outside := ~path.index.isin(times)).any():
-            raise DataError(
-                f"The forecast runs from {label(times[0])} to {label(times[-1])}, but {what} has "
-                f"values at {listing(path.index[outside])}."
-            )
-        if path.index.has_duplicates:
-            raise DataError(f"There are several values for one period in {what}.")
-        return as_numbers(path.reindex(times), what)
-    values = list(path) if np.iterable(path) and not isinstance(path, str) else [path] * len(times)
-    if len(values) > len(times):
-        raise InputError(f"The horizon is {len(times)}, but {what} has {len(values)} values.")
-    return as_numbers(pd.Series(values, times[: len(values)], object).reindex(times), what)
 
 
 def completed(model: Any, data: Observations, draws: Draws, start: int, rng: Rng) -> Floats:

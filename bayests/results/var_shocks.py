@@ -48,10 +48,10 @@ def identify(
     names: Sequence[str],
     rng: Rng,
     *,
-    order: Sequence[str] | None,
-    generalised: bool,
-    signs: Any,
-    sign_steps: int,
+    order: Sequence[str] | None = None,
+    generalised: bool = False,
+    signs: Any = None,
+    sign_steps: int = 1,
 ) -> Shocks:
     """Identify shocks as the arguments of `VARFit.impulse_responses` ask."""
     if (order is not None) + check_flag("generalised", generalised) + (signs is not None) > 1:

@@ -9,7 +9,6 @@ import bayests as bt
 from bayests.analysis.presets import contenders
 from bayests.analysis.tables import file_stems
 from bayests.analysis.toml_file import read_analysis
-from bayests.cli import main
 from tests.support import ROOT, prices, shared
 
 NAME = "=<script>alert(1)</script>/../$x$"
@@ -33,17 +32,10 @@ risk = 0.9
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def command(invoke, tmp_path):
     prices().to_csv("prices.csv")
     (tmp_path / "a.toml").write_text(ANALYSIS)
-
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main(list(map(str, arguments)))
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+    return invoke
 
 
 def contents(folder):

@@ -98,6 +98,28 @@ def test_one_columns_units_and_the_order_of_the_columns_change_no_forecast(case)
 
 
 @every_joint_model
+def test_the_future_of_no_series_reaches_a_forecast(case):
+    y = case.data()
+    changed = y.copy()
+    changed.iloc[-6:, 1] *= np.linspace(1.1, 1.6, 6)
+    design = {
+        "test": 12,
+        "horizon": [1, 3],
+        "refit_every": 8,
+        "window": 80,
+        "draws": 400,
+        "seed": 1,
+    }
+    a, b = (case.backtest(table, **design) for table in (y, changed))
+    settled = a.scores.time < y.index[-6]
+    pd.testing.assert_frame_equal(a.scores[settled], b.scores[settled], check_exact=True)
+    for name in y:
+        ours, theirs = a[name].scores, b[name].scores
+        same = (ours["median"] == theirs["median"]) & (ours.upper_90 == theirs.upper_90)
+        assert same.equals(ours.origin < y.index[-6])
+
+
+@every_joint_model
 def test_a_stored_fit_forecasts_the_same_and_arviz_opens_it(case, tmp_path):
     y = case.data().to_period("Q").rename(columns={"cpi": "type", "rate": "a/b, $c$"})
     fit = case.fit(y, case.but(transform={"type": "log"}), seed=1)

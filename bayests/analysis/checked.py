@@ -1,0 +1,89 @@
+"""An analysis whose data have been read, and whose every request has been checked against them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayests._display import listing
+from bayests.analysis.regressors import future_regressors
+from bayests.analysis.request import Analysis
+from bayests.data.observations import Observations
+from bayests.data.timeline import future_times
+from bayests.errors import InputError, check_count
+from bayests.evaluation.separately import (
+    Separately,
+    as_compared,
+    members,
+    own_seed,
+    regressors_of,
+    together,
+)
+from bayests.models.base import Model
+from bayests.models.var_base import VectorModel
+from bayests.results import var_paths, var_shocks
+from bayests.results.fit import Fit
+from bayests.results.forecast import Forecast
+
+
+class Checked:
+    """Making one refuses bad input, so that nothing fails after the sampling has begun."""
+
+    def __init__(self, analysis: Analysis, progress: bool, ahead: bool = True) -> None:
+        self.analysis, models = analysis, list(analysis.models.values())
+        self.sampling: dict[str, Any] = {
+            **analysis.sampling,
+            "seed": analysis.seed,
+            "progress": progress,
+        }
+        self.inputs = series, X, _ = analysis.source.read(models)
+        as_compared(series, models)
+        if (horizon := analysis.forecast_horizon) is not None:
+            check_count("The forecast's horizon", horizon)
+        names = analysis.source.regressors
+        future = (names, analysis.future, X, series.index, horizon)
+        self.future, self.horizon = future_regressors(*future) if ahead else (None, 0)
+        if (analysis.given or analysis.shocks) and not any(
+            isinstance(m, VectorModel) for m in models
+        ):
+            raise InputError("Conditional forecasts and shocks need a model such as BVAR.")
+        used: set[str] = set()
+        for model in models:
+            model._choose(self.sampling.get("sampler", "auto"))
+            for member, own in members(model, series):
+                data = member._prepare(own, self._X(member))
+                member._parameters(data)
+                if ahead:
+                    self._check_answers(member, data)
+                used.update(data.regressors.names)
+        if unused := [name for name in names if name not in used]:
+            raise InputError(f"No model uses the regressor {listing(unused)}.")
+
+    def fit(self, name: str) -> Fit | Separately:
+        """Fit one of the models to all the rows."""
+        parts, fits = members(self.analysis.models[name], self.inputs.series), []
+        for model, series in parts:
+            seed = (
+                self.analysis.seed if len(parts) == 1 else own_seed(self.analysis.seed, series.name)
+            )
+            sampling: dict[str, Any] = self.sampling | {"seed": seed}
+            fits.append(model.fit(series, X=self._X(model), **sampling))
+        return together(fits)
+
+    def forecast(self, fit: Any, **options: Any) -> Forecast:
+        """Forecast from what `fit` gave."""
+        return fit.forecast(self.horizon, X=self.future if regressors_of(fit) else None, **options)
+
+    def _X(self, model: Model) -> pd.DataFrame | None:
+        return self.inputs.X if model._regressors(tuple(self.analysis.source.regressors)) else None
+
+    def _check_answers(self, model: Model, data: Observations) -> None:
+        rng, times = np.random.default_rng(0), future_times(data.series.index, self.horizon, None)
+        if data.regressors.names and self.future is not None:
+            data.regressors.continued(self.future, times, 1, rng)
+        if isinstance(model, VectorModel):
+            var_paths.with_conditions(data, self.analysis.given or {}, times)
+            how = dict(self.analysis.shocks)
+            check_count("The horizon of the shocks", how.pop("horizon", 1))
+            unit = np.eye(len(data.names))[None]
+            var_shocks.identify(unit[None], unit, data.names, rng, **how)

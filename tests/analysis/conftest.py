@@ -1,0 +1,16 @@
+import pytest
+
+from bayests.cli import main
+
+
+@pytest.fixture
+def invoke(tmp_path, monkeypatch, capsys):
+    """Run the command in an empty folder, and give its status, its output and its errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main(list(map(str, arguments)))
+        return stop.value.code, *capsys.readouterr()
+
+    return run
