@@ -54,12 +54,17 @@ def impulso(sampler):
             model = ConjugateVAR(lags=LAGS, prior=NIWPrior(), draws=CHAINS * draws, seed=seed)
             theirs = model.fit(data).idata["posterior"]
         else:
-            nuts = NUTSSampler(draws=draws, chains=CHAINS, cores=CORES, random_seed=seed, progressbar=False)
+            nuts = NUTSSampler(
+                draws=draws, chains=CHAINS, cores=CORES, random_seed=seed, progressbar=False
+            )
             theirs = VAR(lags=LAGS).fit(data, nuts).idata["posterior"]
         B, L = theirs["B"].to_numpy(), theirs["L"].to_numpy().reshape(CHAINS, draws, 3, 3)
         dims = ("chain", "draw", "equation", "series")
         renamed = {
-            "coefs": ((*dims[:2], "lag", *dims[2:]), B.reshape(CHAINS, draws, 3, LAGS, 3).swapaxes(2, 3)),
+            "coefs": (
+                (*dims[:2], "lag", *dims[2:]),
+                B.reshape(CHAINS, draws, 3, LAGS, 3).swapaxes(2, 3),
+            ),
             "intercept": (dims[:3], theirs["intercept"].to_numpy().reshape(CHAINS, draws, 3)),
             "cov": (dims, L @ L.mT),
         }
@@ -83,7 +88,9 @@ def large(conjugate, n=20, lags=13, rows=600):
 
     def fit(seed, draws):
         with warnings.catch_warnings(action="error", category=bt.errors.ConvergenceWarning):
-            fit = model.fit(growth.cumsum(axis=0), draws=draws, chains=CHAINS, cores=CORES, seed=seed)
+            fit = model.fit(
+                growth.cumsum(axis=0), draws=draws, chains=CHAINS, cores=CORES, seed=seed
+            )
         assert np.isfinite(fit.forecast(24).draws).all()
 
     return fit
@@ -95,9 +102,10 @@ def against(own, peer):
         abs(mean - peer["means"][name][0]) / (error * own["ess"] ** 0.5)
         for name, (mean, error) in theirs["means"].items()
     )
+    speed, fit = own["ess_per_s"] / peer["ess_per_s"], peer["first"] / own["first"]
     return (
-        f"  ESS/s {own['ess_per_s'] / peer['ess_per_s']:,.1f}x, fit {peer['first'] / own['first']:.1f}x; "
-        f"means differ by {disagreement(theirs, peer):.1f} Monte Carlo errors, or about {in_sds:.2f} sd, at most"
+        f"  ESS/s {speed:,.1f}x, fit {fit:.1f}x; means differ by at most "
+        f"{disagreement(theirs, peer):.1f} Monte Carlo errors, or about {in_sds:.2f} sd"
     )
 
 

@@ -47,7 +47,7 @@ class Source:
         """The file's or the data set's name."""
         return str(self.dataset) if self.path is None else self.path.name
 
-    def read(self, models: Iterable[Model]) -> Inputs:
+    def read(self, models: Iterable[Model] = ()) -> Inputs:
         """Read the data. With no column named, a model of several series gets all that are left."""
         file = self.path or datasets.path(str(self.dataset))
         X = read_regressors(file, self.regressors) if self.regressors else None

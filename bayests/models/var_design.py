@@ -19,6 +19,7 @@ from bayests.models.parameters import REAL, Default, Entry, Parameters, PriorLik
 from bayests.models.var_base import carried_forward, missing_cells
 from bayests.priors import InverseWishart, Litterman, Normal
 from bayests.priors.litterman import HYPERPARAMETERS, by_series
+from bayests.results.summaries import every_combination
 
 STACKED = "coefs_stacked"
 BLOCKS = ("coefs", "intercept", "beta")
@@ -188,10 +189,9 @@ class Design:
             variances = np.diag(np.linalg.inv(self.precision(middle, j)))
             sd[j, self.table.free] = np.sqrt(variances) * (s if self.prior.conjugate else 1)
         levels = {"equation": names, "lag": range(1, self.sample.lags + 1), "series": names}
-        index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
         lagged = self.blocks["coefs"]
         columns = {"mean": self.table.mean[:, lagged].ravel(), "sd": sd[:, lagged].ravel()}
-        return pd.DataFrame(columns, index)
+        return pd.DataFrame(columns, every_combination(levels))
 
     def named[T](self, stacked: T) -> dict[str, T]:
         """Name the free coefficients (..., equation, regressor), as arrays or as tensors."""

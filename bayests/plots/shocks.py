@@ -70,5 +70,5 @@ def causality(table: pd.DataFrame, units: Floats, prob: float) -> Figure:
     right.plot(table["median"] * units, rows, "o", color="C0", markersize=4)
     right.axvline(0, color=ink(), linewidth=0.9)
     right.set_title(f"Sum of lags, with {prob:.0%} interval", fontsize="medium")
-    right.set_xlabel("in shock sds of the effect, for one of the cause")
+    right.set_xlabel("each series in sds of its shock")
     return figure

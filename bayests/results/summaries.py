@@ -1,8 +1,9 @@
 """Summaries of draws that may have overflowed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from bayests._typing import Floats
 from bayests.errors import check_probability
@@ -29,6 +30,13 @@ def sorted_quantiles(ordered: Floats, levels: Sequence[float] | Floats) -> Float
 def quantiles(draws: Floats, levels: Sequence[float] | Floats) -> Floats:
     """Give quantiles (..., level) of draws (draw, ...)."""
     return sorted_quantiles(np.sort(np.moveaxis(draws, 0, -1), axis=-1), levels)
+
+
+def every_combination(axes: Mapping[str, Iterable[object]]) -> pd.MultiIndex:
+    """Index the cells of an array. Unlike pandas' own product, it counts as sorted in any order."""
+    levels = [pd.Index(labels) for labels in axes.values()]
+    codes = np.indices([len(level) for level in levels]).reshape(len(levels), -1)
+    return pd.MultiIndex(levels, codes, names=list(axes))
 
 
 def autocorrelation(x: Floats, lag: int) -> Floats:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayests._display import Displayed, count
 from bayests._typing import Floats
-from bayests.results.summaries import interval, quantiles
+from bayests.results.summaries import every_combination, interval, quantiles
 from bayests.results.var_shocks import series_named
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class ByShock(Displayed):
         """Give the median, the mean and a central interval, by series, shock, and step or time."""
         dims = ["series", "shock", str(self.draws.dims[2])]
         values = self.draws.transpose("chain", "draw", *dims).to_numpy()
-        index = pd.MultiIndex.from_product([self.draws.indexes[dim] for dim in dims], names=dims)
+        index = every_combination({dim: self.draws.indexes[dim] for dim in dims})
         return pd.DataFrame(bands(values.reshape(-1, len(index)), prob), index)
 
     def plot(

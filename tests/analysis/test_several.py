@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import bayests as bt
 from tests.support import ROOT, table
@@ -38,7 +39,8 @@ signs = { "<up>" = { gdp = 1, cpi = 1 } }
 
 
 @pytest.fixture
-def command(invoke):
+def command(invoke, monkeypatch, figures):
+    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)  # Drawing takes most of the time.
     Y.join(PRICE).to_csv("data.csv")
     Y.join(PRICE, how="outer").to_csv("later.csv")
     PRICE[-3:].to_csv("future.csv")

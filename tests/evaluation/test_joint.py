@@ -112,13 +112,11 @@ def test_units_shift_the_log_score_and_leave_the_energy_score():
     assert pickle.loads(pickle.dumps(a._tasks["walk"]))().problems == ()
 
 
-def test_a_price_that_did_not_move_gives_every_model_the_baselines_score():
-    class Wary(bt.RandomWalk, abstract=True):
-        _skips_zeros = True
-
+def test_a_price_that_did_not_move_gives_every_model_the_baselines_score(monkeypatch):
+    monkeypatch.setattr(bt.RandomWalk, "_skips_zeros", True)
     y = Y.copy()
     y.loc[59, "b"] = 0.0
-    found = bt.backtest(MODELS | {"walk": Wary(priors={"sigma": 1.5})}, y, test=2, draws=5, seed=1)
+    found = bt.backtest(MODELS, y, test=2, draws=5, seed=1)
     mean, cov = law("var", 58, 1)
     moved = stats.multivariate_normal.logpdf(Y.loc[59][::2], mean[::2], cov[::2, ::2])
     last = found.scores.query("model == 'var' and time == 59").iloc[0]
