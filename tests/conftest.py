@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import bayests as bt
+from bayests._spec import Spec
 
 
 @pytest.fixture
@@ -21,7 +22,9 @@ def dax():
 @pytest.fixture
 def no_sampling(monkeypatch):
     """Fail if a sampler is reached: bad input must be refused before that."""
-    monkeypatch.setattr(bt.Model, "_fit", lambda *_: pytest.fail("sampling began"))
+    for kind in (bt.Model, *Spec._classes.values()):
+        if issubclass(kind, bt.Model):
+            monkeypatch.setattr(kind, "_sample", lambda *_: pytest.fail("sampling began"))
 
 
 @pytest.fixture
