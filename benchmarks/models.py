@@ -1,6 +1,6 @@
 """The models that the backtest and growth benchmarks run over."""
 
-NAMES = ("random-walk", "hierarchical-rcar", "dynamic-rcar")
+NAMES = ("random-walk", "hierarchical-rcar", "dynamic-rcar", "garch")
 
 
 def model(name):
