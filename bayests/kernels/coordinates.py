@@ -7,6 +7,9 @@ and the others become log ratios to the first. Its Jacobian is 1.
 
 Where linear constraints bind several parameters, the bounds of each are those that the earlier
 ones leave it. The map is then triangular, so its Jacobian is still the product of its diagonal.
+
+A bell that is cut off by a bound gets a long, bent tail under those maps, where Metropolis-Hastings
+sticks. A ``plain`` coordinate is instead the parameter itself, with no density beyond its bounds.
 """
 
 import math
@@ -14,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayests._typing import Floats, Ints
+from bayests._typing import Bools, Floats, Ints
 from bayests.kernels.compiler import kernel
 from bayests.kernels.composites import compose, decompose
 from bayests.kernels.priors import LOWER, UPPER, log_prior
@@ -31,6 +34,7 @@ class Space(NamedTuple):
     walls: Floats = np.empty((0, 3))
     """Rows (parameter, side, constant, a weight for each earlier parameter): the parameter is above
     the weighted sum if the side is -1, and below it if the side is 1."""
+    plain: Bools = np.empty(0, bool)  # (d,), or empty if no coordinate is
 
 
 @kernel
@@ -76,7 +80,11 @@ def constrain(z: Floats, space: Space, values: Floats) -> float:
         lower, upper = prior[LOWER], prior[UPPER]
         if space.walls.size:
             lower, upper = _bounds(space.free[j], space, values)
-        if lower > -math.inf and upper < math.inf:
+        if space.plain.size and space.plain[j]:
+            if not lower < u < upper:
+                return -math.inf
+            x = u
+        elif lower > -math.inf and upper < math.inf:
             small = math.exp(-abs(u))
             gap = (upper - lower) * small / (1 + small)
             x = upper - gap if u > 0 else lower + gap
@@ -103,7 +111,9 @@ def unconstrain(values: Floats, space: Space) -> Floats:
     z = np.empty(space.free.size)
     for j in range(z.size):
         x, (lower, upper) = values[space.free[j]], _bounds(space.free[j], space, values)
-        if lower > -math.inf:
+        if space.plain.size and space.plain[j]:
+            z[j] = x
+        elif lower > -math.inf:
             z[j] = math.log(x - lower)
             if upper < math.inf:
                 z[j] -= math.log(upper - x)

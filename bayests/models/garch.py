@@ -131,8 +131,9 @@ class GARCH(ReturnsModel):
             "nu": Default(Gamma(2, 0.1), 8.0),
             "skew": Default(Uniform(-1, 1), 0.0, 0.3),
         }
-        if self._power:
-            return defaults
+        if self._power:  # They trade off along a straight ridge, which often runs into a bound.
+            ridge = ("omega", "alpha", "gamma", "beta")
+            return {k: dataclasses.replace(d, plain=k in ridge) for k, d in defaults.items()}
         level = 2 * math.log(noise)
         defaults["omega"] = Default(Normal(level, 2), level, 0.5)
         if self.q:

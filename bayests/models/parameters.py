@@ -55,6 +55,8 @@ class Default:
     """For scales of which the data fix only sum (weight scale)^2: see `kernels.coordinates`."""
     coords: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     """The labelled dimensions of an array."""
+    plain: bool = False
+    """Whether its posterior is a bell that a bound may cut off: see `kernels.coordinates`."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -260,8 +262,9 @@ class Parameters:
             np.empty((0, 3)) if self.region is None else self.region.walls(starts, len(rows)),
         )
         shapes = {name: entry.default.shape for name, entry in self.entries.items()}
+        plain = tuple(name for name in free if self.entries[name].default.plain)
         return Layout(
-            shapes, tuple(free), tuple(self.drawn), space, guess_vector, np.array(spreads)
+            shapes, tuple(free), tuple(self.drawn), space, guess_vector, np.array(spreads), plain
         )
 
 

@@ -39,15 +39,17 @@ class _Run:
     """The chains' positions, and the stages that move them."""
 
     def __init__(self, likelihood: Likelihood, layout: Layout, chains: Chains, gibbs: bool) -> None:
-        self.layout, self.chains, self.data, self.gibbs = layout, chains, likelihood.data, gibbs
+        self.layout, self.chains = layout.for_metropolis(), chains
+        self.data, self.gibbs = likelihood.data, gibbs
         self.log_likelihood = pointer(likelihood.log_likelihood, layout.guess, self.data)
         sweep = likelihood.sweep if gibbs else compiled.no_sweep
         self.sweep = pointer(sweep, layout.guess, layout.space.priors, self.data, chains.rngs[0])
-        self.positions = [(self._start(rng), layout.guess.copy()) for rng in chains.rngs]
+        self.positions = [(self._start(layout, rng), layout.guess.copy()) for rng in chains.rngs]
 
-    def _start(self, rng: Rng) -> Floats:
+    def _start(self, given: Layout, rng: Rng) -> Floats:
         for _ in range(100):
-            z, values = self.layout.start(rng), self.layout.guess.copy()
+            z, values = given.start(rng), given.guess.copy()
+            z = z if given is self.layout else given.moved(z, self.layout)
             density = compiled.log_posterior(
                 self.log_likelihood, self.data, self.layout.space, z, values
             )

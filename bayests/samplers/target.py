@@ -1,12 +1,13 @@
 """A posterior in the form that the samplers take."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayests._typing import Floats, Rng
-from bayests.kernels.coordinates import Space, unconstrain
+from bayests.kernels.coordinates import Space, constrain, unconstrain
 
 
 class Likelihood(NamedTuple):
@@ -27,6 +28,7 @@ class Layout:
     space: Space
     guess: Floats  # (parameter,): inside the priors' support; fixed parameters at their value
     spread: Floats  # (d,): how far from the guess a chain may start, in unconstrained coordinates
+    plain: tuple[str, ...] = ()  # those that Metropolis-Hastings moves in their own units
 
     @property
     def centre(self) -> Floats:
@@ -36,6 +38,22 @@ class Layout:
     def start(self, rng: Rng) -> Floats:
         """Draw a dispersed starting point."""
         return self.centre + self.spread * rng.uniform(-1, 1, self.spread.size)
+
+    def for_metropolis(self) -> "Layout":
+        """Give the layout whose ``plain`` parameters are their own coordinates."""
+        marks = [k in self.plain for k in self.free for _ in range(math.prod(self.shapes[k]))]
+        if not any(marks):
+            return self
+        walled = replace(self, space=self.space._replace(plain=np.array(marks)))
+        centre, steps = self.centre, np.diag(self.spread)
+        spans = [self.moved(centre + x, walled) - self.moved(centre - x, walled) for x in steps]
+        return replace(walled, spread=np.abs(np.diagonal(spans)) / 2)
+
+    def moved(self, z: Floats, other: "Layout") -> Floats:
+        """Give a point in the coordinates of another layout of the same parameters."""
+        values = self.guess.copy()
+        constrain(z, self.space, values)
+        return unconstrain(values, other.space)
 
     def split(self, values: Floats) -> dict[str, Floats]:
         """Name the drawn parameters in an array whose last axis is the vector."""

@@ -8,6 +8,7 @@ from scipy import optimize, stats
 import bayests as bt
 from bayests.errors import DataError, DataWarning, InputError
 from bayests.priors import Normal, Uniform
+from bayests.samplers.target import Layout
 from tests.support import Z, assert_mean, assert_moments, assert_posterior, flat, moments, shared
 
 KINDS = ["arch", "garch", "gjr", "tgarch", "egarch"]
@@ -168,8 +169,11 @@ def test_one_day_s_risk_is_the_normal_s(dem):
 
 
 @pytest.mark.parametrize("kind", ["garch", "gjr", "tgarch"])
-def test_without_a_likelihood_the_chain_draws_the_cut_prior(kind, dem, rng, monkeypatch):
-    """The coordinates fill the region, with the right Jacobian: rejection gives the same law."""
+@pytest.mark.parametrize("plain", [True, False])
+def test_without_a_likelihood_the_chain_draws_the_cut_prior(kind, plain, dem, rng, monkeypatch):
+    """Either kind of coordinate fills the region with the law that rejection gives."""
+    if not plain:
+        monkeypatch.setattr(Layout, "for_metropolis", lambda layout: layout)
     model = bt.GARCH(2, 1, kind, mean="zero")
     likelihood = model._likelihood(data := model._prepare(dem[:30]))
     likelihood.data.counted[:] = False
@@ -216,6 +220,13 @@ def test_a_series_of_zeros_and_little_else_is_refused(no_sampling):
 def test_a_bad_model_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         bt.GARCH(**options)
+
+
+@pytest.mark.slow
+def test_no_chain_sticks_where_the_persistence_nears_one():
+    y = bt.datasets.load("ecb_euro_rates_daily")["usd"]
+    model = bt.GARCH(errors="student", transform="log-return")
+    assert min(model.fit(y, seed=k).diagnose().table.ess_tail.min() for k in range(8)) > 1000
 
 
 def daily_series():
