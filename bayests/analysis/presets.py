@@ -10,6 +10,8 @@ from bayests._spec import decode
 from bayests.errors import InputError, check_choice
 from bayests.models.base import Model
 from bayests.models.bvar import BVAR
+from bayests.models.components import Level
+from bayests.models.dlm import DLM
 from bayests.models.garch import GARCH
 from bayests.models.random_walk import RandomWalk
 from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
@@ -21,6 +23,7 @@ PRESETS: dict[str, Model] = {
     "random-walk-drift": RandomWalk(drift=True, transform="log"),
     "hierarchical-rcar": HierarchicalRCAR(transform="log"),
     "dynamic-rcar": DynamicRCAR(transform="log"),
+    "local-level": DLM(Level(), transform="log"),
     "garch": GARCH(errors="student", transform="log-return"),
     "sv": StochasticVolatility(transform="log-return"),
 }
