@@ -19,7 +19,7 @@ from bayests._random import stream
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.data.observations import Observations
 from bayests.data.timeline import plain_times
-from bayests.errors import check_choice, check_flag
+from bayests.errors import DataWarning, check_choice, check_flag, warn
 from bayests.kernels import sv, sv_draws
 from bayests.models import sv_sampler
 from bayests.models.parameters import POSITIVE, REAL, Default, Parameters, Range
@@ -85,6 +85,21 @@ class StochasticVolatility(ReturnsModel):
             "rho": Default(Beta(4, 4, lower=-1), -0.1, 0.4),
             **self._mean._defaults(data, self._modelled(data)),
         }
+
+    def _check(self, data: Observations) -> None:
+        super()._check(data)
+        y, noise = data.y[self._counted(data)], self._noise(data)
+        values, counts = np.unique(np.round(y / noise, 9), return_counts=True)
+        runner_up, most = np.sort(np.append(counts, 0))[-2:]
+        tied = values[counts.argmax()] * noise
+        if most >= max(10, 0.02 * y.size, 5 * runner_up) and abs(tied - y.mean()) < noise / 2:
+            warn(
+                f"{most} of the returns in {data.name} are all {tied + 0.0:.3g}, to within "
+                "rounding. If they were zeros before a mean was taken off, they will pass for days "
+                "of almost no volatility. Give the returns with their exact zeros, or set these "
+                "to NaN.",
+                DataWarning,
+            )
 
     def _likelihood(self, data: Observations) -> NoReturn:
         raise NotImplementedError("The likelihood of stochastic volatility has no closed form.")

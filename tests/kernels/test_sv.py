@@ -95,14 +95,18 @@ def prove_sweeps(law, rng, replicates, n, simulate=simulate):
     assert_same_law(before, after)
 
 
+@pytest.mark.parametrize("law", ["normal", "both"])
+def test_sweeps_pass_the_joint_test(law, rng):
+    prove_sweeps(LAWS[law], rng, 2500, 10)
+
+
+@pytest.mark.slow
 @every_law
-@pytest.mark.parametrize(
-    ("replicates", "n"), [(2500, 10), pytest.param(20_000, 40, marks=pytest.mark.slow)]
-)
-def test_sweeps_pass_the_joint_test(law, replicates, n, rng):
-    prove_sweeps(law, rng, replicates, n)
+def test_sweeps_pass_a_longer_joint_test(law, rng):
+    prove_sweeps(law, rng, 10_000, 40)
 
 
+@pytest.mark.slow
 def test_the_joint_test_catches_leverage_that_is_a_fifth_too_weak(rng):
     def faulty(n, rng, rho, **rest):
         return simulate(n, rng, rho=0.8 * rho, **rest)

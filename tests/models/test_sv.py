@@ -121,6 +121,7 @@ def test_between_refits_each_draw_is_filtered_at_its_own_parameters(rng):
     assert_mean(ours - [np.exp(grid.filter(y)[1][100:]) for grid in grids], 0)
 
 
+@pytest.mark.slow
 def test_returns_times_100_give_the_same_posterior(rng):
     y, model = simulate(300, rng, **LAWS["both"])[0] / 100, model_for(LAWS["both"])
     decimals, per_cent = (flat_draws(model.fit(k * y, seed=1)) for k in (1, 100))
@@ -174,6 +175,15 @@ def test_the_news_impact_is_the_mean_of_the_next_h(law):
 def test_prices_in_place_of_returns_get_a_warning():
     with pytest.warns(DataWarning, match='transform="log-return"'):
         bt.StochasticVolatility()._prepare(prices())
+
+
+def test_zeros_in_disguise_get_a_warning(rng):
+    y, model = simulate(500, rng, **LAW)[0], bt.StochasticVolatility()
+    model._prepare(y.round(1))  # Ticks alone are no cause for one.
+    y[::10] = 0.0
+    for disguised in (y - y.mean(), y + rng.normal(0, 1e-16, 500)):
+        with pytest.warns(DataWarning, match="50 of the returns.*exact zeros"):
+            model._prepare(disguised)
 
 
 def test_bad_input_is_refused(no_sampling):

@@ -1,6 +1,6 @@
 import bayests as bt
 from bayests.priors import Beta, Gamma, InverseGamma, Normal, OnVariance, Student, Uniform
-from tests.contract.cases.case import Case
+from tests.contract.cases.case import COSTLY, Case
 from tests.models.sv_oracle import log_likelihood
 
 PRIORS = {
@@ -16,6 +16,7 @@ CASES = {
         bt.StochasticVolatility(transform="log-return"),
         PRIORS,
         ("h",),
+        slow=(*COSTLY, "share_of_paths", "time_survives", "arviz_opens", "their_shapes"),
         target_accept=0.99,
         oracle=log_likelihood,
     ),
