@@ -63,7 +63,7 @@ def test_pymc_s_own_functions_work_on_the_graph(case):
 @every_model
 def test_nuts_agrees_with_the_compiled_samplers(case):
     y = case.data()
-    nuts = case.fit(y, sampler="nuts", target_accept=case.target_accept, seed=1)
+    nuts = case.fit(y, sampler="nuts", target_accept=case.target_accept, thin=case.thin, seed=1)
     assert nuts.diagnose().ok
     assert_posterior(nuts, case.fit(y, seed=1))
     taken = case.model.from_idata(y, nuts.idata, X=case.X(y))

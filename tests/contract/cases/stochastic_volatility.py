@@ -26,6 +26,7 @@ CASES = {
         ("h",),
         regressors=("market",),
         slow=True,
+        thin=6,
         target_accept=0.99,
         oracle=log_likelihood,
     ),
