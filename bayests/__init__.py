@@ -2,9 +2,12 @@
 
 from bayests import datasets, errors, priors
 from bayests._version import __version__
+from bayests.data.panel import read_many
 from bayests.data.reading import read_frame, read_series
 from bayests.evaluation.backtest import backtest
 from bayests.evaluation.result import Backtest
+from bayests.many.result import Many
+from bayests.many.run import run_many
 from bayests.models.base import Model
 from bayests.models.bvar import BVAR
 from bayests.models.components import (
@@ -46,6 +49,7 @@ __all__ = [
     "HierarchicalRCAR",
     "Level",
     "Litterman",
+    "Many",
     "Mean",
     "Model",
     "RandomWalk",
@@ -62,5 +66,7 @@ __all__ = [
     "load",
     "priors",
     "read_frame",
+    "read_many",
     "read_series",
+    "run_many",
 ]

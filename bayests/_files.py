@@ -1,6 +1,7 @@
 """Writing files and folders so that a failure leaves the earlier result whole."""
 
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -50,14 +51,13 @@ def replacing_folder(path: PathLike) -> Iterator[Path]:
     An earlier result is replaced whole. Files that the user added to it are carried over, and a
     folder that holds other things but no result is refused.
     """
-    target = Path(path).expanduser().resolve()
-    _check_folder_target(target, path)
+    target = check_folder_target(path)
     scratch = _beside(target, "tmp")
     scratch.mkdir(parents=True)
     try:
         yield scratch
         (scratch / _MANIFEST).write_text("\n".join(sorted(_files_in(scratch))), encoding="utf-8")
-        _check_folder_target(target, path)
+        check_folder_target(path)
         if target.exists():
             _carry_over(target, scratch)
             _swap(scratch, target)
@@ -67,7 +67,20 @@ def replacing_folder(path: PathLike) -> Iterator[Path]:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _check_folder_target(target: Path, shown: PathLike) -> None:
+def clear_leftovers(target: Path) -> None:
+    """Tidy up after a run that was killed while writing a folder. No other may be writing it."""
+    ours = re.compile(rf"\.{re.escape(target.name[:100])}\.[0-9a-f]{{8}}\.(tmp|old)")
+    for entry in target.parent.iterdir():
+        if (found := ours.fullmatch(entry.name)) and entry.is_dir():
+            if found[1] == "old" and not target.exists():
+                entry.rename(target)
+            else:
+                shutil.rmtree(entry, ignore_errors=True)
+
+
+def check_folder_target(shown: PathLike) -> Path:
+    """Refuse a place that cannot take a folder of results, before the work of filling it."""
+    target = Path(shown).expanduser().resolve()
     if Path.cwd().is_relative_to(target):
         raise InputError(f"Cannot write results to {shown}, the working folder. Name a new folder.")
     if target.is_file():
@@ -76,6 +89,7 @@ def _check_folder_target(target: Path, shown: PathLike) -> None:
         raise InputError(
             f"{shown} holds files that are not a bayests result. Name a new or empty folder."
         )
+    return target
 
 
 def _files_in(folder: Path) -> set[str]:

@@ -3,7 +3,9 @@
 import difflib
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 __all__ = [
@@ -13,7 +15,10 @@ __all__ = [
     "DataWarning",
     "InputError",
     "StorageError",
+    "WorkerError",
 ]
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class InputError(ValueError):
@@ -26,6 +31,10 @@ class DataError(InputError):
 
 class StorageError(InputError):
     """A file is not a fit that this version can open."""
+
+
+class WorkerError(RuntimeError):
+    """A task killed the process that ran it, each time that it was tried."""
 
 
 class BayestsWarning(UserWarning):
@@ -42,7 +51,21 @@ class DataWarning(BayestsWarning):
 
 def warn(message: str, category: type[BayestsWarning] = BayestsWarning) -> None:
     """Warn at the caller's line, however deep inside the package the cause was found."""
-    warnings.warn(message, category, skip_file_prefixes=(str(Path(__file__).parent),))
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+    else:
+        warnings.warn(message, category, skip_file_prefixes=(str(Path(__file__).parent),))
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Gather this thread's warnings instead of issuing them. `catch_warnings` would mix threads."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
 
 
 def unknown(what: str, name: object, known: Iterable[object]) -> str:

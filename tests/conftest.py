@@ -33,3 +33,9 @@ def figures():
 
     yield
     plt.close("all")
+
+
+@pytest.fixture(autouse=True)
+def no_progress_lines(monkeypatch):
+    """Keep what a command prints from depending on how busy the machine is."""
+    monkeypatch.setattr("bayests.samplers.progress._LOG_EVERY", float("inf"))

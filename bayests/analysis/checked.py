@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayests._display import listing
+from bayests._limits import check_horizon
+from bayests.analysis.fitting import Fitting
 from bayests.analysis.regressors import future_regressors
 from bayests.analysis.request import Analysis
-from bayests.data.observations import Observations
+from bayests.data.observations import Observations, names_of
 from bayests.data.timeline import future_times
 from bayests.errors import InputError, check_count
 from bayests.evaluation.separately import (
@@ -24,6 +26,7 @@ from bayests.models.var_base import VectorModel
 from bayests.results import var_paths, var_shocks
 from bayests.results.fit import Fit
 from bayests.results.forecast import Forecast
+from bayests.samplers.settings import Settings
 
 
 class Checked:
@@ -40,6 +43,8 @@ class Checked:
         as_compared(series, models)
         if (horizon := analysis.forecast_horizon) is not None:
             check_count("The forecast's horizon", horizon)
+        settings = Settings.checked(**self.sampling)
+        check_horizon(horizon or 1, settings.chains * settings.draws, len(names_of(series)))
         names = analysis.source.regressors
         future = (names, analysis.future, X, series.index, horizon)
         self.future, self.horizon = future_regressors(*future) if ahead else (None, 0)
@@ -61,14 +66,17 @@ class Checked:
 
     def fit(self, name: str) -> Fit | Separately:
         """Fit one of the models to all the rows."""
-        parts, fits = members(self.analysis.models[name], self.inputs.series), []
+        return together([task.fit() for task in self.fittings(name)])
+
+    def fittings(self, name: str) -> list[Fitting]:
+        """Give the tasks behind `fit`: one, or else one for each series."""
+        parts, tasks = members(self.analysis.models[name], self.inputs.series), []
         for model, series in parts:
             seed = (
                 self.analysis.seed if len(parts) == 1 else own_seed(self.analysis.seed, series.name)
             )
-            sampling: dict[str, Any] = self.sampling | {"seed": seed}
-            fits.append(model.fit(series, X=self._X(model), **sampling))
-        return together(fits)
+            tasks.append(Fitting(model, series, self._X(model), self.sampling | {"seed": seed}))
+        return tasks
 
     def forecast(self, fit: Any, **options: Any) -> Forecast:
         """Forecast from what `fit` gave."""

@@ -13,7 +13,8 @@ import pandas as pd
 
 from bayests._display import listing
 from bayests.data.columns import as_path
-from bayests.data.reading import read_frame
+from bayests.data.reading import Layout, open_table
+from bayests.data.reading.table import Table
 from bayests.data.timeline import future_times, in_kind_of
 from bayests.errors import DataError, InputError, check_choice
 
@@ -29,9 +30,11 @@ def column_of(regressor: str) -> str:
     return logged[1] if logged else regressor
 
 
-def read_regressors(file: Path, names: Sequence[str]) -> pd.DataFrame:
+def read_regressors(table: Table, names: Sequence[str]) -> pd.DataFrame:
     """Read the regressors at every row of a file."""
-    return pd.DataFrame({k: _made(k, read_frame(file, [column_of(k)]).iloc[:, 0]) for k in names})
+    return pd.DataFrame(
+        {k: _made(k, table.frame([table.find(column_of(k))]).iloc[:, 0]) for k in names}
+    )
 
 
 def _made(regressor: str, column: pd.Series) -> pd.Series:
@@ -71,7 +74,7 @@ def future_regressors(
 
 def _given(names: Sequence[str], given: Future, times: pd.Index) -> pd.DataFrame:
     if isinstance(given, Path):
-        rows = read_regressors(given, names)
+        rows = read_regressors(open_table(given, Layout()), names)
         if isinstance(rows.index, pd.RangeIndex):  # No dates: the rows are the steps, in order.
             return rows.iloc[: len(times)].set_axis(times[: len(rows)]).reindex(times)
         rows = rows.set_axis(in_kind_of(times, rows.index, str(given)))

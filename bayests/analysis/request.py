@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayests import datasets
-from bayests._display import count, label
+from bayests._display import count
 from bayests.analysis.regressors import Future, column_of, read_regressors
-from bayests.data.observations import name_of, names_of
-from bayests.data.reading import read_frame, read_series
-from bayests.errors import DataError, InputError, check_count, check_flag
+from bayests.data.account import describe, oddities
+from bayests.data.observations import name_of
+from bayests.data.reading import Layout, open_table
+from bayests.data.reading.table import Table
+from bayests.errors import DataError, DataWarning, InputError, check_count, check_flag, warn
 from bayests.models.base import Model
 
 
@@ -34,6 +36,7 @@ class Source:
     last: int | None = None
     drop_missing: bool = False
     regressors: Sequence[str] = ()
+    layout: Layout = field(default_factory=Layout)
 
     def __post_init__(self) -> None:
         if (self.path is None) == (self.dataset is None):
@@ -50,8 +53,9 @@ class Source:
     def read(self, models: Iterable[Model] = ()) -> Inputs:
         """Read the data. With no column named, a model of several series gets all that are left."""
         file = self.path or datasets.path(str(self.dataset))
-        X = read_regressors(file, self.regressors) if self.regressors else None
-        series = self._columns(file, any(model._takes_several for model in models))
+        table = open_table(file, self.layout, *self.columns[:1])
+        X = read_regressors(table, self.regressors) if self.regressors else None
+        series = self._columns(table, any(model._takes_several for model in models))
         if X is not None:  # Later rows hold the future of the regressors.
             series = series.loc[: series.last_valid_index()]
         rows = len(series)
@@ -60,31 +64,27 @@ class Source:
         series = series if self.last is None else series.iloc[-self.last :]
         if series.empty:
             raise DataError(f"{file} has no values in the column {name_of(series)!r}.")
-        span = f"from {label(series.index[0])} to {label(series.index[-1])}"
-        note = (
-            f"Column{'s' * (series.ndim - 1)} {', '.join(names_of(series))} of {self.name}: "
-            f"{count(len(series), 'row')} {span}"
-        )
-        note += f", {missing} missing" if (missing := series.isna().to_numpy().sum()) else ""
-        note += f", after dropping {dropped} with no value." if dropped else "."
+        note = describe(series, self.name, table.notes)
+        note += f" {count(dropped, 'row')} with no value dropped." if dropped else ""
         if self.regressors:
             note += f" Regressors: {', '.join(self.regressors)}."
         if self.dataset is not None:
             note += f" Credit: {datasets.catalogue().loc[self.dataset, 'credit']}."
+        for name, own in pd.DataFrame(series).items():
+            for doubt in oddities(own):
+                warn(f"{name}: {doubt}", DataWarning)
         return Inputs(series, X, note)
 
-    def _columns(self, file: Path, several: bool) -> pd.Series | pd.DataFrame:
-        taken = {column_of(name).casefold() for name in self.regressors}
-        if len(self.columns) > 1:
-            table = read_frame(file, self.columns)
-        elif several and not self.columns:
-            table = read_frame(file)
-            table = table[[name for name in table if name.casefold() not in taken] or list(table)]
-        else:
-            table = read_series(file, *self.columns).to_frame()
-        if both := [name for name in table if name.casefold() in taken]:
+    def _columns(self, table: Table, several: bool) -> pd.Series | pd.DataFrame:
+        taken = [table.find(column_of(name)) for name in self.regressors]
+        chosen = [table.find(name) for name in self.columns]
+        if several and not chosen:
+            chosen = [j for j in table.numeric if j not in taken] or table.numeric
+        chosen = chosen or [table.default(taken if set(table.numeric) - set(taken) else ())]
+        if both := [table.names[j] for j in chosen if j in taken]:
             raise InputError(f"{both[0]} cannot be both a series and a regressor.")
-        return table if table.shape[1] > 1 else table.iloc[:, 0]
+        frame = table.frame(chosen)
+        return frame if frame.shape[1] > 1 else frame.iloc[:, 0]
 
 
 @dataclass(frozen=True)

@@ -10,35 +10,46 @@ import pandas as pd
 
 from bayests._display import listing
 from bayests._files import replacing_folder
+from bayests._tables import file_stems, write_csv
 from bayests.analysis.checked import Checked
+from bayests.analysis.fitting import unpacked
 from bayests.analysis.request import Analysis
-from bayests.analysis.tables import file_stems, write_csv
 from bayests.data.observations import name_of
 from bayests.errors import BayestsWarning, warn
 from bayests.evaluation.backtest import backtest
 from bayests.evaluation.joint import JointBacktest
-from bayests.evaluation.separately import regressors_of
+from bayests.evaluation.separately import regressors_of, together
 from bayests.report.page import Findings, Structure, render
 from bayests.results.forecast import Forecast
 from bayests.results.var_fit import VARFit
+from bayests.tasks.pieces import resuming
+from bayests.tasks.running import results
 
 
-def run(analysis: Analysis, out: Path, progress: bool = True) -> Findings:
-    """Fit, forecast and compare. ``out`` appears, or is replaced, only once it is whole."""
+def run(analysis: Analysis, out: Path, progress: bool = True, executor: Any = None) -> Findings:
+    """Fit, forecast and compare, but for what an earlier run finished.
+
+    ``out`` appears, or is replaced, only once it is whole.
+    """
     noted: dict[str, None] = {}
     with _noting(noted):
         job = Checked(analysis, progress)
     series, X, note = job.inputs
 
-    with replacing_folder(out) as folder:
+    with resuming(out) as pieces, replacing_folder(out) as folder:
         result, fits, structures = None, {}, {}
         forecasts: dict[str, Forecast] = {}
         if analysis.backtest is not None:
             with _noting(noted):
-                result = backtest(analysis.models, series, X=X, **analysis.backtest, **job.sampling)
+                how = {**analysis.backtest, **job.sampling, "executor": executor, "resume": pieces}
+                result = backtest(analysis.models, series, X=X, **how)
+        tasks = {name: job.fittings(name) for name in analysis.models}
+        with _noting(noted):
+            keyed = [(task.key, task) for own in tasks.values() for task in own]
+            fitted = iter(results(keyed, executor, pieces))
         for name in analysis.models:
             with _noting(noted, f"{name}: "):
-                fit = fits[name] = job.fit(name)
+                fit = fits[name] = together([unpacked(next(fitted)) for _ in tasks[name]])
                 forecasts |= _forecasts(job, name, fit)
                 if isinstance(fit, VARFit) and fit.model._order:
                     structures[name] = Structure.of(fit, analysis.shocks)

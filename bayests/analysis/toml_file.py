@@ -8,6 +8,7 @@ from typing import Any
 
 from bayests._spec import decode
 from bayests.analysis.request import Analysis, Source
+from bayests.data.reading import Layout
 from bayests.errors import InputError, check_count, unknown
 from bayests.models.base import Model
 from bayests.samplers.settings import Settings
@@ -16,7 +17,7 @@ _TOP = {"title": str, "about": str, "seed": int} | dict.fromkeys(
     ["data", "models", "sampling", "backtest", "forecast", "shocks"], dict
 )
 _DATA = {"path": str, "dataset": str, "column": str, "last": int, "drop_missing": bool}
-_DATA |= {"columns": list, "regressors": list}
+_DATA |= {"columns": list, "regressors": list, "read": dict}
 _FORECAST = {"horizon": int, "X": object, "given": dict}
 _SHOCKS = {"horizon": int, "order": list, "generalised": bool, "signs": dict, "sign_steps": int}
 _SAMPLING = {"sampler": str, "target_accept": float} | dict.fromkeys(
@@ -79,11 +80,12 @@ def _analysis(document: Mapping[str, Any], folder: Path) -> Analysis:
     with _place("[data]"):
         data = _checked(top.pop("data"), _DATA)
         if "path" in data:
-            data["path"] = folder / Path(data["path"]).expanduser()
+            data["path"] = folder / Path(data["path"].replace("\\", "/")).expanduser()
         if "column" in data:
             if "columns" in data:
                 raise InputError("Give either column or columns.")
             data["columns"] = [data.pop("column")]
+        data["layout"] = Layout.of(data.pop("read", {}))
         top["source"] = Source(**data)
     with _place("[sampling]"):
         Settings.checked(**_checked(top.get("sampling", {}), _SAMPLING))

@@ -7,18 +7,20 @@ import pandas as pd
 
 from bayests._display import count, label, number
 from bayests.data.calendars import calendar_of
+from bayests.data.observations import names_of
 
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])
 _MOST = 5
 
 
-def describe(series: pd.Series, source: str, notes: Sequence[str] = ()) -> str:
-    """Give the column, rows, dates, frequency and missing values, and how the file was laid out."""
-    times = series.index
+def describe(series: pd.Series | pd.DataFrame, source: str, notes: Sequence[str] = ()) -> str:
+    """Give the columns, rows, dates, frequency and missing values, and the file's layout."""
+    times, missing = series.index, int(series.isna().to_numpy().sum())
     frequency = f" ({calendar_of(times).name})" if len(times) > 1 else ""
     text = (
-        f"Column {series.name} of {source}: {count(len(series), 'row')} from {label(times[0])} "
-        f"to {label(times[-1])}{frequency}, {int(series.isna().sum()) or 'none'} missing."
+        f"Column{'s' * (series.ndim - 1)} {', '.join(names_of(series))} of {source}: "
+        f"{count(len(series), 'row')} from {label(times[0])} "
+        f"to {label(times[-1])}{frequency}, {missing or 'none'} missing."
     )
     return f"{text} Read as: {'; '.join(notes)}." if notes else text
 

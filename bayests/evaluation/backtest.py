@@ -1,11 +1,12 @@
 """Rolling-origin backtests."""
 
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from typing import Any
 
+from bayests._files import PathLike
 from bayests.evaluation.plan import Models, Plan
 from bayests.evaluation.result import Backtest
+from bayests.tasks.pieces import Pieces, check_resumable
 
 
 def backtest(
@@ -22,7 +23,8 @@ def backtest(
     risk: float | Sequence[float] = (0.95, 0.99),
     combine: str | Sequence[str] | None = None,
     seed: int | None = None,
-    executor: Executor | None = None,
+    executor: Any = None,
+    resume: PathLike | Pieces | None = None,
     **sampling: Any,
 ) -> Backtest:
     """Forecast the last rows of a series from the rows before them, and compare the models.
@@ -64,10 +66,14 @@ def backtest(
     seed
         Fixes every forecast, whatever the executor and whichever other models take part.
     executor
-        Any ``concurrent.futures`` executor, which is given one task for each refit.
+        Any ``concurrent.futures`` executor or ``dask.distributed`` client, which is given one task
+        for each refit.
+    resume
+        A folder that keeps each finished refit. A later call with a seed does only what it lacks.
     **sampling
         For `Model.fit`: ``sampler``, ``draws``, ``tune``, ``chains``, ``thin``, ``cores``,
         ``target_accept`` and ``progress``.
     """
+    check_resumable(resume, seed)
     design = (test, horizon, refit_every, window, baseline, prob, risk, combine)
-    return Plan(models, y, X, *design, seed, sampling).run(executor)
+    return Plan(models, y, X, *design, seed, sampling).run(executor, resume)

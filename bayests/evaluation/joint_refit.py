@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,13 @@ class JointRefit:
     scorable: Mapping[int, Bools]  # by horizon, (row, series): the outcomes that are scored
     tied: Mapping[int, Bools]  # likewise, those of them that the joint density leaves out
     units: Floats  # (series,), in which the energy score measures
+
+    @property
+    def request(self) -> list[Any]:
+        """See `Refit.request`."""
+        rows = self.parts[0].rows
+        counted = [(self.scorable[h][rows], self.tied[h][rows]) for h in self.scorable]
+        return [[part.request for part in self.parts], counted, self.units]
 
     def __call__(self) -> Outcome:
         """Fit, forecast and score."""

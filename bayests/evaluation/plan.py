@@ -2,13 +2,14 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, wait
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayests._display import count, label
+from bayests._files import PathLike
+from bayests._limits import check_horizon
 from bayests._random import stream
 from bayests._typing import Bools
 from bayests.data.observations import Observations, names_of, on_calendar
@@ -21,7 +22,7 @@ from bayests.errors import (
     check_probability,
     warn,
 )
-from bayests.evaluation.combining import check_methods
+from bayests.evaluation.combining import Sketch, check_methods
 from bayests.evaluation.joint import JointBacktest
 from bayests.evaluation.joint_refit import JointRefit, step_sizes
 from bayests.evaluation.record import JointRecord, Record
@@ -32,6 +33,9 @@ from bayests.models.base import Model
 from bayests.results.risk import check_confidence
 from bayests.samplers.progress import Progress
 from bayests.samplers.settings import Settings
+from bayests.tasks.packing import digest
+from bayests.tasks.pieces import Pieces, holding
+from bayests.tasks.running import results
 
 type Models = Model | Sequence[Model] | Mapping[str, Model]
 
@@ -77,6 +81,8 @@ class Plan:
         self.refit_every = check_count("refit_every", refit_every)
         self.window = None if window is None else check_count("window", window, minimum=2)
         self._check_sizes(n)
+        draws = self.settings.chains * self.settings.draws
+        check_horizon(self.horizons[-1], draws, len(names_of(self.series)))
         self._views = {
             name: [(member, member._view(own, X)) for member, own in members(model, self.series)]
             for name, model in self.models.items()
@@ -176,9 +182,14 @@ class Plan:
             joint[h] = record.with_ties([records[h] for records in each.values()], baseline)
         return JointBacktest(each, joint, *shared)
 
-    def run(self, executor: Executor | None = None) -> Backtest:
-        """Run the refits, and warn if any has not converged."""
-        outcomes = self._outcomes(executor)
+    def run(self, executor: Any = None, resume: PathLike | Pieces | None = None) -> Backtest:
+        """Run the refits, but for those that were finished before."""
+        with holding(resume) as pieces:
+            outcomes = self._outcomes(executor, pieces)
+        return self.finish(outcomes)
+
+    def finish(self, outcomes: list[Outcome]) -> Backtest:
+        """Gather the outcome of each of the ``refits``, and warn if any has not converged."""
         index, refits = self.series.index, []
         for (name, (task, *_)), outcome in zip(self._parts, outcomes, strict=True):
             ends = {"start": index[task.start], "origin": index[task.rows[0]]}
@@ -198,31 +209,15 @@ class Plan:
         shared = (dict(self.refits), index, pd.DataFrame(refits), self.baseline, design)
         return self._result(outcomes, *shared).combine(self.combine)
 
-    def _outcomes(self, executor: Executor | None) -> list[Outcome]:
+    def _outcomes(self, executor: Any, pieces: Pieces) -> list[Outcome]:
         # One long refit shows its own bar; many show one between them.
         alone = len(self.refits) == 1 and executor is None
         tasks = [
             self._task(parts if alone else list(map(_quiet, parts))) for _, parts in self._parts
         ]
+        keyed = [(digest(task.request) if pieces.folder else "", task) for task in tasks]
         with Progress("Backtest", len(tasks), self.settings.progress and not alone) as progress:
-            if executor is None:
-                outcomes = []
-                for task in tasks:
-                    outcomes.append(task())
-                    progress.update(len(outcomes))
-                return outcomes
-            futures = [executor.submit(task) for task in tasks]
-            try:
-                running = set(futures)
-                while running:
-                    finished, running = wait(running, timeout=0.2, return_when=FIRST_COMPLETED)
-                    for future in finished:
-                        future.result()
-                    progress.update(len(tasks) - len(running))
-            finally:
-                for future in futures:
-                    future.cancel()
-            return [future.result() for future in futures]
+            return results(keyed, executor, pieces, (Outcome, Scored, Sketch), progress.update)
 
 
 def _quiet(task: Refit) -> Refit:

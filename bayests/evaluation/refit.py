@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from bayests.models.base import Model
 from bayests.results.ahead import predict_from
 from bayests.results.diagnostics import doubts
 from bayests.results.fit import Fit
+from bayests.results.storage import installed_versions
 from bayests.samplers.settings import Settings
 
 _CELLS = 4_000_000  # origins by steps by draws in memory at once
@@ -75,6 +76,14 @@ class Refit:
     def training(self) -> Observations:
         """All that the fit, and its default priors, may see."""
         return self.data.rows(self.start, self.rows[0] + 1)
+
+    @property
+    def request(self) -> list[Any]:
+        """All that decides the outcome. Rows outside the fit and its forecasts play no part."""
+        stop = min(self.rows[-1] + self.horizons[-1] + 1, len(self.data.values))
+        design = (self.start, self.rows, self.horizons, self.probs, self.risks)
+        data = self.data.rows(self.start, stop)
+        return [self.model, data, design, self.settings.record(), installed_versions()]
 
     def __call__(self) -> Outcome:
         """Fit, forecast and score."""

@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
+from bayests._limits import check_numbers
 from bayests._random import resolve_seed, stream
 from bayests._spec import FrozenMap, Spec
 from bayests._typing import Draws, Floats, Ints, Rng
@@ -267,6 +269,9 @@ class Model(Spec, abc.ABC, abstract=True):
     def _fit(self, data: Observations, settings: Settings) -> Fit:
         settings = dataclasses.replace(settings, sampler=self._choose(settings.sampler))
         parameters = self._parameters(data)
+        size = sum(math.prod(entry.default.shape) for entry in parameters.drawn.values())
+        shape = {"draws": settings.chains * settings.draws, "parameters": size}
+        check_numbers("the posterior", shape, "Lower draws or chains, or use a smaller model.")
         samples = self._sample(data, parameters, settings) if parameters.drawn else Samples({}, {})
         return self._assemble(data, parameters, samples, settings.record())
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayests._limits import check_paths
 from bayests._typing import Draws, Floats, Rng
 from bayests.kernels import kalman
 from bayests.kernels.dlm import Structure, system_of
@@ -25,6 +26,7 @@ def state_draws(
     The whole state vector is never held for more than one draw, since it can be long.
     """
     rows, *shape = keep(np.zeros((len(structure.y), structure.m.size))).shape
+    check_paths(len(values), len(structure.y), rows)
     out = np.empty((rows, len(values), *shape))
 
     def work(block: slice, own: Rng) -> None:

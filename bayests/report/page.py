@@ -100,8 +100,8 @@ class Findings:
         return fits
 
 
-def render(findings: Findings) -> str:
-    """Give the page. It needs no other file and no network, and every text in it is escaped."""
+def template(name: str) -> jinja2.Template:
+    """Load a page, which escapes every text that it is given."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bayests.report", "."),
         autoescape=True,
@@ -109,6 +109,11 @@ def render(findings: Findings) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    return environment.get_template(name)
+
+
+def render(findings: Findings) -> str:
+    """Give the page. It needs no other file and no network, and every text in it is escaped."""
     result = findings.backtest
     names = list(findings.fits) if result is None else result._at(result._horizons[0]).index
     forecast = [
@@ -116,7 +121,7 @@ def render(findings: Findings) -> str:
     ]
     fits = findings.each_fit(names)
     with plt.ioff():
-        return environment.get_template("report.html").render(
+        return template("report.html").render(
             findings=findings,
             comparison=None if result is None else _comparison(result),
             forecasts=[_forecast(name, findings.forecasts[name]) for name in forecast],

@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayests._display import Displayed, count, label
 from bayests._files import PathLike
+from bayests._limits import check_horizon, check_paths
 from bayests._random import stream
 from bayests._spec import FrozenMap
 from bayests._typing import Draws, Floats, Rng
@@ -104,6 +105,7 @@ class Fit(Displayed):
             A variable (chain, draw, time) for each state. It is empty if the model has none.
         """
         kept = self._spaced(draws)
+        check_paths(self._shape[0] * len(kept), len(self._data.y))
         paths = self.model._states(self._data, self._draws(kept), self._rng(seed, "states"))
         if not paths:
             return xr.Dataset()
@@ -193,6 +195,7 @@ class Fit(Displayed):
         self, horizon: int, X: Any, seed: int | None, index: Any
     ) -> tuple[Observations, pd.Index]:
         """Give the data with the regressors of the steps ahead, and the labels of those steps."""
+        check_horizon(horizon, math.prod(self._shape), len(self._data.names))
         times = future_times(self._data.series.index, horizon, index)
         rng = self._rng(seed, "regressors")
         regressors = self._data.regressors.continued(X, times, math.prod(self._shape), rng)

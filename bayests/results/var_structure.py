@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayests._limits import check_horizon
 from bayests._typing import Bools, Draws, Floats, Ints
 from bayests.errors import InputError, check_count, check_flag, warn
 from bayests.kernels import var_ahead
@@ -57,6 +58,7 @@ class StructuralFit(Fit):
             See `VARFit`. The seed is that of the rotations.
         """
         steps = check_count("horizon", horizon, minimum=0) + 1
+        self._check_steps(steps, draws)
         check_flag("cumulative", cumulative)
         how = {"order": order, "generalised": generalised, "signs": signs, "sign_steps": sign_steps}
         values, shocks, lines = self._identified(steps, draws, seed, how)
@@ -84,6 +86,7 @@ class StructuralFit(Fit):
         are scaled to, and ``other`` holds the shocks that ``signs`` does not name.
         """
         steps = check_count("horizon", horizon)
+        self._check_steps(steps, draws)
         how = {"order": order, "generalised": generalised, "signs": signs, "sign_steps": sign_steps}
         values, shocks, lines = self._identified(steps, draws, seed, how)
         A, _, cov = self.model._matrices(values)
@@ -126,6 +129,10 @@ class StructuralFit(Fit):
         axis = self._data.times[p - rows :].rename("time")
         whole = np.concatenate([parts, baseline], axis=3)
         return self._by_shock(whole, axis, [*names, "baseline"], "Historical decomposition", lines)
+
+    def _check_steps(self, steps: int, draws: int | None) -> None:
+        n = self._shape[0] * len(self._spaced(draws))
+        check_horizon(steps, n, len(self._data.names) ** 2)
 
     def _identified(
         self, length: int, draws: int | None, seed: int | None, how: dict[str, Any]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayests._limits import check_horizon
 from bayests._typing import Floats
 from bayests.data.timeline import future_times
 from bayests.errors import InputError, check_count, check_number
@@ -112,6 +113,7 @@ class VolatilityFit(Fit):
         self, horizon: int, seed: int | None, index: Any
     ) -> tuple[Floats, pd.Index]:
         horizon, rng = check_count("horizon", horizon), self._rng(seed, "volatility")
+        check_horizon(horizon, self._shape[0] * self._shape[1])
         times = future_times(self._data.series.index, horizon, index).rename("time")
         return self.model._volatility_ahead(self._data, self._draws(), horizon, rng), times
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayests._limits import check_draws
 from bayests._random import resolve_seed
 from bayests._spec import FrozenMap
 from bayests._typing import Floats
@@ -47,7 +48,7 @@ class Settings:
         progress: bool = True,
     ) -> "Settings":
         """Check each argument, and fill in the seed and the cores."""
-        return cls(
+        settings = cls(
             sampler=sampler,
             draws=check_count("draws", draws),
             tune=check_count("tune", tune, minimum=0),
@@ -58,6 +59,8 @@ class Settings:
             cores=available_cores() if cores is None else check_count("cores", cores),
             progress=check_flag("progress", progress),
         )
+        check_draws(settings.draws, settings.chains, settings.tune)
+        return settings
 
     @property
     def iterations(self) -> int:

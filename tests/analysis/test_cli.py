@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import bayests as bt
+from bayests._tables import file_stems
 from bayests.analysis.presets import contenders
-from bayests.analysis.tables import file_stems
 from bayests.analysis.toml_file import read_analysis
 from tests.support import ROOT, prices, shared
 
@@ -79,10 +79,11 @@ def test_a_run_that_dies_leaves_the_old_result(failure, status, command, tmp_pat
 
     monkeypatch.setattr("bayests.analysis.run.render", lambda _: "page")
     command("run", "a.toml", "--out", "out")
-    before = contents(tmp_path)
+    before = contents(tmp_path / "out")
     monkeypatch.setattr("bayests.analysis.run.render", die)
     assert command("compare", "prices.csv", "--model", "random-walk", "--out", "out")[0] == status
-    assert contents(tmp_path) == before
+    assert contents(tmp_path / "out") == before
+    assert {path.name for path in tmp_path.glob("*out*")} == {"out", "out.pieces"}
 
 
 def test_compare_needs_only_a_file_and_reports_warnings(command, tmp_path):

@@ -125,6 +125,10 @@ class Table:
         times = axis.read_times(columns, kind, self.layout, self._notes)
         return times.rename(name if len(columns) == 1 else "date")
 
+    def stamps_at(self, rows: Ints) -> dict[int, pd.DatetimeIndex]:
+        """Give the columns that are stored as times, for a table of some of the rows."""
+        return {j: stamps[rows] for j, stamps in self._stamps.items()}
+
     def in_order(self, rows: Ints | None = None) -> Ints:
         """Put all the rows, or some, oldest first."""
         times, rows = self.times, np.arange(len(self.rows)) if rows is None else rows

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayests._display import listing
+from bayests._limits import check_states
 from bayests._typing import Bools, Floats, Ints
 from bayests.data.observations import Observations
 from bayests.errors import DataError, InputError
@@ -40,6 +41,7 @@ class Assembly:
             block = component._block(name)
             states = slice(self.size, self.size + len(block.F))
             self.parts[name], self.size = Placed(component, block, states), states.stop
+        check_states(self.size)
         self.F = [entry for part in self.parts.values() for entry in part.block.F]
         self.columns = {i: x for i, x in enumerate(self.F) if isinstance(x, Column)}
         self.longest_lag = max((x.lag for x in self.columns.values()), default=0)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayests._limits import check_states
 from bayests.errors import InputError, check_count
 from bayests.kernels.dlm import COSINE, MINUS_SINE, PLAIN, SINE
 from bayests.models.components.base import Block, Component, Noise, Training, Unknown
@@ -83,7 +84,7 @@ class AR(Component):
     p: int = 1
 
     def __post_init__(self) -> None:
-        self._set("p", check_count("p", self.p))
+        self._set("p", check_states(check_count("p", self.p)))
         super().__post_init__()
 
     def _block(self, name: str) -> Block:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bayests._limits import check_states
 from bayests.errors import InputError, check_count
 from bayests.kernels.dlm import PLAIN
 from bayests.models.components.base import (
@@ -46,7 +47,7 @@ class Regression(Component):
         self._set("columns", tuple(map(str, self.columns if several else [self.columns])))
         lags = self.lags
         if not isinstance(lags, Sequence | np.ndarray):
-            lags = range(check_count("lags", lags, minimum=0) + 1)
+            lags = range(check_states(check_count("lags", lags, minimum=0) + 1))
         self._set("lags", tuple(sorted({check_count("A lag", lag, minimum=0) for lag in lags})))
         if not self.columns or not self.lags:
             raise InputError("Regression needs at least one column and one lag.")

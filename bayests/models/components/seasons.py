@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayests._limits import check_states
 from bayests.errors import DataError, InputError, check_count, check_number
 from bayests.models.components.base import Block, Component, Noise, Training, identifier
 
@@ -50,6 +51,7 @@ class Seasonal(_Periodic):
         if check_number("period", self.period) % 1:
             raise InputError(f"Seasonal needs a whole period. Use Fourier({self.period}, 3).")
         self._set("period", check_count("period", int(self.period), minimum=2))
+        check_states(int(self.period) - 1)
         super().__post_init__()
 
     def _block(self, name: str) -> Block:
@@ -84,6 +86,7 @@ class Fourier(_Periodic):
         self._set("period", check_number("period", self.period))
         given = self.harmonics
         if not isinstance(given, Sequence | np.ndarray):
+            check_states(2 * check_count("harmonics", given))
             given = range(1, check_count("harmonics", given) + 1)
         chosen = tuple(sorted({check_count("A harmonic", j) for j in given}))
         if not chosen or 2 * chosen[-1] > self.period:

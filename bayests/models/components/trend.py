@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayests._limits import check_states
 from bayests.errors import InputError, check_count, check_flag
 from bayests.kernels.dlm import PLAIN
 from bayests.models.components.base import Block, Component, Noise, Training, Unknown
@@ -55,7 +56,7 @@ class Trend(Component):
     dynamic: bool = True
 
     def __post_init__(self) -> None:
-        self._set("order", check_count("order", self.order))
+        self._set("order", check_states(check_count("order", self.order)))
         if check_flag("damped", self.damped) and self.order == 1:
             raise InputError("A damped trend needs a slope: use order=2, or AR(1) for a level.")
         super().__post_init__()

@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor, CancelledError
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
@@ -13,53 +14,50 @@ from typer import Argument, Option
 
 from bayests._display import as_text, listing
 from bayests._files import check_file_target
+from bayests._tables import write_csv
 from bayests._version import __version__
 from bayests.analysis import flags
 from bayests.analysis.checked import Checked
-from bayests.analysis.presets import PRESETS, preset
+from bayests.analysis.presets import preset
 from bayests.analysis.regressors import future_regressors
 from bayests.analysis.request import Analysis, Source
-from bayests.analysis.tables import write_csv
 from bayests.analysis.toml_file import read_analysis
-from bayests.errors import InputError, check_count, check_probability
+from bayests.cli.many import many
+from bayests.cli.shared import (
+    Arguments,
+    Chains,
+    Columns,
+    Csv,
+    Draws,
+    DropMissing,
+    Folder,
+    Futures,
+    Horizons,
+    Last,
+    ModelName,
+    Models,
+    Priors,
+    Quiet,
+    Read,
+    RefitEvery,
+    Regressors,
+    Sampler,
+    Scheduler,
+    Seed,
+    Test,
+    Thin,
+    Transform,
+    Tune,
+    Window,
+    say,
+)
+from bayests.data.reading import Layout
+from bayests.errors import InputError, WorkerError, check_count, check_probability
 from bayests.results.fit import Fit, load
 from bayests.results.var_fit import VARFit
+from bayests.tasks.running import connected
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-_MODELS = ", ".join(PRESETS)
-Csv = Annotated[Path, Argument(help="A CSV file with a header row.")]
-Columns = Annotated[
-    list[str] | None,
-    Option("--column", help="Repeatable. Default: the only one, or the close; for a VAR, all."),
-]
-Regressors = Annotated[
-    list[str] | None, Option("--regressor", help="A column for X, or 'log(column)'. Repeatable.")
-]
-Futures = Annotated[
-    list[str] | None,
-    Option("--future", help="Future regressors: a file, or like law=1 or price=2,3,4. Repeatable."),
-]
-Arguments = Annotated[
-    list[str] | None, Option("--set", help="Like lags=2 or prior.conjugate=true. Repeatable.")
-]
-Last = Annotated[int | None, Option(help="Use only the last rows, this many.")]
-DropMissing = Annotated[bool, Option("--drop-missing", help="Drop rows with no value.")]
-ModelName = Annotated[str, Option("--model", help=f"One of {_MODELS}.")]
-Transform = Annotated[
-    str | None, Option(help="log (for prices), log-return, none or a power; or like a=log,b=log.")
-]
-Priors = Annotated[
-    list[str] | None, Option("--prior", help="Like tau=0.02 or 'lam=Normal(1,0.5)'. Repeatable.")
-]
-Sampler = Annotated[str, Option(help="auto, metropolis, gibbs, conjugate or nuts.")]
-Draws = Annotated[int, Option(help="Draws kept from each chain.")]
-Tune = Annotated[int, Option(help="Iterations of warm-up.")]
-Chains = Annotated[int, Option(help="Number of chains.")]
-Thin = Annotated[int, Option(help="Keep one iteration in this many.")]
-Seed = Annotated[int, Option(help="Fixes every number.")]
-Folder = Annotated[Path | None, Option(help="The folder of results. Default: NAME-results.")]
-Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 
 
 @app.callback(invoke_without_command=True)
@@ -77,8 +75,10 @@ def _top(
 def run(
     analysis: Annotated[Path, Argument(help="An analysis file, in TOML.")],
     out: Folder = None,
-    data: Annotated[Path | None, Option(help="A CSV file to use instead of its data.")] = None,
+    data: Annotated[Path | None, Option(help="A file to use instead of its data.")] = None,
     columns: Columns = None,
+    read: Read = None,
+    scheduler: Scheduler = None,
     quiet: Quiet = False,
 ) -> None:
     """Run an analysis file: write each fit, the tables and a report."""
@@ -87,9 +87,14 @@ def run(
         several = request.source.columns if len(request.source.columns) > 1 else ()
         source = dataclasses.replace(request.source, columns=columns or several)
         if data is not None:
-            source = dataclasses.replace(source, path=data, dataset=None, last=None)
+            source = dataclasses.replace(
+                source, path=data, dataset=None, last=None, layout=Layout()
+            )
         request = dataclasses.replace(request, source=source, title=None, about="")
-    _carry_out(request, out or Path(f"{analysis.stem}-results"), quiet)
+    if read:
+        source = dataclasses.replace(request.source, layout=Layout.from_flags(read))
+        request = dataclasses.replace(request, source=source)
+    _carry_out(request, out or Path(f"{analysis.stem}-results"), quiet, scheduler)
 
 
 @app.command()
@@ -97,15 +102,12 @@ def compare(
     file: Csv,
     out: Folder = None,
     columns: Columns = None,
-    models: Annotated[
-        list[str] | None,
-        Option("--model", help=f"One of {_MODELS}. Repeatable. Default: all that suit."),
-    ] = None,
+    models: Models = None,
     transform: Transform = None,
-    test: Annotated[int | None, Option(help="Rows held out. Default: a quarter, to 250.")] = None,
-    horizon: Annotated[list[int] | None, Option(help="Steps ahead to score. Repeatable.")] = None,
-    refit_every: Annotated[int, Option(help="Origins between fits.")] = 50,
-    window: Annotated[int | None, Option(help="Fit to only this many rows.")] = None,
+    test: Test = None,
+    horizon: Horizons = None,
+    refit_every: RefitEvery = 50,
+    window: Window = None,
     combine: Annotated[
         list[str] | None, Option(help="Score a mixture too: stacking or bma. Repeatable.")
     ] = None,
@@ -120,17 +122,19 @@ def compare(
     regressors: Regressors = None,
     last: Last = None,
     drop_missing: DropMissing = False,
+    read: Read = None,
     sampler: Sampler = "auto",
     draws: Draws = 1000,
     tune: Tune = 1000,
     chains: Chains = 4,
     thin: Thin = 1,
     seed: Seed = 1,
+    scheduler: Scheduler = None,
     quiet: Quiet = False,
 ) -> None:
     """Find which model predicts best, and whether it beats a random walk."""
     request = Analysis(
-        Source(file, None, columns or (), last, drop_missing, regressors or ()),
+        _source(file, columns, last, drop_missing, regressors, read),
         flags.with_arguments(
             flags.compared(models or (), transform, len(columns or ())), arguments
         ),
@@ -147,7 +151,10 @@ def compare(
         forecast_horizon=forecast,
         future=flags.future(future),
     )
-    _carry_out(request, out or Path(f"{file.stem}-results"), quiet)
+    _carry_out(request, out or Path(f"{file.stem}-results"), quiet, scheduler)
+
+
+app.command()(many)
 
 
 @app.command()
@@ -162,6 +169,7 @@ def fit(
     regressors: Regressors = None,
     last: Last = None,
     drop_missing: DropMissing = False,
+    read: Read = None,
     sampler: Sampler = "auto",
     draws: Draws = 1000,
     tune: Tune = 1000,
@@ -173,7 +181,7 @@ def fit(
     """Fit one model, show its posterior, and save it."""
     chosen = flags.with_arguments({model: preset(model, transform, priors or ())}, arguments)
     target = _beside_input(out or Path(f"{file.stem}-{model}.nc"), file)
-    source = Source(file, None, columns or (), last, drop_missing, regressors or ())
+    source = _source(file, columns, last, drop_missing, regressors, read)
     sampling = {"sampler": sampler, "draws": draws, "tune": tune, "chains": chains, "thin": thin}
     job = Checked(Analysis(source, chosen, seed=seed, sampling=sampling), not quiet, ahead=False)
     result = job.fit(model)
@@ -185,7 +193,7 @@ def fit(
 @app.command()
 def forecast(
     context: typer.Context,
-    file: Annotated[Path, Argument(help="A saved fit (.nc), or a CSV file to fit first.")],
+    file: Annotated[Path, Argument(help="A saved fit (.nc), or a data file to fit first.")],
     horizon: Annotated[int | None, Option(help="Steps ahead. Default: 30.")] = None,
     future: Futures = None,
     given: Annotated[
@@ -201,6 +209,7 @@ def forecast(
     regressors: Regressors = None,
     last: Last = None,
     drop_missing: DropMissing = False,
+    read: Read = None,
     sampler: Sampler = "auto",
     draws: Draws = 1000,
     tune: Tune = 1000,
@@ -209,7 +218,7 @@ def forecast(
     seed: Annotated[int | None, Option(help="Default: that of the saved fit, or 1.")] = None,
     quiet: Quiet = False,
 ) -> None:
-    """Forecast from a saved fit, or from a CSV file."""
+    """Forecast from a saved fit, or from a data file."""
     if horizon is not None:
         check_count("--horizon", horizon)
     check_probability("--prob", prob)
@@ -225,7 +234,7 @@ def forecast(
             raise InputError(f"--given needs a model such as BVAR, and {file} holds another.")
     else:
         request = Analysis(
-            Source(file, None, columns or (), last, drop_missing, regressors or ()),
+            _source(file, columns, last, drop_missing, regressors, read),
             flags.with_arguments({model: preset(model, transform, priors or ())}, arguments),
             seed=1 if seed is None else seed,
             sampling={
@@ -248,6 +257,18 @@ def forecast(
     if target is not None:
         write_csv(table, target)
     print(as_text([f"{result.model}, with {100 * prob:g}% intervals"], table, most=None))
+
+
+def _source(
+    file: Path,
+    columns: list[str] | None,
+    last: int | None,
+    drop_missing: bool,
+    regressors: list[str] | None,
+    read: list[str] | None,
+) -> Source:
+    layout = Layout.from_flags(read)
+    return Source(file, None, columns or (), last, drop_missing, regressors or (), layout)
 
 
 def _check_future(names: Sequence[str], X: object) -> None:
@@ -286,13 +307,14 @@ def _beside_input(out: Path, file: Path) -> Path:
     return out
 
 
-def _carry_out(request: Analysis, out: Path, quiet: bool) -> None:
+def _carry_out(request: Analysis, out: Path, quiet: bool, scheduler: str | None) -> None:
     os.environ["MPLBACKEND"] = "agg"  # The figures go into a page, so open no window.
     from bayests.analysis.run import run
 
-    findings = run(request, out, progress=not quiet)
+    with connected(scheduler) as client:
+        findings = run(request, out, not quiet, client)
     for warning in findings.warnings:
-        _say("warning", warning)
+        say("warning", warning)
     print(findings.data_note)
     for result in (
         findings.each_fit().values() if findings.backtest is None else [findings.backtest]
@@ -301,26 +323,22 @@ def _carry_out(request: Analysis, out: Path, quiet: bool) -> None:
     print(f"\nReport: {out / 'report.html'}")
 
 
-def _say(kind: str, message: object) -> None:
-    print(f"{kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
-
-
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command. Bad input ends in one line and the status 2; Ctrl-C in 130."""
     status = 2
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        warnings.showwarning = lambda message, *_, **__: say("warning", message)
         try:
             status = app(arguments, prog_name="bayests", standalone_mode=False) or 0
         except InputError as error:
-            _say("error", error)
+            say("error", error)
         except typer.TyperException as error:
-            _say("error", error.format_message())
-        except (OSError, MemoryError) as error:
-            _say("error", error)
+            say("error", error.format_message())
+        except (OSError, MemoryError, WorkerError, BrokenExecutor, CancelledError) as error:
+            say("error", error)
             status = 1
         except (typer.Abort, KeyboardInterrupt):
             status = 130
     if status == 130:
-        _say("stopped", "interrupted; earlier results are as they were.")
+        say("stopped", "interrupted; earlier results are as they were.")
     sys.exit(status)

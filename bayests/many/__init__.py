@@ -1,0 +1,1 @@
+"""The same models on each of many series: a task for each series, and tables across them."""

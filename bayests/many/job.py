@@ -1,0 +1,178 @@
+"""The work on one series. It is a task that any executor can run, and it touches no file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayests.data.account import oddities
+from bayests.data.calendars import calendar_of
+from bayests.data.observations import as_series
+from bayests.errors import InputError, collecting
+from bayests.evaluation.combining import Sketch
+from bayests.evaluation.plan import Plan
+from bayests.evaluation.refit import Outcome, Scored
+from bayests.evaluation.separately import own_seed
+from bayests.models.base import Model
+from bayests.results.diagnostics import doubts
+from bayests.results.fit import Fit
+from bayests.results.storage import installed_versions
+from bayests.samplers.settings import Settings
+from bayests.tasks.packing import digest
+
+_SCORES = ["model", "horizon", "origin", "time", "actual", "median", "log_score", "crps"]
+_SHAPING = ("test", "horizon", "refit_every", "window", "prob", "risk", "combine")
+
+
+class Final(NamedTuple):
+    """A model's fit to all the rows of a series, in brief."""
+
+    parameters: pd.DataFrame
+    forecast: pd.DataFrame
+    warnings: list[str]
+    converged: bool
+
+
+RECORDS = (Final, Outcome, Scored, Sketch)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is asked of every series."""
+
+    models: Mapping[str, Model]
+    settings: Settings
+    backtest: Mapping[str, Any] | None
+    forecast: int | None
+    prob: float
+
+    def sampling(self, name: str) -> dict[str, Any]:
+        """Give the arguments of `Model.fit` for a series. Its seed depends on its name alone."""
+        return vars(self.settings) | {"seed": own_seed(self.settings.seed, name), "progress": False}
+
+    def fit(self, series: pd.Series, model: str) -> Fit:
+        """Fit one model to all the rows of a series."""
+        return self.models[model].fit(series, **self.sampling(str(series.name)))
+
+    def keys(self, series: pd.Series) -> dict[tuple[str, str], str]:
+        """Name each piece of the work on a series, by all that decides it and nothing else."""
+        shared, stages = digest(series, self.settings.record(), installed_versions()), {}
+        if self.backtest is not None:
+            # A model that takes no gaps decides for all whether absent days count as rows.
+            strict = not all(model._takes_missing for model in self.models.values())
+            stages["backtest"] = digest([self.backtest[key] for key in _SHAPING], strict)
+        if self.forecast is not None:
+            stages["final"] = digest(self.forecast, self.prob)
+        return {
+            (stage, name): digest(shared, design, model)
+            for stage, design in stages.items()
+            for name, model in self.models.items()
+        }
+
+
+class Done(NamedTuple):
+    """What came of one series: its tables, or else the reason why there are none."""
+
+    tables: dict[str, pd.DataFrame]
+    account: dict[str, Any]
+    warnings: list[str]
+    pieces: dict[tuple[str, str], Any]  # those that are new
+    failure: str | None = None
+    converged: bool = True
+
+
+@dataclass(frozen=True)
+class Job:
+    """One series, and the pieces of its work that an earlier run finished."""
+
+    request: Request
+    series: pd.Series
+    known: Mapping[tuple[str, str], Any]
+
+    def __call__(self) -> Done:
+        """Backtest, fit and forecast. Any failure is the result, so that the other series go on."""
+        pieces = dict(self.known)
+        tables: dict[str, pd.DataFrame] = {}
+        failure = None
+        with collecting() as warnings:
+            try:
+                if self.request.backtest is not None:
+                    tables |= self._backtest(self.request.backtest, pieces)
+                if self.request.forecast is not None:
+                    tables |= self._finals(self.request.forecast, pieces, warnings)
+                warnings[:0] = oddities(self.series)
+            except InputError as error:
+                failure = str(error)
+            except Exception as error:
+                failure = f"{type(error).__name__}: {error}"
+        new = {key: piece for key, piece in pieces.items() if key not in self.known}
+        converged = all(
+            piece.converged if stage == "final" else not any(one.problems for one in piece)
+            for (stage, _), piece in pieces.items()
+        )
+        return Done(tables, self._account(), list(dict.fromkeys(warnings)), new, failure, converged)
+
+    def _account(self) -> dict[str, Any]:
+        times = self.series.index
+        return {
+            "rows": len(times),
+            "first": times[0],
+            "last": times[-1],
+            "frequency": calendar_of(times).name if len(times) > 1 else "",
+            "missing": int(self.series.isna().sum()),
+        }
+
+    def _backtest(
+        self, design: Mapping[str, Any], pieces: dict[Any, Any]
+    ) -> dict[str, pd.DataFrame]:
+        sampling = self.request.sampling(str(self.series.name))
+        seed = sampling.pop("seed")
+        plan = Plan(self.request.models, self.series, None, **design, seed=seed, sampling=sampling)
+        outcomes = []
+        for name in plan.models:
+            if ("backtest", name) not in pieces:
+                own = [task() for model, task in plan.refits if model == name]
+                pieces["backtest", name] = own if plan.combine else list(map(_slim, own))
+            outcomes += pieces["backtest", name]
+        result = plan.finish(outcomes)
+        comparison = pd.concat({h: result._at(h) for h in plan.horizons}, names=["horizon"])
+        return {"comparison": comparison, "scores": result.scores[_SCORES]}
+
+    def _finals(
+        self, horizon: int, pieces: dict[Any, Any], warnings: list[str]
+    ) -> dict[str, pd.DataFrame]:
+        finals: dict[str, Final] = {}
+        for name in self.request.models:
+            if ("final", name) not in pieces:
+                with collecting() as own:
+                    fit = self.request.fit(self.series, name)
+                    forecast = fit.forecast(horizon).summary(self.request.prob)
+                    parameters = fit.summary(self.request.prob).rename_axis("parameter")
+                pieces["final", name] = Final(parameters, forecast, own, not doubts(fit.idata))
+            finals[name] = pieces["final", name]
+            warnings += [
+                f"{name}: {text}" for text in finals[name].warnings if text not in warnings
+            ]
+        return {
+            "parameters": pd.concat({k: v.parameters for k, v in finals.items()}, names=["model"]),
+            "forecasts": pd.concat({k: v.forecast for k, v in finals.items()}, names=["model"]),
+        }
+
+
+def checked_series(series: pd.Series, last: int | None, drop_missing: bool) -> pd.Series:
+    """Check a series' values and times, and keep the rows that are asked for."""
+    series = as_series(series)
+    series = series.dropna() if drop_missing else series
+    return series if last is None else series.iloc[-last:]
+
+
+def _slim(outcome: Outcome) -> Outcome:
+    """Drop the draws that only a mixture needs. They are nine tenths of the bytes."""
+    return outcome._replace(
+        scores=[
+            scored._replace(sketch=Sketch(np.empty((len(scored.rows), 0)), np.empty(0)))
+            for scored in outcome.scores
+        ]
+    )

@@ -1,0 +1,81 @@
+"""Ranking models across series."""
+
+import numpy as np
+import pandas as pd
+
+from bayests.evaluation.comparison import LEVEL, against
+
+
+def ranking(
+    comparison: pd.DataFrame, scores: pd.DataFrame, baseline: str, horizon: int
+) -> pd.DataFrame:
+    """Rank the models at one horizon, from their rows (series, model) and their forecasts' scores.
+
+    Only scores that are free of a series' units are pooled: gains in log score, and ratios.
+    """
+    wide = {name: comparison[name].unstack("model") for name in comparison}
+    ranks = wide["log_score"].rank(axis=1, ascending=False, method="min", na_option="bottom")
+    clear = wide["p_baseline"] < LEVEL
+    table = _pooled_gain(scores, baseline, horizon).assign(
+        mean_rank=ranks.mean(),
+        wins=(ranks == 1).sum(),
+        better=(clear & (wide["diff_baseline"] > 0)).sum(),
+        worse=(clear & (wide["diff_baseline"] < 0)).sum(),
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for score in ("crps", "mae"):
+            ratios = wide[score].div(wide[score][baseline], axis=0)
+            table[f"{score}_ratio"] = np.exp(np.log(ratios).mean())
+    for name in (name for name in wide if name.startswith("coverage_")):
+        table[name] = (wide[name] * wide["n"]).sum() / wide["n"].sum()
+    return table.sort_values("gain", ascending=False, kind="stable")
+
+
+def _pooled_gain(scores: pd.DataFrame, baseline: str, horizon: int) -> pd.DataFrame:
+    """Give the mean gain in log score on the baseline, over every forecast of every series.
+
+    Stocks move together, so series are not independent evidence. The gains are added up at each
+    time, and the error is that of a ratio of two sums through time, as Driscoll and Kraay's is.
+    """
+    logs = dict(iter(scores.groupby("model", sort=False)))
+    base = logs[baseline]
+    codes, times = pd.factorize(base["time"])
+    # Dates, dates with a zone and row numbers do not compare, so each kind is put in its own order.
+    keys = [
+        (type(t).__name__, str(getattr(t, "tz", None) or getattr(t, "freq", "")), t) for t in times
+    ]
+    order = np.argsort(sorted(range(len(keys)), key=keys.__getitem__))[codes]
+    counts = np.bincount(order)
+    terms = []
+    with np.errstate(invalid="ignore"):
+        for name, own in logs.items():
+            gains = own["log_score"].to_numpy() - base["log_score"].to_numpy()
+            sums = np.bincount(order, np.zeros_like(gains) if name == baseline else gains)
+            mean = sums.sum() / counts.sum()
+            terms.append(
+                mean + (sums - counts * mean) / counts.mean() if np.isfinite(mean) else sums
+            )
+    gain, se, p = against(np.array(terms), list(logs).index(baseline), horizon)
+    return pd.DataFrame({"gain": gain, "se": se, "p": p}, pd.Index(list(logs), name="model"))
+
+
+def in_words(table: pd.DataFrame, baseline: str, horizon: int, n: int) -> str:
+    """Say what a ranking of ``n`` series does and does not show."""
+    setting = f"Across {n:,} series, {horizon} step{'s' * (horizon != 1)} ahead"
+    if len(table) == 1:
+        return f"{setting}, {baseline} was the only model, so there is nothing to compare."
+    if table["p"].isna().all():
+        return (
+            f"{setting}, the models cannot be told apart: too few forecasts for a standard error."
+        )
+    clear = table[table["p"] < LEVEL]
+    sentences = [
+        f"{name} predicts {'better' if row.gain > 0 else 'worse'} than it "
+        f"({row.gain:+#.2g} ± {row.se:#.2g} in log score), and clearly so on "
+        f"{int(row.better if row.gain > 0 else row.worse):,} of the series."
+        for name, row in clear.iterrows()
+    ]
+    verdict = "is beaten" if (clear["gain"] > 0).any() else "is not beaten by more than chance"
+    most = table["wins"].idxmax()
+    ending = f"{most} has the best log score most often, on {table['wins'][most]:,} of them."
+    return " ".join([f"{setting}, the baseline, {baseline}, {verdict}.", *sentences, ending])
