@@ -21,7 +21,7 @@ def main(folder):
     gains = wide.sub(wide.pop(BASELINE), axis=0).cumsum()
     figure, (top, bottom) = plt.subplots(2, figsize=(8, 4.8), sharex=True, layout="constrained")
 
-    for name, colour in [("garch", "C0"), (BASELINE, "0.25")]:
+    for name, colour in [("garch", "C1"), (BASELINE, "0.25")]:
         own = scores[scores.model == name].set_index("time")
         last = own["actual"].shift()
         lower, upper, moves = (

@@ -38,6 +38,7 @@ _SHOCKS = {
     "skewed-student": {"nu": Range(2.0), "skew": Range(-1.0, 1.0)},
 }
 _NOTHING = np.empty((0, 0))
+_COLLAPSED = 1e-30
 
 
 @dataclass(frozen=True, repr=False)
@@ -224,6 +225,9 @@ class GARCH(ReturnsModel):
         mean = self._mean._ahead(data, draws, origins, horizon)
         z = draw_shocks(nu, skew, (len(origins), horizon, len(nu)), rng)
         sigma = garch_draws.run_ahead(*inputs, seen, z, _NOTHING, _NOTHING)[0]
+        # On returns that a draw was not fitted to, EGARCH can feed on itself: a smaller sigma, a
+        # larger z, a smaller sigma. Such a draw gives no density to what follows, but not NaN.
+        sigma = np.fmax(sigma, _COLLAPSED * inputs[2].system[garch.INITIAL])
 
         def later(h: int, targets: Floats) -> Floats:
             centre, weights = mean.target(h, data.transform.differenced)

@@ -9,7 +9,16 @@ import bayests as bt
 from bayests.errors import DataError, DataWarning, InputError
 from bayests.priors import Normal, Uniform
 from bayests.samplers.target import Layout
-from tests.support import Z, assert_mean, assert_moments, assert_posterior, flat, moments, shared
+from tests.support import (
+    Z,
+    assert_mean,
+    assert_moments,
+    assert_posterior,
+    flat,
+    moments,
+    prices,
+    shared,
+)
 
 KINDS = ["arch", "garch", "gjr", "tgarch", "egarch"]
 SIZE = np.sqrt(2 / np.pi)
@@ -189,6 +198,14 @@ def test_without_a_likelihood_the_chain_draws_the_cut_prior(kind, plain, dem, rn
     exact = {name: (x[inside].mean(), x[inside].std()) for name, x in columns.items()}
     assert_posterior(model.fit(dem[:30], seed=1), exact)
     assert_mean(model._parameters(data).draw(4000, rng)["beta"], exact["beta"][0])
+
+
+def test_draws_of_egarch_that_run_away_do_not_spoil_a_score():
+    y, model = prices(), bt.GARCH(kind="egarch", transform="log-return")
+    y.iloc[-12:] *= np.linspace(1.1, 1.6, 12)
+    result = bt.backtest(model, y, test=30, horizon=[1, 3], seed=1)
+    assert np.isfinite(result.scores[["log_score", "median"]]).all(axis=None)
+    assert not model.prior_predictive(prices(), seed=1).table.isna().any(axis=None)
 
 
 def test_prices_given_as_returns_are_named_with_the_remedy(dax, no_sampling):

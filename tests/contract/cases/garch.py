@@ -1,6 +1,9 @@
+import numpy as np
+
 import bayests as bt
 from bayests.priors import Anchored, Beta, Gamma, HalfNormal, Normal, Student, Uniform
 from tests.contract.cases.case import COSTLY, Case
+from tests.support import prices
 
 PRIORS = {
     "omega": Gamma(4, 10),
@@ -11,6 +14,15 @@ PRIORS = {
 }
 UNEVEN = PRIORS | {"gamma": Normal(0.1, 0.2)}
 NORMAL = {name: prior for name, prior in UNEVEN.items() if name != "nu"}
+INVERTIBLE = {"alpha": Uniform(0.15, 0.4), "gamma": Uniform(-0.15, 0.1)}
+
+
+def clustered():
+    """Give prices whose volatility moves: without that, EGARCH's beta is not identified."""
+    steps = 0.01 * bt.datasets.load("dem_gbp_returns").to_numpy().ravel()[:600]
+    y = prices(600)
+    y[:] = 30 * np.exp(steps.cumsum())
+    return y
 
 
 def row(model, proper, slow=True, **more):
@@ -34,6 +46,8 @@ CASES = {
     ),
     "egarch": row(
         bt.GARCH(kind="egarch", transform="log-return"),
-        NORMAL | {"omega": Anchored(-0.5, Normal(0, 0.2)), "gamma": Normal(-0.1, 0.1)},
+        NORMAL | INVERTIBLE | {"omega": Anchored(-0.5, Normal(0, 0.2))},
+        data=clustered,
+        target_accept=0.99,
     ),
 }
