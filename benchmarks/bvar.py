@@ -13,6 +13,7 @@ import warnings
 from benchmarks.measure import CHAINS, CORES, ROOT, describe, disagreement, measure, typical
 
 LAGS = 4
+CONJUGATE = ("conjugate", "metropolis")  # with a fixed tightness, and with a hyperprior
 
 
 def us_macro():
@@ -32,8 +33,11 @@ def ours(sampler):
     for name, x in y.items():  # Impulso scales by an AR(1), whatever the lags.
         squares = np.polyfit(x.to_numpy()[:-1], x.to_numpy()[1:], 1, full=True)[1][0]
         scales[name] = np.sqrt(squares / (len(x) - 3))
-    if sampler == "conjugate":
-        model = bt.BVAR(LAGS, bt.Litterman(0.2, conjugate=True, exogenous=1e7**0.5, scales=scales))
+    if sampler in CONJUGATE:
+        tightness = 0.2 if sampler == "conjugate" else bt.priors.Gamma(1.6404, 3.2019)
+        model = bt.BVAR(
+            LAGS, bt.Litterman(tightness, conjugate=True, exogenous=1e7**0.5, scales=scales)
+        )
     else:
         prior = bt.Litterman(0.1, scales=scales)
         model = bt.BVAR(LAGS, prior, priors={"intercept": bt.priors.Normal(0, 1)})
@@ -50,8 +54,9 @@ def impulso(sampler):
     names, data = list(y), VARData.from_df(y, endog=list(y))
 
     def fit(seed, draws):
-        if sampler == "conjugate":
-            model = ConjugateVAR(lags=LAGS, prior=NIWPrior(), draws=CHAINS * draws, seed=seed)
+        if sampler in CONJUGATE:
+            prior = NIWPrior(select=sampler == "metropolis")
+            model = ConjugateVAR(lags=LAGS, prior=prior, draws=CHAINS * draws, seed=seed)
             theirs = model.fit(data).idata["posterior"]
         else:
             nuts = NUTSSampler(
@@ -68,6 +73,8 @@ def impulso(sampler):
             "intercept": (dims[:3], theirs["intercept"].to_numpy().reshape(CHAINS, draws, 3)),
             "cov": (dims, L @ L.mT),
         }
+        if "lambda_" in theirs:
+            renamed["tightness"] = (dims[:2], theirs["lambda_"].to_numpy().reshape(CHAINS, draws))
         coords = {"lag": range(1, LAGS + 1), "equation": names, "series": names}
         return xr.DataTree.from_dict({"posterior": xr.Dataset(renamed, coords, theirs.attrs)})
 
@@ -115,16 +122,17 @@ def main():
     if python:
         peers["nuts"] = measure("bvar:impulso", "nuts", python=python, seed=1)
         peers["conjugate"] = measure("bvar:impulso", "conjugate", python=python, seed=1, repeats=5)
+        peers["metropolis"] = measure("bvar:impulso", "metropolis", python=python, seed=1)
         for sampler, peer in peers.items():
             print(f"Impulso, {sampler}: {describe(peer)}")
     else:
         print("Impulso is skipped: BAYESTS_IMPULSO_PYTHON is not set.")
-    for sampler, rival in (("gibbs", "nuts"), ("conjugate", "conjugate"), ("nuts", "nuts")):
+    for sampler in ("gibbs", *CONJUGATE, "nuts"):
         options = {"runs": 1} if sampler == "nuts" else {"repeats": 5}
         own = typical("bvar:ours", sampler, **options)
         print(f"{sampler}: {describe(own)}")
         if peers:
-            print(against(own, peers[rival]))
+            print(against(own, peers.get(sampler, peers["nuts"])))
     print(f"gibbs with empty caches: {measure('bvar:ours', 'gibbs', cold=True)['first']:.1f} s")
     for conjugate in (False, True):
         result = measure("bvar:large", conjugate, seed=1)  # It fails unless the fit converges.

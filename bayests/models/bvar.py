@@ -33,6 +33,7 @@ from bayests.models.var_design import (
 from bayests.priors import InverseWishart, Litterman, Normal, Prior
 from bayests.priors.joint import covariance_matrix
 from bayests.priors.litterman import by_series
+from bayests.results.fit import Fit
 from bayests.samplers.settings import Samples, Settings
 
 if TYPE_CHECKING:
@@ -271,6 +272,12 @@ class BVAR(VectorModel):
         from bayests.samplers import nuts
 
         return nuts.sample(self._graph(data, parameters), var_graph.layout(parameters), settings)
+
+    def _vetted(self, fit: Fit) -> Fit:
+        """Independent draws have nothing to converge to: they need only be many."""
+        exact = fit.settings["sampler"] == "conjugate" and not np.isnan(fit._data.y).any()
+        chains, draws = fit._shape
+        return fit if exact and chains >= 2 and draws >= 1000 else super()._vetted(fit)
 
     def _matrices(self, draws: Draws) -> tuple[Floats, Floats, Floats]:
         size, n = draws["cov"].shape[:2]

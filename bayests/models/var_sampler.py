@@ -1,5 +1,6 @@
 """Running the chains of `kernels.var_chain`."""
 
+import copy
 import math
 
 import numpy as np
@@ -30,7 +31,8 @@ def run(design: Design, settings: Settings) -> Trace:
             wide = np.diag(design.scales**2 * np.exp(rng.uniform(-2, 2, n)))
             cov = wide if belief.nu < math.inf else belief.scale
             start = (layout.start(rng), layout.guess.copy(), cov, np.zeros((n, k)))
-            arguments.append((*shared, *start, Trace(*(values[i] for values in trace))))
+            own = copy.deepcopy(shared)  # Threads that share arrays fight over reference counts.
+            arguments.append((*own, *start, Trace(*(values[i] for values in trace))))
         chains.run(var_chain.run_chain, arguments)
     if not (np.isfinite(trace.D).all() and np.isfinite(trace.cov).all()):
         raise DataError(
