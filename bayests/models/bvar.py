@@ -8,7 +8,7 @@ that are complete. Missing values after them are sampled.
 """
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayests._display import listing
+from bayests._display import count, listing
 from bayests._typing import Draws, Floats
 from bayests.data.columns import check_distinct
 from bayests.data.observations import Observations
@@ -195,7 +195,9 @@ class BVAR(VectorModel):
             raise DataError(f"X has a column named as one of the model's terms: {listing(terms)}.")
         check_distinct(sample.Y, data.names)
         if len(sample.Y) < self.lags + 2:
-            raise DataError(f"Too short for {self.lags} lags: {data.name} leaves under two rows.")
+            raise DataError(
+                f"Too short for {count(self.lags, 'lag')}: {data.name} leaves under two rows."
+            )
         W = sample.W[self.lags :, self.constant :]
         for name, column in zip(terms, W.T, strict=True):
             if not np.ptp(column) and (self.constant or not column.any()):
@@ -217,13 +219,17 @@ class BVAR(VectorModel):
         return {name: REAL for name, has in present if has} | {"cov": Range(joint=InverseWishart)}
 
     def _scaled(self, data: Observations, start: int | None = None) -> Litterman:
-        """Fill in the scales of the prior."""
+        """Fill in what the prior takes from the data: its scales, and the mean for returns."""
         sample, given = (
             self._rows(data, start),
             by_series("scales", self.prior.scales, data.names, 0),
         )
         scales = {name: given[j] or sample.scale(j) for j, name in enumerate(data.names)}
-        return dataclasses.replace(self.prior, scales=scales)
+        own = self.prior.own_mean
+        if own is None or isinstance(own, Mapping):
+            returns = {column.name: 0.0 for column in data.columns if column.lost}
+            own = returns | dict(own or {}) or None
+        return dataclasses.replace(self.prior, own_mean=own, scales=scales)
 
     def _defaults(self, data: Observations, start: int | None = None) -> dict[str, Default]:
         prior, names = self._scaled(data, start), data.names

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayests._display import count
 from bayests._typing import Draws, Floats, Rng
 from bayests.errors import DataError
 from bayests.kernels import var
@@ -42,8 +43,9 @@ class Sample(NamedTuple):
         rows = rows[~np.isnan(rows).any(axis=1)]
         if (spare := len(rows) - rows.shape[1]) < 2:
             raise DataError(
-                f"Too short for {p} lags: {self.names[j]} has {len(rows)} rows with all of its "
-                f"lags, and needs {rows.shape[1] + 2}. Use fewer lags, or more rows."
+                f"Too short for {count(p, 'lag')}: {self.names[j]} has {len(rows)} rows with all "
+                f"of its lags, and needs {rows.shape[1] + 2} to scale the prior. Use fewer lags or "
+                "more rows, or give Litterman its scales."
             )
         rows = rows - rows.mean(axis=0)
         size = np.linalg.norm(rows[:, 1:], axis=0)

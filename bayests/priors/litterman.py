@@ -39,7 +39,7 @@ class Litterman(Prior):
         The power of the lag by which the variance falls.
     own_mean
         The mean of the own first lag: 1 for levels and 0 for growth rates. Give one number, or a
-        dict by series, in which those left out get 1.
+        dict by series. By default it is 0 under the transform ``"log-return"``, and otherwise 1.
     conjugate
         Use the normal-inverse-Wishart form, in which ``cov[j, j]`` takes the place of ``s[j]^2``
         and the equations are correlated as their shocks are. It has exact draws and a marginal
@@ -61,7 +61,7 @@ class Litterman(Prior):
     tightness: Any = 0.2
     cross: float | None = None
     decay: float = 2.0
-    own_mean: Any = 1.0
+    own_mean: Any = None
     _: KW_ONLY
     conjugate: bool = False
     sum_of_coefficients: float | Prior | None = None
@@ -85,7 +85,8 @@ class Litterman(Prior):
         self._set("decay", check_number("decay", self.decay))
         if self.decay < 0:
             raise InputError(f"decay cannot be negative, as {self.decay} is.")
-        self._set("own_mean", _frozen("own_mean", self.own_mean, check_number, depth=1))
+        if self.own_mean is not None:
+            self._set("own_mean", _frozen("own_mean", self.own_mean, check_number, depth=1))
         self._set("exogenous", _positive("exogenous", self.exogenous))
         if self.scales is not None:
             self._set("scales", _frozen("scales", self.scales, _positive, depth=1))

@@ -44,7 +44,7 @@ class Forecast(RiskMeasures, Displayed):
 
     def __getitem__(self, series: str) -> "Forecast":
         """Give the forecast of one series, with its paths in the same order."""
-        check_choice("series", series, names_of(self._history))
+        series = check_choice("series", str(series), names_of(self._history))
         if self._history.ndim == 1:
             return self
         paths = self.draws.sel(series=series).to_numpy()

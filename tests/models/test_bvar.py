@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import bayests as bt
-from bayests.errors import DataError, DataWarning, InputError
+from bayests.errors import ConvergenceWarning, DataError, DataWarning, InputError
 from bayests.models import var_sampler
 from bayests.priors import Gamma, HalfNormal, InverseWishart, Normal
 from tests.models import var_oracle as oracle
@@ -62,6 +62,20 @@ def test_the_prior_has_the_litterman_variances():
             assert (row["mean"], row.sd**2) == pytest.approx(
                 (own[j] * (j == k and not lag), variance)
             )
+
+
+def test_returns_are_shrunk_toward_noise_unless_the_prior_says_otherwise():
+    transform = {"gdp": "log-return", "cpi": "log-return"}
+    for own, expected in [(None, [0, 0, 1]), ({"cpi": 0.5}, [0, 0.5, 1]), (1, [1, 1, 1])]:
+        found = bt.BVAR(1, bt.Litterman(own_mean=own), transform=transform).prior_table(table())
+        np.testing.assert_array_equal(found["mean"], np.diag(expected).ravel())
+
+
+def test_exact_draws_warn_only_when_they_are_few():
+    model = bt.BVAR(2, bt.Litterman(conjugate=True))
+    assert model.fit(table(), seed=1).diagnose().ok
+    with pytest.warns(ConvergenceWarning):
+        model.fit(table(), draws=30, seed=1)
 
 
 @pytest.mark.parametrize(("conjugate", "rows"), [(False, 66), (True, 73)])
