@@ -6,6 +6,7 @@ import subprocess
 import sys
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -183,25 +184,43 @@ def test_a_task_that_always_kills_its_worker_fails_alone():
     assert results == {i: i for i in (0, 1, 3, 4, 5)}
 
 
-def test_a_dask_cluster_gives_the_same_numbers_though_a_worker_is_killed(
-    expected, command, monkeypatch
-):
+@contextmanager
+def cluster(processes):
+    """Start a scheduler and two workers, which talk over TCP on loopback."""
     import distributed
 
-    shape = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "scheduler_port": 0}
-    quiet = {"dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with distributed.LocalCluster(**shape, **quiet) as cluster, cluster.get_client() as client:
+    shape = {"n_workers": 2, "threads_per_worker": 1, "processes": processes, "protocol": "tcp://"}
+    ports = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(**shape, **ports, silence_logs=50) as own,
+        own.get_client() as client,
+    ):
+        yield client
+
+
+def test_a_dask_cluster_gives_the_same_numbers(expected, command, monkeypatch):
+    import distributed
+
+    market().to_csv("wide.csv")
+    assert command(f"{MANY}2 --workers 1")[0] == 0
+    alone, fit = bt.backtest(MODELS, prices(), test=20, seed=1), bt.Model._fit
+    # get_worker raises outside a worker of the cluster.
+    monkeypatch.setattr(bt.Model, "_fit", lambda *a: distributed.get_worker() and fit(*a))
+    monkeypatch.setattr("bayests.analysis.run.render", lambda _: "page")
+    with cluster(processes=False) as client:
+        assert run(data=market(6), executor=client).comparison.equals(expected)
+        shared = bt.backtest(MODELS, prices(), test=20, seed=1, executor=client)
+        there = f"--scheduler {client.scheduler.address}"
+        assert command(f"{MANY} {there}")[0] == 0
+        assert command(f"compare wide.csv --column s0 --model random-walk {there}")[0] == 0
+    assert shared.scores.equals(alone.scores)
+    assert Path("out/scores.csv").read_bytes() == Path("out2/scores.csv").read_bytes()
+
+
+@pytest.mark.slow
+def test_a_dask_cluster_of_processes_gives_them_though_a_worker_is_killed(expected, monkeypatch):
+    with cluster(processes=True) as client:
         pids = list(client.run(os.getpid).values())
         after_the_first_piece(monkeypatch, psutil.Process(pids[0]).kill)
         assert run(data=market(6), executor=client).comparison.equals(expected)
         assert pids[0] not in client.run(os.getpid, on_error="ignore").values()
-
-        alone = bt.backtest(MODELS, prices(), test=20, seed=1)
-        market().to_csv("wide.csv")
-        assert command(f"{MANY}2 --workers 1")[0] == 0
-        monkeypatch.setattr(bt.Model, "_fit", lambda *_: pytest.fail("it ran in this process"))
-        assert bt.backtest(MODELS, prices(), test=20, seed=1, executor=client).scores.equals(
-            alone.scores
-        )
-        assert command(f"{MANY} --scheduler {cluster.scheduler_address}")[0] == 0
-    assert Path("out/scores.csv").read_bytes() == Path("out2/scores.csv").read_bytes()
