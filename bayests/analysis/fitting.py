@@ -11,7 +11,7 @@ import xarray as xr
 from bayests.errors import collecting, warn
 from bayests.models.base import Model
 from bayests.results.fit import Fit, fit_of
-from bayests.results.storage import installed_versions
+from bayests.results.storage import installed_versions, tree_bytes
 from bayests.samplers.settings import Settings
 from bayests.tasks.packing import digest
 
@@ -38,8 +38,8 @@ class Fitting:
     def __call__(self) -> tuple[bytes, list[str]]:
         """Give the fit as a NetCDF file's content, and its warnings."""
         with collecting() as warnings:
-            content = self.fit().idata.to_netcdf(engine="h5netcdf")
-        return bytes(content), warnings
+            content = tree_bytes(self.fit().idata)
+        return content, warnings
 
 
 def unpacked(result: tuple[bytes, list[str]]) -> Fit:

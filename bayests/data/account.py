@@ -37,7 +37,7 @@ def oddities(series: pd.Series) -> list[str]:
     if len(values) < 10 or (~positive).sum() > max(1, 0.02 * len(values)):
         return []
     moves = np.diff(np.log(values[positive]))
-    usual = np.quantile(np.abs(moves), 0.75)
+    usual = np.quantile(np.abs(moves[moves != 0]), 0.75) if moves.any() else np.inf
     if usual > 0.1:  # Counts and rates leap about by nature.
         return []
     levels, times = values[positive], seen.index[positive]

@@ -2,8 +2,10 @@
 
 import functools
 import importlib.metadata
+import io
 import json
 import platform
+import threading
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -104,10 +106,24 @@ def read_contents(tree: xr.DataTree) -> Contents:
     )
 
 
+def tree_bytes(tree: xr.DataTree) -> bytes:
+    """Give the content of a tree's NetCDF file."""
+    # Once a Dask client exists, to_netcdf asks its cluster for a lock, which fails on a buffer.
+    buffer = io.BytesIO()
+    root = xr.backends.H5NetCDFStore.open(buffer, mode="w", lock=threading.RLock())
+    try:
+        for node in tree.subtree:
+            store = root if node is tree else root.get_child_store(node.path)
+            node.to_dataset(inherit=False).dump_to_store(store)
+    finally:
+        root.close()
+    return buffer.getvalue()
+
+
 def write_tree(tree: xr.DataTree, path: PathLike) -> None:
     """Write a tree, replacing any file at ``path`` in one step."""
     # Built in memory: HDF5 cannot recover from a full disk, whereas a plain write just fails.
-    content = tree.to_netcdf(engine="h5netcdf")
+    content = tree_bytes(tree)
     with replacing_file(path) as scratch:
         scratch.write_bytes(content)
 

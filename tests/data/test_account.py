@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayests as bt
@@ -35,6 +36,7 @@ def test_a_split_or_a_bad_tick_is_flagged_once_with_its_date(rows, factor, words
 
 
 def test_sound_series_are_not_flagged():
+    assert oddities(pd.Series([2.0] * 30 + [1.0] + [2.0] * 30)) == []
     for name in ("eustockmarkets", "ecb_euro_rates_daily", "dem_gbp_returns", "polio", "nile"):
         for _, y in bt.datasets.load(name).items():
             assert oddities(y) == []

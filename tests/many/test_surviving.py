@@ -213,6 +213,8 @@ def test_a_dask_cluster_gives_the_same_numbers(expected, command, monkeypatch):
         there = f"--scheduler {client.scheduler.address}"
         assert command(f"{MANY} {there}")[0] == 0
         assert command(f"compare wide.csv --column s0 --model random-walk {there}")[0] == 0
+        with client.as_current():  # A cluster must not get in the way of saving a fit.
+            bt.load("wide-results/fits/random-walk.nc").save("again.nc")
     assert shared.scores.equals(alone.scores)
     assert Path("out/scores.csv").read_bytes() == Path("out2/scores.csv").read_bytes()
 
