@@ -24,6 +24,7 @@ from bayests.models.components import (
 )
 from bayests.models.dlm import DLM
 from bayests.models.garch import GARCH
+from bayests.models.glm import DynamicGLM
 from bayests.models.mean import Mean
 from bayests.models.random_walk import RandomWalk
 from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
@@ -42,6 +43,7 @@ __all__ = [
     "Component",
     "Custom",
     "Cycle",
+    "DynamicGLM",
     "DynamicRCAR",
     "Fit",
     "Forecast",

@@ -88,7 +88,7 @@ class Checked:
     def _check_answers(self, model: Model, data: Observations) -> None:
         rng, times = np.random.default_rng(0), future_times(data.series.index, self.horizon, None)
         if data.regressors.names and self.future is not None:
-            data.regressors.continued(self.future, times, 1, rng)
+            data.regressors.continued(self.future, times, 1, rng, model._leads)
         if isinstance(model, VectorModel):
             var_paths.with_conditions(data, self.analysis.given or {}, times)
             how = dict(self.analysis.shocks)

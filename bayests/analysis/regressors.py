@@ -1,9 +1,5 @@
-"""Regressors that are columns of a file, and their future values.
+"""Regressors that are columns of a file, or formulas of them, and their future values."""
 
-A regressor is named as its column is, or as ``log(column)``.
-"""
-
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayests._display import listing
+from bayests.analysis.formulas import column_of, is_change, made
 from bayests.data.columns import as_path
 from bayests.data.reading import Layout, open_table
 from bayests.data.reading.table import Table
@@ -24,27 +21,11 @@ type Future = Path | Mapping[str, Any] | None
 """A file with the future rows; or for each column one number, or a list for the first steps."""
 
 
-def column_of(regressor: str) -> str:
-    """Name the column that a regressor is made from."""
-    logged = re.fullmatch(r"log\((.+)\)", regressor)
-    return logged[1] if logged else regressor
-
-
 def read_regressors(table: Table, names: Sequence[str]) -> pd.DataFrame:
     """Read the regressors at every row of a file."""
     return pd.DataFrame(
-        {k: _made(k, table.frame([table.find(column_of(k))]).iloc[:, 0]) for k in names}
+        {k: made(k, table.frame([table.find(column_of(k))]).iloc[:, 0]) for k in names}
     )
-
-
-def _made(regressor: str, column: pd.Series) -> pd.Series:
-    if column_of(regressor) == regressor:
-        return column
-    if (bad := column <= 0).any():
-        raise DataError(
-            f"{regressor} needs positive values, but is given none at {listing(column.index[bad])}."
-        )
-    return np.log(column)
 
 
 def future_regressors(
@@ -84,11 +65,13 @@ def _given(names: Sequence[str], given: Future, times: pd.Index) -> pd.DataFrame
             )
         return rows.reindex(times)
     table = pd.DataFrame(np.nan, times, list(names))
-    for column, path in (given or {}).items():
-        check_choice("column of a regressor", column, list(dict.fromkeys(map(column_of, names))))
+    # A change is given as itself, and anything else in the units of its column.
+    keys = {name: name if is_change(name) else column_of(name) for name in names}
+    for key, path in (given or {}).items():
+        check_choice("column of a regressor", key, list(dict.fromkeys(keys.values())))
         steps = path[: len(times)] if isinstance(path, list) else path
-        values = pd.Series(as_path(steps, times, f"the future {column}"), times)
+        values = pd.Series(as_path(steps, times, f"the future {key}"), times)
         for name in names:
-            if column_of(name) == column:
-                table[name] = _made(name, values)
+            if keys[name] == key:
+                table[name] = values if is_change(name) else made(name, values)
     return table

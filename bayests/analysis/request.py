@@ -9,7 +9,8 @@ import pandas as pd
 
 from bayests import datasets
 from bayests._display import count
-from bayests.analysis.regressors import Future, column_of, read_regressors
+from bayests.analysis.formulas import column_of, is_change, made
+from bayests.analysis.regressors import Future, read_regressors
 from bayests.data.account import describe, oddities
 from bayests.data.observations import name_of
 from bayests.data.reading import Layout, open_table
@@ -53,7 +54,7 @@ class Source:
     def read(self, models: Iterable[Model] = ()) -> Inputs:
         """Read the data. With no column named, a model of several series gets all that are left."""
         file = self.path or datasets.path(str(self.dataset))
-        table = open_table(file, self.layout, *self.columns[:1])
+        table = open_table(file, self.layout, *map(column_of, self.columns[:1]))
         X = read_regressors(table, self.regressors) if self.regressors else None
         series = self._columns(table, any(model._takes_several for model in models))
         if X is not None:  # Later rows hold the future of the regressors.
@@ -77,13 +78,19 @@ class Source:
 
     def _columns(self, table: Table, several: bool) -> pd.Series | pd.DataFrame:
         taken = [table.find(column_of(name)) for name in self.regressors]
-        chosen = [table.find(name) for name in self.columns]
+        chosen = [table.find(column_of(name)) for name in self.columns]
         if several and not chosen:
             chosen = [j for j in table.numeric if j not in taken] or table.numeric
         chosen = chosen or [table.default(taken if set(table.numeric) - set(taken) else ())]
-        if both := [table.names[j] for j in chosen if j in taken]:
+        same = [j for j, name in zip(taken, self.regressors, strict=True) if not is_change(name)]
+        if both := [table.names[j] for j in chosen if j in same]:
             raise InputError(f"{both[0]} cannot be both a series and a regressor.")
         frame = table.frame(chosen)
+        if self.columns:
+            frame = pd.concat(
+                [made(k, frame.iloc[:, j]) for j, k in enumerate(self.columns)], axis=1
+            )
+        frame = frame.iloc[int(any(map(is_change, [*self.columns, *self.regressors]))) :]
         return frame if frame.shape[1] > 1 else frame.iloc[:, 0]
 
 

@@ -14,6 +14,9 @@ from bayests.data.numbers import as_numbers
 from bayests.data.timeline import as_times, in_kind_of
 from bayests.errors import DataError, InputError, unknown
 
+SIZES = ("trials", "exposure")
+"""The columns that give the size of a count. They have arguments of their own."""
+
 
 @dataclass(frozen=True, eq=False)
 class Regressors:
@@ -56,18 +59,28 @@ class Regressors:
         ahead = rows - (len(self.values) - len(self.draws))
         return np.where(ahead[..., None, None] >= 0, self.draws[np.maximum(ahead, 0)], found)
 
-    def continued(self, X: Any, times: pd.Index, n: int, rng: Rng) -> "Regressors":
-        """Add the future rows: values, or ``n`` paths from each forecast that is given."""
+    def continued(
+        self, X: Any, times: pd.Index, n: int, rng: Rng, leads: Mapping[str, int]
+    ) -> "Regressors":
+        """Add the future rows: values, or ``n`` paths from each forecast that is given.
+
+        A column that enters only from its ``leads``-th lag on is not needed for that many steps.
+        """
         if not self.names:
             if X is not None:
                 raise InputError("X= was given, but this model has no regressors.")
             return self
-        if X is None:
+        sources, picks, columns = sources_of(X), {}, []
+        needed = {k: np.arange(len(times)) < len(times) - leads.get(k, 0) for k in self.names}
+        sources |= {k: pd.Series(0.0, times) for k in self.names if not needed[k].any()}
+        absent = [name for name in self.names if name not in sources]
+        for name in sorted({*SIZES} & {*absent}):
+            raise DataError(f"The forecast needs the {name} at {listing(times)}. Pass {name}=.")
+        if X is None and absent:
             raise DataError(
-                f"The forecast needs future values of {listing(self.names)} at {listing(times)}. "
+                f"The forecast needs future values of {listing(absent)} at {listing(times)}. "
                 "Pass them as X=."
             )
-        sources, picks, columns = _sources(X), {}, []
         for name in self.names:
             if name not in sources:
                 raise DataError(f"The future X: {unknown('column', name, sources)}")
@@ -75,7 +88,8 @@ class Regressors:
             if not isinstance(source, xr.DataArray):
                 table = as_table({name: source})
                 table = table.set_axis(in_kind_of(times, table.index, "X"))
-                columns.append(_column(table, name, times, True, "future ")[:, None])
+                values = _column(table, name, times, needed[name], "future ")
+                columns.append(np.nan_to_num(values)[:, None])
                 continue
             paths = _paths(source, name, times)
             # Shuffled, since two forecasts with one seed share their random numbers. The columns
@@ -116,14 +130,15 @@ def _column(table: pd.DataFrame, name: str, times: pd.Index, needed: Any, which:
         raise DataError(f"X has several rows in {listing(table.index[table.index.duplicated()])}.")
     values = as_numbers(table[name].reindex(times), f"the regressor {name}")
     if (absent := np.isnan(values) & needed).any():
+        kind = "argument" if name in SIZES else "regressor"
         raise DataError(
-            f"The {which}regressor {name} has no value at {listing(times[absent])}. "
-            "A regressor cannot be missing: supply those values."
+            f"The {which}{kind} {name} has no value at {listing(times[absent])}. "
+            "It cannot be missing: supply those values."
         )
     return values
 
 
-def _sources(X: Any) -> dict[str, Any]:
+def sources_of(X: Any) -> dict[str, Any]:
     """Give each column of the future X: a Series, or the DataArray of a forecast."""
 
     def draws_of(x: Any) -> Any:

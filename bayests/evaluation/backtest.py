@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bayests._files import PathLike
+from bayests.data.sizes import given_sizes
 from bayests.evaluation.plan import Models, Plan
 from bayests.evaluation.result import Backtest
 from bayests.tasks.pieces import Pieces, check_resumable
@@ -14,6 +15,8 @@ def backtest(
     y: Any,
     *,
     X: Any = None,
+    trials: Any = None,
+    exposure: Any = None,
     test: int | None = None,
     horizon: int | Sequence[int] = 1,
     refit_every: int = 50,
@@ -45,6 +48,8 @@ def backtest(
     X
         Regressors, for the models that have any. Their values after an origin are taken as known,
         so pass only what would have been: lag the rest.
+    trials, exposure
+        The sizes of counts, as for `Model.fit`.
     test
         How many rows at the end are held out; there is an origin before each. By default a
         quarter of the rows, and at most 250.
@@ -76,4 +81,5 @@ def backtest(
     """
     check_resumable(resume, seed)
     design = (test, horizon, refit_every, window, baseline, prob, risk, combine)
-    return Plan(models, y, X, *design, seed, sampling).run(executor, resume)
+    plan = Plan(models, y, X, *design, seed, sampling, given_sizes(trials, exposure))
+    return plan.run(executor, resume)

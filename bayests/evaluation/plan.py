@@ -11,8 +11,10 @@ from bayests._display import count, label
 from bayests._files import PathLike
 from bayests._limits import check_horizon
 from bayests._random import stream
+from bayests._spec import FrozenMap
 from bayests._typing import Bools
 from bayests.data.observations import Observations, names_of, on_calendar
+from bayests.data.sizes import check_taken, with_sizes
 from bayests.errors import (
     ConvergenceWarning,
     DataError,
@@ -58,6 +60,7 @@ class Plan:
         combine: str | Sequence[str] | None,
         seed: int | None,
         sampling: Mapping[str, Any],
+        sizes: Mapping[str, Any] = FrozenMap(),
     ) -> None:
         self.models = named(models)
         for key in sampling:
@@ -74,6 +77,13 @@ class Plan:
             naive if baseline is None else check_choice("baseline", baseline, self.models)
         )
 
+        counts = {model._counts: name for name, model in self.models.items()}
+        if len(counts) > 1:
+            raise InputError(
+                f"{counts[True]} gives counts a probability, and {counts[False]} gives a density. "
+                "Their scores cannot be compared."
+            )
+
         strict = (type(m).__name__ for m in self.models.values() if not m._takes_missing)
         self.series = on_calendar(as_compared(y, list(self.models.values())), next(strict, None))
         n = len(self.series)
@@ -83,11 +93,15 @@ class Plan:
         self._check_sizes(n)
         draws = self.settings.chains * self.settings.draws
         check_horizon(self.horizons[-1], draws, len(names_of(self.series)))
+        table = with_sizes(X, y, self.series, sizes)
         self._views = {
-            name: [(member, member._view(own, X)) for member, own in members(model, self.series)]
+            name: [
+                (member, member._view(own, table)) for member, own in members(model, self.series)
+            ]
             for name, model in self.models.items()
         }
         views = [data for pairs in self._views.values() for _, data in pairs]
+        check_taken(sizes, {k for data in views for k in data.regressors.names}, "each model")
         if X is not None and not any(data.regressors.names for data in views):
             raise InputError("X= was given, but none of the models has regressors.")
         self._scorable = {h: self._seen(h) for h in self.horizons}

@@ -11,7 +11,7 @@ from bayests._typing import Floats, Ints
 from bayests.evaluation import combining
 from bayests.evaluation.combining import Sketch
 from bayests.evaluation.refit import Columns, Scored
-from bayests.evaluation.scores import mean_distance, sample_scores
+from bayests.evaluation.scores import brier_scores, mean_distance, sample_scores
 
 _BATCH = 250  # mixtures whose draws are in memory at once
 
@@ -33,6 +33,7 @@ class Record:
         columns = {
             key: np.array([np.concatenate([p.columns[key] for p in own])[kept] for own in parts])
             for key in parts[0][0].columns
+            if all(key in own[0].columns for own in parts)
         }
         sketches = [
             Sketch(np.concatenate([p.sketch.values for p in own])[kept], own[0].sketch.shares)
@@ -61,6 +62,11 @@ class Record:
                 own[key], own["log_score_mcse"], weights
             )
         new |= self._sample_scores(weights, draws, probs, risks)
+        if "pit" in own:
+            new["pit"] = (weights * own["pit"]).sum(axis=1)
+        if "chance" in own:
+            chance = (weights * own["chance"]).sum(axis=1)
+            new |= brier_scores(chance, own["trials"][:, 0], new["actual"])
         columns = {key: np.vstack([values, new[key]]) for key, values in self.columns.items()}
         return replace(self, columns=columns)
 

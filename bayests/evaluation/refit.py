@@ -11,7 +11,7 @@ from bayests._random import stream
 from bayests._typing import Draws, Floats, Ints
 from bayests.data.observations import Observations
 from bayests.evaluation.combining import Sketch
-from bayests.evaluation.scores import log_scores, sample_scores
+from bayests.evaluation.scores import brier_scores, log_scores, randomised_pit, sample_scores
 from bayests.models.base import Model
 from bayests.results.ahead import predict_from
 from bayests.results.diagnostics import doubts
@@ -44,6 +44,7 @@ class Outlook(NamedTuple):
     log_densities: Floats  # (origin, draw), of the target
     log_jacobian: Floats  # (origin,)
     joint: Callable[[int, Floats], Floats] | None = None
+    chance: tuple[Floats, Floats] | None = None
 
     def split(self) -> list["Outlook"]:
         """Take several series apart."""
@@ -118,7 +119,8 @@ class Refit:
             actual = _at(data.values, origins + h)
             target = data.transform.target(actual, data.values[origins])
             densities = prediction.log_density(h, target), data.transform.log_jacobian(actual)
-            yield Outlook(h, actual, paths[:, h - 1], target, *densities, prediction.joint)
+            chance = None if prediction.chance is None else prediction.chance(h)
+            yield Outlook(h, actual, paths[:, h - 1], target, *densities, prediction.joint, chance)
 
     def score(self, outlook: Outlook, rows: Ints) -> Scored:
         """Score the forecasts of one series."""
@@ -128,6 +130,11 @@ class Refit:
             | log_scores(outlook.log_densities, outlook.log_jacobian)
             | sample_scores(ordered, outlook.actual, self.probs, self.risks)
         )
+        if self.model._counts:  # The jitter is the same for every model, so that mixtures can add.
+            jitter = stream(self.settings.seed, "pit", int(rows[0])).random(len(rows))
+            columns["pit"] = randomised_pit(ordered, outlook.actual, jitter)
+        if outlook.chance is not None:
+            columns |= brier_scores(*outlook.chance, outlook.actual)
         return Scored(outlook.horizon, rows, columns, Sketch.of(ordered))
 
 

@@ -101,8 +101,8 @@ class Backtest(Displayed):
         Parameters
         ----------
         score
-            ``"log_score"``, ``"crps"``, ``"pinball"``, ``"mae"``, ``"rmse"`` or ``"mape"``; or
-            for a joint forecast, ``"energy"``.
+            ``"log_score"``, ``"crps"``, ``"pinball"``, ``"mae"``, ``"rmse"`` or ``"mape"``; for
+            successes, ``"brier"``; or for a joint forecast, ``"energy"``.
 
         Returns
         -------
@@ -111,7 +111,7 @@ class Backtest(Displayed):
             standard error that allows for overlapping horizons, and a two-sided p-value that
             allows for the number of models.
         """
-        check_choice("score", score, self._SCORES)
+        check_choice("score", score, self._score_names)
         return self._stacked(
             {
                 h: self._ranked({score: self._mean(score, h)} | self._differences(score, h), score)
@@ -214,6 +214,25 @@ class Backtest(Displayed):
         from bayests.plots import scores
 
         return scores.weights(self.weights(method, horizon), method, ax)
+
+    def plot_calibration(self, horizon: int | None = None) -> "Figure":
+        """Draw how far each model's PIT, randomised for counts, is from uniform.
+
+        For successes, a second panel sets their share against the probability that was forecast.
+        """
+        from bayests.plots import scores
+
+        if "pit" not in (columns := self._records[self._horizon(horizon)].columns):
+            raise InputError("A joint forecast has no PIT. Choose a series, as in result[name].")
+        return scores.calibration(self._names, columns)
+
+    @property
+    def _score_names(self) -> tuple[str, ...]:
+        return self._SCORES + ("brier",) * ("brier" in self._records[self._horizons[0]].columns)
+
+    @property
+    def _counts(self) -> bool:
+        return any(isinstance(task, Refit) and task.model._counts for task in self._tasks.values())
 
     @property
     def _names(self) -> list[str]:
@@ -333,6 +352,9 @@ class Backtest(Displayed):
         """Say so if a model's widest intervals are clearly wrong: the best may still be bad."""
         prob = self.settings["prob"][-1]
         covered = self._covered(prob, horizon)[self._names.index(name)]
+        if self._counts:  # An interval of whole numbers always holds more than it claims.
+            pit = self._records[horizon].columns["pit"][self._names.index(name)]
+            covered = np.abs(pit - 0.5) <= prob / 2
         if not miscalibrated(covered, prob, horizon):
             return ""
         return (
@@ -362,7 +384,7 @@ class Backtest(Displayed):
 
     def _table(self, horizon: int) -> pd.DataFrame:
         record, failed = self._records[horizon], self._failed
-        columns: dict[str, Any] = {score: self._mean(score, horizon) for score in self._SCORES}
+        columns: dict[str, Any] = {score: self._mean(score, horizon) for score in self._score_names}
         columns |= self._intervals(horizon)
         columns |= self._differences("log_score", horizon)
         columns["log_score_mcse"] = record.columns["log_score_mcse"].mean(axis=1)
@@ -375,6 +397,8 @@ class Backtest(Displayed):
     def _describe(self) -> tuple[list[str], pd.DataFrame]:
         coverage = f"coverage_{percent(self.settings['prob'][-1])}"
         shown = ["log_score", "diff_baseline", "se_baseline", "crps", "mae", "mape", coverage]
+        if self._counts:  # Zeros leave no percentage error.
+            shown[-2:-1] = self._score_names[len(self._SCORES) :]
         return self.conclusion.splitlines(), self.table[shown]
 
 

@@ -51,6 +51,19 @@ def sample_scores(
     return scores | {f"floor_{percent(p)}": x for p, x in zip(risks, floors.T, strict=True)}
 
 
+def randomised_pit(ordered: Floats, actual: Floats, jitter: Floats) -> Floats:
+    """Spread the cdf of counts (origin, draw) over its jump at the outcome, to make it uniform."""
+    below, at = ((f(ordered, actual[:, None])).mean(axis=1) for f in (np.less, np.equal))
+    return below + jitter * at
+
+
+def brier_scores(chance: Floats, trials: Floats, successes: Floats) -> dict[str, Floats]:
+    """Give the squared error of the probability of success, averaged over each time's trials."""
+    share = successes / np.maximum(trials, 1)
+    brier = (share * (1 - chance) ** 2 + (1 - share) * chance**2) * (trials > 0)
+    return {"chance": chance, "trials": trials, "brier": brier}
+
+
 def _crps(ordered: Floats, actual: Floats) -> Floats:
     """Give E|X - y| - E|X - X'| / 2. In sorted draws, the second term is a weighted sum."""
     n = ordered.shape[1]

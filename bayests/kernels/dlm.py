@@ -1,6 +1,6 @@
 """A DLM built from components: from its parameters to its system, likelihood and Gibbs sweep.
 
-The first parameter is the sd of the observations. Each entry of G and W that depends on the others
+The first parameter gives V, as its square. Each entry of G and W that depends on the others
 is a row of a table: ``(ROW, COLUMN, FORM, FIRST, SECOND, DRIVER)``. With a and b the parameters at
 FIRST and SECOND, its FORM gives a, a^2, or a times the cosine or the sine of 2 pi / b. A DRIVER
 of 0 or more multiplies the entry by that state's F at the time before.
@@ -58,6 +58,15 @@ def fill_G(values: Floats, structure: Structure, F_before: Floats, G: Floats) ->
         G[entry] = structure.G_known[entry]
     for entry, term in enumerate(structure.G_terms):
         G[entry] = term_value(term, values) * (F_before[term[DRIVER]] if term[DRIVER] >= 0 else 1)
+
+
+@kernel
+def G_at_draws(draws: Floats, structure: Structure, F_before: Floats) -> Floats:
+    """Give the entries of G (draw, entry) for one step. F_before is (draw or 1, n)."""
+    G = np.empty((draws.shape[0], structure.G_known.size))
+    for s in range(draws.shape[0]):
+        fill_G(draws[s], structure, at(F_before, s), G[s])
+    return G
 
 
 @kernel

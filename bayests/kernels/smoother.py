@@ -180,15 +180,15 @@ def _add_by_G(
 
 @kernel
 def smoothed_moments(system: System, y: Floats, H: Floats) -> tuple[Floats, Floats]:
-    """Give the mean and variance (T, row) of each row of H times the state, given all of y."""
+    """Give the mean and variance (T, row) of H (T or 1, row, n) times the state, given all of y."""
     course = record(system, y, np.bool_(False))
     T, n, width = course.Z.shape
     work, u = np.zeros((3, n, width)), np.zeros(width)
     B = work[0]
-    mean, variance = np.empty((T, H.shape[0])), np.empty((T, H.shape[0]))
+    mean, variance = np.empty((T, H.shape[1])), np.empty((T, H.shape[1]))
     for t in range(T - 1, -1, -1):
-        for row in range(H.shape[0]):
-            total = project(H[row], 0.0, course.Z[t], u, width)  # h C h', and u = h Z
+        for row in range(H.shape[1]):
+            total = project(at(H, t)[row], 0.0, course.Z[t], u, width)  # h C h', and u = h Z
             for column in range(width):
                 pull = 0.0
                 for i in range(n):

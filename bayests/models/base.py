@@ -18,6 +18,7 @@ from bayests.data import observations
 from bayests.data.columns import as_columns
 from bayests.data.observations import Observations
 from bayests.data.regressors import Regressors, as_table
+from bayests.data.sizes import check_taken, given_sizes, with_sizes
 from bayests.data.timeline import plain_times
 from bayests.data.transforms import TransformLike, check_transform, transform_of
 from bayests.errors import ConvergenceWarning, InputError, check_count, unknown, warn
@@ -68,6 +69,8 @@ class Model(Spec, abc.ABC, abstract=True):
         y: Any,
         *,
         X: Any = None,
+        trials: Any = None,
+        exposure: Any = None,
         sampler: str = "auto",
         draws: int = 1000,
         tune: int = 1000,
@@ -87,6 +90,8 @@ class Model(Spec, abc.ABC, abstract=True):
             several series takes a DataFrame.
         X
             A DataFrame of regressors, for a model that has any. They are matched by date and name.
+        trials, exposure
+            For a model of counts, the size of each value: a number, a Series, or one for each row.
         sampler
             One of the model's `samplers`, or ``"auto"`` for the fastest.
         draws
@@ -117,16 +122,20 @@ class Model(Spec, abc.ABC, abstract=True):
             progress=progress,
             target_accept=target_accept,
         )
-        return self._vetted(self._fit(self._prepare(y, X), settings))
+        return self._vetted(self._fit(self._prepare(y, X, trials, exposure), settings))
 
-    def to_pymc(self, y: Any, *, X: Any = None) -> "pm.Model":
+    def to_pymc(
+        self, y: Any, *, X: Any = None, trials: Any = None, exposure: Any = None
+    ) -> "pm.Model":
         """Build the PyMC model: the priors, and the transformed series as the observed ``y``."""
-        data = self._prepare(y, X)
+        data = self._prepare(y, X, trials, exposure)
         return self._graph(data, self._parameters(data))
 
-    def from_idata(self, y: Any, idata: xr.DataTree, *, X: Any = None) -> Fit:
+    def from_idata(
+        self, y: Any, idata: xr.DataTree, *, X: Any = None, trials: Any = None, exposure: Any = None
+    ) -> Fit:
         """Make a fit from your own draws of the model that `to_pymc` gave for ``y``."""
-        data = self._prepare(y, X)
+        data = self._prepare(y, X, trials, exposure)
         parameters = self._parameters(data)
         samples = samples_from(idata, parameters, data.y[self._modelled(data)])
         chains, draws = (idata["posterior"].sizes[dim] for dim in ("chain", "draw"))
@@ -138,12 +147,14 @@ class Model(Spec, abc.ABC, abstract=True):
         y: Any,
         *,
         X: Any = None,
+        trials: Any = None,
+        exposure: Any = None,
         draws: int = 500,
         joint: bool = False,
         seed: int | None = None,
     ) -> PredictiveCheck:
         """Replicate the data from the priors, and compare. See `Fit.posterior_predictive`."""
-        data, n = self._prepare(y, X), check_count("draws", draws)
+        data, n = self._prepare(y, X, trials, exposure), check_count("draws", draws)
         rng = stream(resolve_seed(seed), "prior")
         drawn = self._parameters(data).draw(n, rng)
         return predictive_check(self, data, drawn, "prior", joint, rng)
@@ -200,12 +211,22 @@ class Model(Spec, abc.ABC, abstract=True):
         """Name the columns of X that the model needs, given those that the user offers."""
         return ()
 
+    @property
+    def _leads(self) -> dict[str, int]:
+        """The shortest lag at which each regressor enters, if that is above 0."""
+        return {}
+
     def _notes(self, data: Observations) -> list[str]:
         """Say what was done with the data that a reader of the results should know."""
         return []
 
     def _check(self, data: Observations) -> None:
         """Refuse data that this model in particular cannot fit."""
+
+    @property
+    def _counts(self) -> bool:
+        """Whether the values are whole numbers, scored by their mass. Paths are then integers."""
+        return False
 
     @property
     def _baseline_rank(self) -> int:
@@ -222,11 +243,15 @@ class Model(Spec, abc.ABC, abstract=True):
             raise InputError(unknown(what, sampler, ["auto", *self.samplers]))
         return sampler
 
-    def _prepare(self, y: Any, X: Any = None) -> Observations:
+    def _prepare(
+        self, y: Any, X: Any = None, trials: Any = None, exposure: Any = None
+    ) -> Observations:
         strict = None if self._takes_missing else type(self).__name__
         read = as_columns if self._takes_several else observations.as_series
         series = observations.on_calendar(read(y), strict)
-        data = self._view(series, X)
+        sizes = given_sizes(trials, exposure)
+        data = self._view(series, with_sizes(X, y, series, sizes))
+        check_taken(sizes, data.regressors.names, f"this {type(self).__name__}")
         if X is not None and not data.regressors.names:
             raise InputError(f"X= was given, but this {type(self).__name__} has no regressors.")
         self._check_training(data)
@@ -272,7 +297,8 @@ class Model(Spec, abc.ABC, abstract=True):
         size = sum(math.prod(entry.default.shape) for entry in parameters.drawn.values())
         shape = {"draws": settings.chains * settings.draws, "parameters": size}
         check_numbers("the posterior", shape, "Lower draws or chains, or use a smaller model.")
-        samples = self._sample(data, parameters, settings) if parameters.drawn else Samples({}, {})
+        unknowns = parameters.drawn or parameters.states
+        samples = self._sample(data, parameters, settings) if unknowns else Samples({}, {})
         return self._assemble(data, parameters, samples, settings.record())
 
     def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
@@ -280,7 +306,9 @@ class Model(Spec, abc.ABC, abstract=True):
             return metropolis.sample(self._likelihood(data), parameters.layout(), settings)
         from bayests.samplers import nuts
 
-        return nuts.sample(self._graph(data, parameters), parameters.layout(), settings)
+        graph, states = self._graph(data, parameters), tuple(parameters.states)
+        samples = nuts.sample(graph, parameters.layout(), settings, states)
+        return Samples({**samples.posterior, **samples.latent}, samples.stats)
 
     def _assemble(
         self, data: Observations, parameters: Parameters, samples: Samples, record: dict[str, Any]

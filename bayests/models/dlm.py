@@ -7,9 +7,7 @@ F, G and W are block diagonal, with a block for each component. The states are i
 the Kalman filter, and so are missing values.
 """
 
-import dataclasses
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,12 +18,10 @@ from bayests.data.observations import Observations
 from bayests.errors import DataError, InputError
 from bayests.kernels import dlm
 from bayests.kernels.dlm_draws import Outlook, look_ahead
-from bayests.kernels.smoother import replicate
-from bayests.models.base import Model
-from bayests.models.components.assembly import Assembly
-from bayests.models.components.base import Training, as_sum
+from bayests.kernels.smoother import draw_states, replicate
+from bayests.models.components.base import Training
+from bayests.models.components.model import ComponentModel, StateSampler, vectors
 from bayests.models.dlm_fit import DLMFit
-from bayests.models.dlm_states import state_draws, vectors
 from bayests.models.identification import check_identified, diffuse_times
 from bayests.models.maximum_likelihood import MaximumLikelihood, maximise
 from bayests.models.parameters import NON_NEGATIVE, Default, Range
@@ -36,7 +32,7 @@ from bayests.samplers.target import Likelihood
 
 
 @dataclass(frozen=True, repr=False)
-class DLM(Model):
+class DLM(ComponentModel):
     """A dynamic linear model with unknown variances, added up from components.
 
     Its parameters are ``sigma_obs`` and those of the components. Its fit is a `DLMFit`.
@@ -49,21 +45,13 @@ class DLM(Model):
         See `Model`.
     """
 
-    components: Any
-
     _result = DLMFit
 
     def __post_init__(self) -> None:
-        self._set("components", as_sum(self.components))
-        if "sigma_obs" in self._assembly.ranges:
-            raise InputError("sigma_obs is the observations' own. Give that component a name=.")
         super().__post_init__()
         noises = [name for name in self._ranges() if name.startswith(("sigma_", "cov_"))]
         if not any(np.any(np.array(self.priors.get(name, 1))) for name in noises):
             raise InputError(f"{', '.join(noises)} cannot all be 0: the model needs some noise.")
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def maximum_likelihood(self, y: Any, *, X: Any = None) -> MaximumLikelihood:
         """Estimate the parameters that are not fixed, with standard errors, for comparison.
@@ -73,23 +61,8 @@ class DLM(Model):
         data = self._prepare(y, X)
         return maximise(self._likelihood(data), self._parameters(data))
 
-    @cached_property
-    def _assembly(self) -> Assembly:
-        return Assembly(self.components)
-
-    def _structure(self, data: Observations) -> dlm.Structure:
-        return self._assembly.structure(data, leading=1)
-
-    def _ranges(self) -> dict[str, Range]:
-        return {"sigma_obs": NON_NEGATIVE, **self._assembly.ranges}
-
-    def _regressors(self, offered: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(column.name for column in self._assembly.columns.values()))
-
-    def _view(self, series: Any, X: Any = None) -> Observations:
-        data = super()._view(series, X)
-        self._assembly.design(data)
-        return data
+    def _own_ranges(self) -> dict[str, Range]:
+        return {"sigma_obs": NON_NEGATIVE}
 
     def _check(self, data: Observations) -> None:
         for part in self._assembly.parts.values():
@@ -104,11 +77,6 @@ class DLM(Model):
         parameters = self._parameters(data)
         system = dlm.system_of(parameters.layout().guess, structure)
         check_identified(system, structure.y, self._assembly.owner, bool(parameters.drawn))
-
-    def _notes(self, data: Observations) -> list[str]:
-        if not (lag := self._assembly.longest_lag):
-            return []
-        return [f"The likelihood leaves out {count(lag, 'row')} at the start, for lack of lags."]
 
     def _defaults(self, data: Observations) -> dict[str, Default]:
         training = _training(data)
@@ -134,10 +102,9 @@ class DLM(Model):
 
         observe(self._structure(data), list(variables.values()))
 
-    def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:
-        H = np.array(list(self._assembly.reported.values()))
-        paths = state_draws(self._structure(data), vectors(draws), rng, lambda x: H @ x.T)
-        return dict(zip(self._assembly.reported, paths, strict=True))
+    def _state_sampler(self, data: Observations, values: Floats) -> StateSampler:
+        structure = self._structure(data)
+        return lambda rng: lambda x: draw_states(dlm.system_of(x, structure), structure.y, rng)
 
     def _replicate(self, data: Observations, draws: Draws, n: int, rng: Rng) -> Floats:
         structure = self._structure(data)
@@ -176,4 +143,5 @@ class DLM(Model):
 
 def _training(data: Observations) -> Training:
     observed = data.y[~np.isnan(data.y)]
-    return Training(data.y, float(np.sqrt(np.mean(np.diff(observed) ** 2))))
+    step = float(np.sqrt(np.mean(np.diff(observed) ** 2)))
+    return Training(data.y, step, step)

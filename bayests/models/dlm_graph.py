@@ -1,22 +1,35 @@
 """The tables of `kernels.dlm`, read as a PyTensor graph. Imports PyMC."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 
 from bayests._typing import Ints
 from bayests.distributions import DynamicLinear
-from bayests.kernels import dlm
+from bayests.distributions.ops import log_terms_op
+from bayests.kernels import dlm, evolution
 from bayests.kernels.dlm import COLUMN, DRIVER, FIRST, FORM, ROW, SECOND, Structure
 
+_EVOLVED = log_terms_op(evolution.evolved, evolution.pullback, differentiable=2, ndim=2)
 
-def observe(structure: Structure, parameters: list[Any]) -> None:
-    """Add the observed ``y`` to the current model."""
+
+class Symbolic(NamedTuple):
+    """The parts of a system that depend on the parameters."""
+
+    values: list[Any]  # the parameter vector
+    G: Any  # (n, n), or (T, n, n) if a regressor drives it
+    W: Any
+    C: Any
+
+
+def symbolic(structure: Structure, parameters: list[Any]) -> Symbolic:
+    """Read the tables, as `kernels.dlm.system_of` does."""
     values = [x[i] for x in parameters for i in np.ndindex(*x.shape.eval(mode="FAST_COMPILE"))]
     n, terms = structure.m.size, structure.G_terms
-    pattern, G = np.zeros((n, n), bool), np.zeros((n, n))
-    pattern[*structure.G_at], G[*structure.G_at] = True, structure.G_known
+    G: Any = np.zeros((n, n))
+    G[*structure.G_at] = structure.G_known
     constant = G = _filled(G, terms[terms[:, DRIVER] < 0], values)
     for term in terms[terms[:, DRIVER] >= 0]:
         driver = np.concatenate([[0.0], structure.F[:-1, 0, term[DRIVER]]])
@@ -27,6 +40,14 @@ def observe(structure: Structure, parameters: list[Any]) -> None:
     for first, size in structure.stationary:
         block = np.s_[first : first + size, first : first + size]
         C = pt.as_tensor(C)[block].set(_stationary(constant[block], W[block], size))
+    return Symbolic(values, G, W, C)
+
+
+def observe(structure: Structure, parameters: list[Any]) -> None:
+    """Add a DLM's observed ``y`` to the current model."""
+    (values, G, W, C), n = symbolic(structure, parameters), structure.m.size
+    pattern = np.zeros((n, n), bool)
+    pattern[*structure.G_at] = True
     DynamicLinear(
         "y",
         F=structure.F[:, 0] if len(structure.F) > 1 else structure.F[0, 0],
@@ -40,6 +61,28 @@ def observe(structure: Structure, parameters: list[Any]) -> None:
         observed=structure.y[:, 0],
         dims="time",
     )
+
+
+def non_centred(structure: Structure, parameters: list[Any]) -> Any:
+    """Add standard normal shocks to the current model, and give the states (T, n) they make."""
+    (values, G, W, C), T, n = symbolic(structure, parameters), len(structure.y), structure.m.size
+    first_root = pt.as_tensor(np.sqrt(structure.C))
+    for first, size in structure.stationary:
+        block = np.s_[first : first + size, first : first + size]
+        first_root = first_root[block].set(pt.linalg.cholesky(C[block]))
+    shocks = pt.zeros((T, n))[0].set(structure.m + first_root @ pm.Normal("start", shape=n))
+
+    terms = structure.W_terms
+    if (noisy := np.unique(terms[:, ROW])).size:
+        scales, full = terms[terms[:, FORM] == dlm.SQUARE], terms[terms[:, FORM] == dlm.PLAIN]
+        scales[:, FORM] = dlm.PLAIN
+        root = pt.as_tensor(_filled(np.zeros((n, n)), scales, values))
+        if len(full):
+            block = np.ix_(*[np.unique(full[:, ROW])] * 2)
+            root = root[block].set(pt.linalg.cholesky(W[block]))
+        shocks = shocks[1:].set(pm.Normal("shocks", shape=(T - 1, noisy.size)) @ root[:, noisy].T)
+    entries = pt.as_tensor(G).reshape((-1, n, n))[:, structure.G_at[0], structure.G_at[1]]
+    return pt.specify_shape(_EVOLVED(shocks, entries, structure.G_at), (T, n))
 
 
 def _filled(matrix: Any, terms: Ints, values: list[Any]) -> Any:

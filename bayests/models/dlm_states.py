@@ -1,40 +1,12 @@
-"""A DLM's states at each posterior draw."""
+"""The moments of a DLM's states, mixed over the posterior."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from bayests._limits import check_paths
-from bayests._typing import Draws, Floats, Rng
+from bayests._typing import Floats
 from bayests.kernels import kalman
 from bayests.kernels.dlm import Structure, system_of
-from bayests.kernels.smoother import draw_states
-from bayests.samplers.blocks import in_blocks
-
-
-def vectors(draws: Draws) -> Floats:
-    """Lay the parameters end to end, as (draw, parameter)."""
-    return np.hstack([values.reshape(len(values), -1) for values in draws.values()])
-
-
-def state_draws(
-    structure: Structure, values: Floats, rng: Rng, keep: Callable[[Floats], Floats]
-) -> Floats:
-    """Draw the states (T, n) at each draw, and keep rows (row, ...) of them: (row, draw, ...).
-
-    The whole state vector is never held for more than one draw, since it can be long.
-    """
-    rows, *shape = keep(np.zeros((len(structure.y), structure.m.size))).shape
-    check_paths(len(values), len(structure.y), rows)
-    out = np.empty((rows, len(values), *shape))
-
-    def work(block: slice, own: Rng) -> None:
-        for s in range(block.start, block.stop):
-            out[:, s] = keep(draw_states(system_of(values[s], structure), structure.y, own))
-
-    in_blocks(len(values), rng, work)
-    return out
 
 
 def mixed_moments(

@@ -7,7 +7,7 @@ import xarray as xr
 
 from bayests._typing import Floats
 from bayests.errors import InputError
-from bayests.models.parameters import Parameters
+from bayests.models.parameters import REAL, Parameters
 from bayests.samplers.settings import Samples
 
 
@@ -25,12 +25,15 @@ def samples_from(idata: Any, parameters: Parameters, observed: Floats) -> Sample
     for name in parameters.own.keys() - parameters.drawn.keys():
         if name in drawn:
             raise InputError(f"idata has draws of {name}, which this model fixes.")
-    for name, (_, (lower, upper), default) in parameters.drawn.items():
+    wanted = {k: (entry.limits, entry.default.shape) for k, entry in parameters.drawn.items()}
+    for name, coords in parameters.states.items():
+        wanted[name] = (REAL.limits, tuple(map(len, coords.values())))
+    for name, ((lower, upper), shape) in wanted.items():
         if name not in drawn:
             raise InputError(f"idata has no draws of {name}. Sample model.to_pymc(y).")
         values = np.array(drawn[name].transpose("chain", "draw", ...), dtype=float)
-        if values.shape[2:] != default.shape:
-            raise InputError(f"A draw of {name} has shape {values.shape[2:]}, not {default.shape}.")
+        if values.shape[2:] != shape:
+            raise InputError(f"A draw of {name} has shape {values.shape[2:]}, not {shape}.")
         if not (np.isfinite(values) & (values >= lower) & (values <= upper)).all():
             raise InputError(f"idata has draws of {name} outside its range, {(lower, upper)}.")
         posterior[name] = values

@@ -16,8 +16,10 @@ def sampled_groups(
     labels: dict[str, list[object]] = {}
     variables = {}
     for name, values in samples.posterior.items():
-        coords = parameters.entries[name].default.coords
+        state = parameters.states.get(name)
+        coords = parameters.entries[name].default.coords if state is None else state
         attrs = {"part_of": wholes[name]} if name in wholes else {}
+        attrs |= {} if state is None else {"role": "state"}
         variables[name] = ([*axes, *coords], values, attrs)
         labels |= {dim: list(entries) for dim, entries in coords.items()}
     groups = {

@@ -130,6 +130,8 @@ class Parameters:
     """The slopes of each intercept that has an `Anchored` prior."""
     region: Region | None = None
     """The free parameters that linear constraints bind together."""
+    states: Mapping[str, Mapping[str, Sequence[Any]]] = field(default_factory=dict)
+    """The labelled dimensions of any hidden states that are drawn, and kept, with them."""
 
     @classmethod
     def resolve(
@@ -205,7 +207,7 @@ class Parameters:
         if self.region is not None:
             for member, column in zip(self.region.members, self.region.draw(n, rng).T, strict=True):
                 draws[member.name].reshape(n, -1)[:, member.position] = column
-        return {name: draws[name] for name in self.own}
+        return {name: draws[name] for name in self.own} or {"none": np.zeros(n)}  # to carry n
 
     def layout(self) -> Layout:
         """Lay the variables end to end."""
@@ -244,7 +246,7 @@ class Parameters:
             for name in self.in_order
             if isinstance((entry := self.own[name]).prior, JointPrior)
         ]
-        priors, guess_vector = np.array(rows), np.array(guesses, float)
+        priors, guess_vector = np.array(rows).reshape(-1, 8), np.array(guesses, float)
         for name, slopes in self.anchored.items():
             size = math.prod(self.own[slopes].default.shape)
             priors[starts[name], [table.B, table.C]] = starts[slopes], size

@@ -1,5 +1,6 @@
 """Figures of a backtest."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,4 +51,30 @@ def across(gains: pd.DataFrame, baseline: str) -> Figure:
     ax.set_yticks(range(gains.shape[1]), [text(name) for name in gains])
     ax.set_ylim(gains.shape[1] - 0.5, -0.5)
     ax.set_xlabel(f"gain in log score on {text(baseline)}; a dot is a series, a bar the median")
+    return figure
+
+
+def calibration(names: Sequence[str], columns: Mapping[str, np.ndarray]) -> Figure:
+    """Draw the ECDF of each model's PIT less the uniform's, and for successes their reliability."""
+    figure, axes = panels(1, 1 + ("chance" in columns))
+    ax, grid, n = axes[0, 0], np.linspace(0, 1, 101), columns["pit"].shape[1]
+    gaps = [np.sort(pit).searchsorted(grid, side="right") / n - grid for pit in columns["pit"]]
+    lines = [ax.plot(grid, gap, linewidth=1.2)[0] for gap in gaps]
+    band = 1.96 * np.sqrt(grid * (1 - grid) / n)
+    chance = ax.fill_between(grid, -band, band, color=ink(), alpha=0.1, linewidth=0)
+    ax.set(xlabel="PIT", ylabel="share below, less that expected")
+    for ax in axes[0, 1:]:
+        for k, p in enumerate(columns["chance"]):
+            groups = np.array_split(p.argsort(kind="stable"), min(max(n // 40, 3), 10))
+            sums = [columns["trials"][k], p * columns["trials"][k], columns["actual"][k]]
+            trials, expected, seen = np.array([[x[g].sum() for g in groups] for x in sums])
+            x, y = (total[trials > 0] / trials[trials > 0] for total in (expected, seen))
+            error = 1.96 * np.sqrt(x * (1 - x) / trials[trials > 0])
+            ax.errorbar(x, y, error, fmt="o-", markersize=4, linewidth=1, elinewidth=0.5)
+        middle = float(columns["chance"].mean())
+        ax.axline((middle, middle), slope=1, color=ink(), linewidth=0.8, linestyle="--")
+        ax.set(xlabel="forecast probability", ylabel="share of successes")
+    labels = [*map(text, names), "95% by chance, pointwise"]
+    style = {"frameon": False, "fontsize": "small", "ncols": min(len(labels), 4)}
+    figure.legend([*lines, chance], labels, loc="outside upper center", **style)
     return figure

@@ -18,6 +18,7 @@ from bayests.evaluation.joint import JointBacktest
 from bayests.evaluation.result import Backtest
 from bayests.evaluation.scores import percent
 from bayests.evaluation.separately import Separately
+from bayests.models.glm import DynamicGLMFit
 from bayests.results.fit import Fit
 from bayests.results.forecast import Forecast
 from bayests.results.var_answers import ByShock, Causality
@@ -27,6 +28,7 @@ from bayests.results.volatility import VolatilityFit
 _HEADINGS = {
     "log_score": "log score",
     "crps": "CRPS",
+    "brier": "Brier",
     "mae": "MAE",
     "rmse": "RMSE",
     "mape": "MAPE %",
@@ -175,7 +177,8 @@ def _scores(result: Backtest, horizon: int) -> list[dict[str, Any]]:
     for name in map(percent, result.settings["prob"]):
         intervals[f"{name}% covers"] = table[f"coverage_{name}"].map("{:.0%}".format)
         intervals[f"{name}% width"] = table[f"width_{name}"]
-    others = table[["crps", "pinball", "mae", "rmse", "mape"]].assign(**intervals)
+    shown = [name for name in result._score_names[1:] if name != "mape" or not result._counts]
+    others = table[shown].assign(**intervals)
     return [_table(_ranking(table)), _table(others)]
 
 
@@ -194,7 +197,8 @@ def _comparison(result: Backtest) -> dict[str, Any]:
             "title": f"{count(h, 'step')} ahead",
             "tables": _scores(result, h) + ([_by_series(joint, h)] if joint else []),
             "plot": _image(result.plot(h)) if len(result._names) > 1 else None,
-            "risks": {} if joint else _risks(result, h),
+            "calibration": result._counts and _image(result.plot_calibration(h)),
+            "risks": {} if joint or result._counts else _risks(result, h),
         }
         for h in result._horizons
     ]
@@ -270,6 +274,7 @@ def _model(name: str, fit: Fit) -> dict[str, Any]:
         "summary": _table(summary.drop(columns="median")[:_MOST_ROWS]) if len(summary) else None,
         "more": max(len(summary) - _MOST_ROWS, 0),
         "volatility": volatility,
+        "expected": _image(fit.plot_expected()) if isinstance(fit, DynamicGLMFit) else None,
         "states": _image(fit.plot_states()) if not volatility and fit.states(draws=1) else None,
         "traces": _image(fit.plot_trace()) if len(summary) else None,
         "residuals": _image(residuals.plot()),

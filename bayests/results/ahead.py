@@ -9,6 +9,9 @@ from bayests.data.observations import Observations
 from bayests.errors import warn
 from bayests.results.prediction import Prediction, Predictor
 
+LARGEST_COUNT = 2**61
+"""Stands for infinity in a path of integers."""
+
 
 def predict_from(
     model: Predictor, data: Observations, draws: Draws, rows: Ints, horizon: int, rng: Rng
@@ -38,7 +41,8 @@ def paths_from(
 def warn_if_exploded(paths: Floats, data: Observations) -> None:
     """Say so if any of the paths (draw, step) has left the numbers or the transform's range."""
     positive = np.array([part.power is not None for part in data.transform.columns])
-    lost = (~np.isfinite(paths) | ((paths == 0) & positive)).reshape(*paths.shape[:2], -1).any(-1)
+    endless = paths >= LARGEST_COUNT if paths.dtype.kind == "i" else ~np.isfinite(paths)
+    lost = (endless | ((paths == 0) & positive)).reshape(*paths.shape[:2], -1).any(-1)
     if lost.any():
         warn(
             f"{lost.any(axis=1).mean():.1%} of the forecast paths reach infinity, or zero under "

@@ -16,6 +16,7 @@ from bayests._random import stream
 from bayests._spec import FrozenMap
 from bayests._typing import Draws, Floats, Rng
 from bayests.data.observations import Observations, names_of
+from bayests.data.sizes import check_taken, given_sizes, with_future_sizes
 from bayests.data.timeline import future_times
 from bayests.data.transforms import transform_of
 from bayests.errors import InputError, StorageError, check_choice, check_count
@@ -119,7 +120,14 @@ class Fit(Displayed):
         return xr.Dataset({k: (list(coords), v.reshape(shape)) for k, v in paths.items()}, coords)
 
     def forecast(
-        self, horizon: int, *, X: Any = None, seed: int | None = None, index: Any = None
+        self,
+        horizon: int,
+        *,
+        X: Any = None,
+        trials: Any = None,
+        exposure: Any = None,
+        seed: int | None = None,
+        index: Any = None,
     ) -> Forecast:
         """Simulate one path of the next ``horizon`` steps for each posterior draw.
 
@@ -130,6 +138,8 @@ class Fit(Displayed):
         X
             The future regressors, by date and name: a DataFrame, or a dict whose values are Series
             or other forecasts. The uncertainty of a forecast is carried into this one.
+        trials, exposure
+            For a model of counts, their future sizes: a number, a Series, or one for each step.
         seed
             The seed of the paths.
         index
@@ -137,7 +147,7 @@ class Fit(Displayed):
             calendar is continued.
         """
         horizon = check_count("horizon", horizon)
-        data, times = self._ahead(horizon, X, seed, index)
+        data, times = self._ahead(horizon, X, seed, index, given_sizes(trials, exposure))
         rng = self._rng(seed, "forecast")
         paths = paths_from(self.model, data, self._draws(), len(data.values) - 1, horizon, rng)
         warn_if_exploded(paths, data)
@@ -192,13 +202,21 @@ class Fit(Displayed):
         storage.write_tree(self.idata, path)
 
     def _ahead(
-        self, horizon: int, X: Any, seed: int | None, index: Any
+        self,
+        horizon: int,
+        X: Any,
+        seed: int | None,
+        index: Any,
+        sizes: Mapping[str, Any] = FrozenMap(),
     ) -> tuple[Observations, pd.Index]:
         """Give the data with the regressors of the steps ahead, and the labels of those steps."""
         check_horizon(horizon, math.prod(self._shape), len(self._data.names))
         times = future_times(self._data.series.index, horizon, index)
-        rng = self._rng(seed, "regressors")
-        regressors = self._data.regressors.continued(X, times, math.prod(self._shape), rng)
+        rng, names = self._rng(seed, "regressors"), self._data.regressors.names
+        check_taken(sizes, names, "this fit")
+        X = with_future_sizes(X, times, sizes)
+        n, leads = math.prod(self._shape), self.model._leads
+        regressors = self._data.regressors.continued(X, times, n, rng, leads)
         return dataclasses.replace(self._data, regressors=regressors), times
 
     @property
@@ -234,6 +252,9 @@ class Fit(Displayed):
                 draws[name] = joined(self.idata["posterior"][name])
             else:
                 draws[name] = np.full((n, *np.shape(prior)), prior)
+        for key, variable in self.idata["posterior"].data_vars.items():
+            if variable.attrs.get("role") == "state":
+                draws[str(key)] = joined(variable)
         latent = self.idata["latent"].data_vars if "latent" in self.idata.children else {}
         return draws | {str(name): joined(variable) for name, variable in latent.items()}
 

@@ -60,6 +60,9 @@ class Prediction(NamedTuple):
     """``joint(h, targets)``: for several series, the log density (origin, draw) of all the targets
     that are not NaN."""
 
+    chance: Callable[[int], tuple[Floats, Floats]] | None = None
+    """``chance(h)``: for successes, the probability (origin,) of one, and the number of trials."""
+
     def log_density(self, horizon: int, targets: Floats) -> Floats:
         """Evaluate the log density (origin, draw) of the targets at any horizon."""
         if horizon == 1:

@@ -18,8 +18,12 @@ def interval(prob: float) -> tuple[float, float]:
 def sorted_quantiles(ordered: Floats, levels: Sequence[float] | Floats) -> Floats:
     """Give quantiles (..., level) of draws sorted along the last axis.
 
-    They are NumPy's, except that next to an infinite draw they are infinite, not NaN.
+    They are NumPy's, except that next to an infinite draw they are infinite, not NaN, and that
+    those of counts are counts.
     """
+    if ordered.dtype.kind == "i":
+        rank = np.ceil(np.round(np.asarray(levels) * ordered.shape[-1], 6)).astype(int)
+        return ordered[..., np.maximum(rank, 1) - 1]
     position = np.asarray(levels) * (ordered.shape[-1] - 1)
     low, high = (ordered[..., f(position).astype(int)] for f in (np.floor, np.ceil))
     with np.errstate(invalid="ignore", over="ignore"):

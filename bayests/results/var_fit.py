@@ -50,12 +50,13 @@ class VARFit(StructuralFit):
         seed: int | None = None,
         index: Any = None,
         given: Any = None,
+        **others: Any,
     ) -> Forecast:
         """Simulate joint paths of all the series, perhaps given the future of some.
 
         Parameters
         ----------
-        horizon, X, seed, index
+        horizon, X, seed, index, **others
             See `Fit.forecast`.
         given
             Future values in the units of the input: a DataFrame by date, or a dict whose values
@@ -64,8 +65,8 @@ class VARFit(StructuralFit):
         """
         start, rows = var_paths.ragged_from(self._data), len(self._data.values)
         if given is None and not (self._data.lost and start < rows):
-            return super().forecast(horizon, X=X, seed=seed, index=index)
-        data, times = self._ahead(check_count("horizon", horizon), X, seed, index)
+            return super().forecast(horizon, X=X, seed=seed, index=index, **others)
+        data, times = self._ahead(check_count("horizon", horizon), X, seed, index, others)
         longer = var_paths.with_conditions(data, {} if given is None else given, times)
         rng = self._rng(seed, "forecast")
         paths = var_paths.completed(self.model, longer, self._draws(), start, rng)[

@@ -5,12 +5,15 @@ sampling. The chains then run in lengthening stages, and after each the proposal
 their draws. The kept draws come from moves that no longer change.
 """
 
+from typing import Any
+
 import numpy as np
 
 from bayests._typing import Floats, Rng
 from bayests.errors import InputError
 from bayests.kernels import metropolis as compiled
 from bayests.kernels.compiler import pointer
+from bayests.kernels.coordinates import Space, constrain
 from bayests.kernels.metropolis import Moves, Trace
 from bayests.samplers.chains import Chains
 from bayests.samplers.settings import Samples, Settings
@@ -23,15 +26,17 @@ _FITTING = (0.25,)
 
 def sample(likelihood: Likelihood, layout: Layout, settings: Settings) -> Samples:
     """Run ``"metropolis"`` or ``"gibbs"``, as the settings say."""
+    layout = layout.followed_by(likelihood.latent.shapes if likelihood.latent else {})
     with Chains(settings) as chains:
         run = _Run(likelihood, layout, chains, gibbs=settings.sampler == "gibbs")
         traces = run.advance(run.warm_up(settings.tune), settings.draws, settings.thin)
     stats = np.stack([trace.stats for trace in traces])
     tried = stats[..., compiled.INDEPENDENT_TRIED] + stats[..., compiled.LOCAL_TRIED]
     accepted = stats[..., compiled.INDEPENDENT_ACCEPTED] + stats[..., compiled.LOCAL_ACCEPTED]
+    rates = {"acceptance_rate": accepted / tried} if layout.spread.size else {}
     return Samples(
         layout.split(np.stack([trace.values for trace in traces])),
-        {"lp": stats[..., compiled.LP].copy(), "acceptance_rate": accepted / tried},
+        {"lp": stats[..., compiled.LP].copy(), **rates},
     )
 
 
@@ -40,21 +45,25 @@ class _Run:
 
     def __init__(self, likelihood: Likelihood, layout: Layout, chains: Chains, gibbs: bool) -> None:
         self.layout, self.chains = layout.for_metropolis(), chains
-        self.data, self.gibbs = likelihood.data, gibbs
-        self.log_likelihood = pointer(likelihood.log_likelihood, layout.guess, self.data)
-        sweep = likelihood.sweep if gibbs else compiled.no_sweep
-        self.sweep = pointer(sweep, layout.guess, layout.space.priors, self.data, chains.rngs[0])
-        self.positions = [(self._start(layout, rng), layout.guess.copy()) for rng in chains.rngs]
+        self.likelihood, self.gibbs = likelihood, gibbs
+        data, sweep = self._data_at(layout.guess), likelihood.sweep if gibbs else compiled.no_sweep
+        self.log_likelihood = pointer(likelihood.log_likelihood, layout.guess, data)
+        self.sweep = pointer(sweep, layout.guess, layout.space.priors, data, chains.rngs[0])
+        self.positions = [self._start(layout, rng) for rng in chains.rngs]
 
-    def _start(self, given: Layout, rng: Rng) -> Floats:
+    def _data_at(self, values: Floats) -> Any:
+        latent = self.likelihood.latent
+        return self.likelihood.data if latent is None else latent.start(values)
+
+    def _start(self, given: Layout, rng: Rng) -> tuple[Any, Space, Floats, Floats]:
+        """Give a chain's own arguments of the kernels: its data, the space, z and the values."""
         for _ in range(100):
-            z, values = given.start(rng), given.guess.copy()
+            z, values, space = given.start(rng), given.guess.copy(), self.layout.space
             z = z if given is self.layout else given.moved(z, self.layout)
-            density = compiled.log_posterior(
-                self.log_likelihood, self.data, self.layout.space, z, values
-            )
-            if density > -np.inf:
-                return z
+            if constrain(z, space, values) > -np.inf:
+                position = (self._data_at(values), space, z, values)
+                if compiled.log_posterior(self.log_likelihood, *position) > -np.inf:
+                    return position
         raise InputError(
             "The posterior density is zero at every starting point tried. Check that the priors "
             "and the fixed values suit the scale of the data."
@@ -62,37 +71,45 @@ class _Run:
 
     def warm_up(self, tune: int) -> Moves:
         spread, sweeps = self.layout.spread, int(self.gibbs)
-        points, root = np.array([z for z, _ in self.positions]), np.diag(spread)
+        points, root = np.array([z for _, _, z, _ in self.positions]), np.diag(spread)
         exploring = [int(share * tune) for share in _EXPLORING]
         for stage, length in enumerate(filter(None, exploring)):
             draws = self.explore(root, length)[:, 0 if stage else length // 2 :]
-            points = draws.reshape(-1, spread.size)
-            within = draws - draws.mean(axis=1, keepdims=True)
-            root = covariance_root(within.reshape(points.shape), spread)
+            points = np.vstack(list(draws))
+            root = covariance_root(np.vstack([z - z.mean(axis=0) for z in draws]), spread)
+            self.adapt(points)
 
         moves = tune_moves(points, spread, 0.6, sweeps)
         fitting = [int(share * tune) for share in _FITTING]
-        for length in filter(None, [*fitting, tune - sum(exploring) - sum(fitting)]):
+        last = tune - sum(exploring) - sum(fitting)
+        for stage, length in enumerate(filter(None, [*fitting, last])):
+            if stage:
+                self.adapt(points)
             traces = self.advance(moves, length, thin=1)
             totals = sum(trace.stats.sum(axis=0) for trace in traces) + np.ones(5)
             acceptance = totals[compiled.INDEPENDENT_ACCEPTED] / totals[compiled.INDEPENDENT_TRIED]
-            moves = tune_moves(np.vstack([t.z for t in traces]), spread, acceptance, sweeps)
+            points = np.vstack([trace.z for trace in traces])
+            moves = tune_moves(points, spread, acceptance, sweeps)
         return moves
+
+    def adapt(self, points: Floats) -> None:
+        if self.likelihood.latent is not None:
+            values, middle = self.layout.guess.copy(), np.sort(points, axis=0)[len(points) // 2]
+            constrain(middle, self.layout.space, values)
+            self.likelihood.latent.adapt(values, [data for data, *_ in self.positions])
 
     def explore(self, root: Floats, length: int) -> Floats:
         axes = np.ascontiguousarray(root.T)
         draws = np.empty((len(self.positions), length, len(axes)))
-        shared = (self.log_likelihood, self.data, self.layout.space)
         own = zip(self.positions, draws, strict=True)
-        self.chains.run(compiled.explore, [(*shared, *at, axes, out) for at, out in own])
+        self.chains.run(compiled.explore, [(self.log_likelihood, *at, axes, x) for at, x in own])
         return draws
 
     def advance(self, moves: Moves, length: int, thin: int) -> list[Trace]:
         traces = [
             Trace(np.empty((length, z.size)), np.empty((length, x.size)), np.zeros((length, 5)))
-            for z, x in self.positions
+            for _, _, z, x in self.positions
         ]
-        shared = (self.log_likelihood, self.sweep, self.data, self.layout.space)
-        own = zip(self.positions, traces, strict=True)
+        shared, own = (self.log_likelihood, self.sweep), zip(self.positions, traces, strict=True)
         self.chains.run(compiled.run_chain, [(*shared, *at, moves, thin, out) for at, out in own])
         return traces

@@ -56,7 +56,7 @@ def _in_coordinates(graph: pm.Model, layout: Layout, kept: list[str]) -> pm.Mode
     """
     variables = [graph[name] for name in layout.free]
     with pm.Model() as wrapped:
-        unit = pm.Flat("unit", shape=layout.spread.size)
+        unit = pm.Flat("unit", shape=layout.spread.size) if layout.free else pt.zeros(0)
         z = pm.Data("unit_centre", layout.centre) + pm.Data("unit_spread", layout.spread) * unit
         if (arc := layout.space.arc).size:
             ratios = z[arc][0].set(0.0)

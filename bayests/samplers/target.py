@@ -1,13 +1,28 @@
 """A posterior in the form that the samplers take."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from bayests._typing import Floats, Rng
 from bayests.kernels.coordinates import Space, constrain, unconstrain
+
+
+class Latent(Protocol):
+    """States that cannot be integrated out. Each chain holds its own, as the kernels' data."""
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """What the log-likelihood writes after the parameters, to be kept with each draw."""
+
+    def start(self, values: Floats) -> Any:
+        """Give the data of a chain that starts at these parameters."""
+
+    def adapt(self, values: Floats, chains: Sequence[Any]) -> None:
+        """Tune the chains' data to typical parameters, between the stages of warm-up."""
 
 
 class Likelihood(NamedTuple):
@@ -16,6 +31,7 @@ class Likelihood(NamedTuple):
     log_likelihood: Any
     data: Any
     sweep: Any = None
+    latent: Latent | None = None
 
 
 @dataclass(frozen=True)
@@ -34,6 +50,11 @@ class Layout:
     def centre(self) -> Floats:
         """The guess in unconstrained coordinates."""
         return unconstrain(self.guess.copy(), self.space)
+
+    def followed_by(self, shapes: dict[str, tuple[int, ...]]) -> "Layout":
+        """Make room at the end of the vector for more variables, which are drawn too."""
+        guess = np.concatenate([self.guess, np.zeros(sum(map(math.prod, shapes.values())))])
+        return replace(self, shapes=self.shapes | shapes, drawn=(*self.drawn, *shapes), guess=guess)
 
     def start(self, rng: Rng) -> Floats:
         """Draw a dispersed starting point."""

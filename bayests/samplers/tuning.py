@@ -49,7 +49,7 @@ def tune_moves(points: Floats, spread: Floats, acceptance: float, sweeps: int) -
     K = len(weights)
     weights = np.concatenate([(1 - _TWINS - _WIDE) * weights, _TWINS * weights, [_WIDE]])
     means = np.vstack([means, means, np.zeros(d)])
-    stretch = 1 + _STRETCH / math.sqrt(d)
+    stretch = 1 + _STRETCH / math.sqrt(max(d, 1))
     roots = np.concatenate([roots, stretch * roots, stretch * np.eye(d)[None]])
     dof = np.array([20 + 3 * d] * K + [4 - d % 2] * K + [2 + d % 2])
     heights = weights / roots.diagonal(axis1=1, axis2=2).prod(axis=1)
@@ -83,9 +83,8 @@ def _normal_scores(points: Floats, sd: Floats) -> tuple[Floats, Floats]:
     )
     reach = far * (grid[1] - grid[0])
     wide = np.concatenate([[grid[0] - reach], grid, [grid[-1] + reach]])
-    return knots, np.column_stack(
-        [np.interp(x, line, wide) for x, line in zip(points.T, lines, strict=True)]
-    )
+    scores = [np.interp(x, line, wide) for x, line in zip(points.T, lines, strict=True)]
+    return knots, np.reshape(scores, points.T.shape).T
 
 
 def _normal_mixture(x: Floats) -> tuple[Floats, Floats, Floats]:
@@ -93,7 +92,7 @@ def _normal_mixture(x: Floats) -> tuple[Floats, Floats, Floats]:
     d, n = x.shape
     unknowns = 1 + d + d * (d + 1) // 2
     K = min(max(n // (_POINTS_PER_UNKNOWN * unknowns), 1), _MOST_COMPONENTS)
-    if K == 1:
+    if K == 1 or not d:
         return np.ones(1), np.zeros((1, d)), np.eye(d)[None]
 
     # Start from slices along the most skewed coordinate, where one normal fits worst.

@@ -25,7 +25,7 @@ def simulated(case, n, length, rng):
     """Yield parameters from the prior, each with a series from the model."""
     model = case.but(transform=None, priors=case.proper)
     y = case.data_for(None)[:length]
-    data = model._prepare(y / y.iloc[0], case.X(y))
+    data = model._prepare(y if model._counts else y / y.iloc[0], case.X(y))
     parameters = model._parameters(data)
     draws, given = parameters.draw(n, rng), model._conditioned(data)
     for i, path in enumerate(paths_from(model, data, draws, given - 1, length - given, rng)):
@@ -80,7 +80,7 @@ def prove_calibrated(case, sampler, rng, n=300):
         draws = {name: draws[name] for name in parameters.own}
         points = np.array([truth, *(vector(draws, i) for i in range(100))])
         table = points[:, np.isin(entry_names(parameters), list(parameters.drawn))]
-        if case.oracle is None:
+        if not case.latent:
             likelihood = model._likelihood(data)
             density = [likelihood.log_likelihood(x, likelihood.data) for x in points]
             table = np.column_stack([table, density])

@@ -14,7 +14,7 @@ import xarray as xr
 import bayests as bt
 from bayests._spec import Spec
 from bayests.errors import ConvergenceWarning, DataError, InputError
-from tests.contract.cases import CASES, SEVERAL, compiled_samplers, every_model
+from tests.contract.cases import CASES, SEVERAL, compiled_samplers, continuous, every_model
 from tests.support import Z, assert_posterior, flat
 
 
@@ -76,7 +76,7 @@ def test_nothing_is_changed_by_use(case):
         case.model.priors["x"] = 1
 
 
-@every_model
+@continuous
 @pytest.mark.parametrize("factor", [1e-6, 1e6])
 def test_a_change_of_units_only_rescales_the_forecast(case, factor):
     model, y = case.but(transform=None), case.data_for(None)
@@ -176,7 +176,9 @@ def test_answers_have_their_shapes(case, figures):
 
 @every_model
 def test_a_short_run_warns_and_names_a_parameter(case):
-    with pytest.warns(ConvergenceWarning, match="|".join(case.model._ranges())) as caught:
+    with pytest.warns(
+        ConvergenceWarning, match="|".join([*case.model._ranges(), "last_state"])
+    ) as caught:
         fit = case.model.fit(case.data(), X=case.X(case.data()), draws=30, tune=0, seed=1)
     assert caught[0].filename == __file__
     assert not fit.diagnose().ok
@@ -195,6 +197,8 @@ def test_bad_input_is_refused_before_sampling(case, no_sampling):
         f"'n/a' at {day}": y.astype(object).mask(y.index == day, "n/a"),
         "out of order": pd.concat([y[10:], y[:10]]),
     }
+    if case.model._counts:
+        bad[f"negative.*{day}"] = bad.pop(f"positive.*{day}").mask(y.index == day, -1.0)
     for message, series in bad.items():
         with pytest.raises(DataError, match=message):
             case.model.fit(series, X=case.X(y))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bayests.results.ahead import predict_from
-from tests.contract.cases import closed_form, every_model, no_closed_form
+from tests.contract.cases import closed_form, continuous, every_model, no_closed_form, transformed
 from tests.contract.proofs import simulated, vector
 from tests.support import Z, assert_mean
 
@@ -40,7 +40,7 @@ def test_estimated_densities_multiply_to_the_likelihood_on_average(case, rng):
     assert_mean(np.exp(terms.sum(axis=0) - case.oracle(case.model, data, draw)), 1)
 
 
-@every_model
+@transformed
 @pytest.mark.filterwarnings("ignore::bayests.errors.ConvergenceWarning")
 @pytest.mark.parametrize("transform", [None, "log", "log-return", 0.5])
 @pytest.mark.parametrize("horizon", [1, 6])
@@ -65,7 +65,7 @@ def test_the_density_in_input_units_integrates_to_the_share_of_paths(case, trans
 def test_the_future_cannot_reach_a_forecast(case, window):
     y = case.data()
     changed = y.copy()
-    changed.iloc[-12:] *= np.linspace(1.1, 1.6, 12)
+    changed.iloc[-12:] *= np.arange(2, 14) if case.model._counts else np.linspace(1.1, 1.6, 12)
     design = {"test": 30, "horizon": [1, 3], "refit_every": 12, "window": window, "seed": 1}
     a, b = (case.backtest(series, **design).scores for series in (y, changed))
     forecasts = ["median", "lower_90", "upper_90"]
@@ -76,21 +76,21 @@ def test_the_future_cannot_reach_a_forecast(case, window):
     assert (a[~before]["median"] != b[~before]["median"]).all()
 
 
-@every_model
+@transformed
 def test_filtering_between_refits_equals_refitting_when_nothing_is_unknown(case):
     y = case.data()
-    model, draws = case.but(priors=at_posterior_mean(case.fit(seed=1))), 250 if case.oracle else 50
+    model, draws = case.but(priors=at_posterior_mean(case.fit(seed=1))), 250 if case.latent else 50
     held, refitted = (
         case.backtest(y, model, test=6, refit_every=k, draws=draws, seed=1).scores for k in (6, 1)
     )
-    if case.oracle is None:
+    if not case.latent:
         np.testing.assert_allclose(held.log_score, refitted.log_score, rtol=1e-9)
     else:
         errors = np.hypot(held.log_score_mcse, refitted.log_score_mcse)
         assert (np.abs(held.log_score - refitted.log_score) < Z * errors + 1e-9).all()
 
 
-@every_model
+@continuous
 @pytest.mark.slow
 def test_intervals_cover_simulated_futures(case, rng):
     from bayests.samplers.settings import Settings

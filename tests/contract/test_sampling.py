@@ -39,14 +39,14 @@ def test_pymc_s_own_functions_work_on_the_graph(case):
     with graph:
         prior = pm.sample_prior_predictive(draws=5, random_seed=1)
         replicates = pm.sample_posterior_predictive(few, random_seed=1, progressbar=False)
-        if case.oracle:  # The terms need the graph's latent variables, which a fit does not keep.
+        if case.latent:  # The terms need the graph's latent variables, which a fit does not keep.
             few = xr.DataTree.from_dict({"posterior": prior.prior.to_dataset()})
         pm.compute_log_likelihood(few, progressbar=False)
     observed = fit.idata.observed_data["y"]
     assert prior.prior_predictive["y"].shape == (1, 5, *observed.shape)
     assert few.log_likelihood["y"].dims == ("chain", "draw", "time")
 
-    if case.oracle is None:
+    if not case.latent:
         likelihood, draws = case.model._likelihood(fit._data), fit._draws(np.arange(100))
         expected = likelihood.log_likelihood(proofs.vector(draws, 0), likelihood.data)
         assert few.log_likelihood["y"][0, 0].sum().item() == pytest.approx(expected)
@@ -57,7 +57,7 @@ def test_pymc_s_own_functions_work_on_the_graph(case):
     ours, lost = flat(ours)[:400, :5], fit._data.lost
     before = np.full((400, lost), y.iloc[case.model._conditioned(fit._data)])
     ours = fit._data.transform.forward(np.hstack([before, ours]).T).T
-    assert_mean(theirs[:, :5] < ours, 0.5)
+    assert_mean(np.sign(theirs[:, :5] - ours), 0)
 
 
 @every_model

@@ -49,7 +49,7 @@ def test_the_likelihood_and_the_smoother_are_those_of_one_dense_gaussian(shape, 
     system, y = random_system(rng, **shape)
     log_likelihood, mean, covariance = dense(system, y)
     assert kalman.log_likelihood(system, y) == pytest.approx(log_likelihood, rel=1e-9)
-    ours = smoother.smoothed_moments(system, y, np.eye(shape["n"]))
+    ours = smoother.smoothed_moments(system, y, np.eye(shape["n"])[None])
     np.testing.assert_allclose(ours[0], mean, rtol=1e-7, atol=1e-9)
     np.testing.assert_allclose(ours[1].ravel(), np.diag(covariance), rtol=1e-7)
 
@@ -121,8 +121,8 @@ def test_huge_and_tiny_values(scale, shift, rng):
     plain, moved = trend(1, [0.5, 0.01]), trend(scale**2, np.array([0.5, 0.01]) * scale**2)
     expected = kalman.log_likelihood(plain, y) - 198 * np.log(scale)
     assert kalman.log_likelihood(moved, scale * y + shift) == pytest.approx(expected, abs=1e-5)
-    mean, variance = smoother.smoothed_moments(moved, scale * y + shift, np.eye(2))
-    theirs = smoother.smoothed_moments(plain, y, np.eye(2))
+    mean, variance = smoother.smoothed_moments(moved, scale * y + shift, np.eye(2)[None])
+    theirs = smoother.smoothed_moments(plain, y, np.eye(2)[None])
     np.testing.assert_allclose((mean - [shift, 0]) / scale, theirs[0], atol=1e-6)
     np.testing.assert_allclose(variance / scale**2, theirs[1], rtol=1e-9)
 
@@ -135,7 +135,7 @@ def test_fifty_thousand_steps_of_a_fixed_line_are_least_squares(rng):
     expected = -0.5 * ((T - 2) * np.log(2 * np.pi) + np.linalg.slogdet(X.T @ X)[1] + squares[0])
     system = trend(1, [0, 0])
     assert kalman.log_likelihood(system, y[:, None]) == pytest.approx(expected, rel=1e-10)
-    mean, _ = smoother.smoothed_moments(system, y[:, None], np.eye(2))
+    mean, _ = smoother.smoothed_moments(system, y[:, None], np.eye(2)[None])
     np.testing.assert_allclose(mean[:, 0], X @ line, rtol=1e-9)
 
 

@@ -83,15 +83,14 @@ class Assembly:
 
     def defaults(self, training: Training, F: Floats) -> dict[str, Default]:
         """Scale each noise to a step of y, and to the size of its regressor."""
-        unit = np.ones(self.size)
-        for i in self.columns:
-            unit[i] = np.sqrt(np.mean(F[:, 0, i] ** 2)) or 1.0
+        unit = self.units(F)
         defaults: dict[str, Default] = {}
         for name, part in self.parts.items():
             defaults |= part.component._defaults(name, training)
             guesses = []
+            step = training.step if set(part.block.start) == {"stationary"} else training.drift
             for word, noise in part.block.noises.items():
-                scale = noise.size * training.step / unit[part.states][noise.states[0]]
+                scale = noise.size * step / unit[part.states][noise.states[0]]
                 guess = scale * min(0.2, 0.08 * noise.size)
                 defaults[f"sigma_{word}"] = Default(HalfNormal(scale), guess)
                 guesses += [guess] * len(noise.states)
@@ -100,6 +99,24 @@ class Assembly:
                 coords = {f"{name}_{axis}": range(1, n + 1) for axis in ("row", "column")}
                 defaults[f"cov_{name}"] = Default(InverseWishart(n + 1, W), W, coords=coords)
         return defaults
+
+    def units(self, F: Floats) -> Floats:
+        """Give the root mean square of each state's regressor, or 1."""
+        unit = np.ones(self.size)
+        for i in self.columns:
+            unit[i] = np.sqrt(np.mean(F[:, 0, i] ** 2)) or 1.0
+        return unit
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """A name for each entry of the state vector."""
+        labels = [
+            f"{k}_{i + 1}" for k, part in self.parts.items() for i in range(len(part.block.F))
+        ]
+        for name, row in self.reported.items():
+            if np.count_nonzero(row) == 1:
+                labels[row.argmax()] = name
+        return labels
 
     def design(self, data: Observations) -> Floats:
         """Give F (T or 1, 1, n), with zeros where a regressor is not needed."""

@@ -50,6 +50,7 @@ class Training(NamedTuple):
 
     y: Floats
     step: float  # the root mean square of its changes
+    drift: float  # the same for states that wander without bound, whose steps add up
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,10 @@ class Component(Spec, abc.ABC, abstract=True):
     def _defaults(self, name: str, training: Training) -> dict[str, Default]:
         """Give the defaults of the parameters in G."""
         return {}
+
+    def _start_scales(self, name: str, length: int) -> Floats:
+        """Give the size of each first state that moves the signal by about 1 over the series."""
+        return np.ones(len(self._block(name).F))
 
     def _check(self, training: Training) -> None:
         """Refuse data that cannot identify the component."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayests._limits import check_states
+from bayests._typing import Floats
 from bayests.errors import InputError, check_count, check_flag
 from bayests.kernels.dlm import PLAIN
 from bayests.models.components.base import Block, Component, Noise, Training, Unknown
@@ -81,6 +82,10 @@ class Trend(Component):
             unknowns=[Unknown(last, last, PLAIN, f"{prefix}damping")] * damped,
             ranges={f"{prefix}damping": Range(0.0, 1.0)} if damped else {},
         )
+
+    def _start_scales(self, name: str, length: int) -> Floats:
+        # A slope that drifts may start steeper than its average.
+        return (length ** (-0.5 if self.dynamic else -1.0)) ** np.arange(self.order)
 
     def _defaults(self, name: str, training: Training) -> dict[str, Default]:
         return {f"{self._prefix}damping": Default(Beta(8, 2), 0.85)}

@@ -22,10 +22,12 @@ def _models(wanted):
 
 every_model = _models(lambda case: True)
 every_joint_model = pytest.mark.parametrize("case", SEVERAL.values(), ids=SEVERAL)
-closed_form = _models(lambda case: case.oracle is None)
+closed_form = _models(lambda case: not case.latent)
+transformed = _models(lambda case: not case.linked)
+continuous = _models(lambda case: not case.model._counts)
 no_closed_form = _models(lambda case: case.oracle is not None)
 # A sweep that needs states as well has its joint test among the model's own tests.
-collapsed_sweeps = _models(lambda case: case.oracle is None and "gibbs" in case.model.samplers)
+collapsed_sweeps = _models(lambda case: not case.latent and "gibbs" in case.model.samplers)
 compiled_samplers = pytest.mark.parametrize(
     ("case", "sampler"),
     [

@@ -28,6 +28,14 @@ class Case:
     # Only for a model without a compiled likelihood, such as one that is estimated by simulation:
     # oracle(model, data, draw) gives its logarithm some other way, such as by quadrature.
     oracle: Callable | None = None
+    # For a model that takes no transform, and keeps its last state among its draws. Its own tests
+    # hold its densities to quadrature, since its filter starts from those draws.
+    linked: bool = False
+
+    @property
+    def latent(self):
+        """Whether the likelihood has no closed form."""
+        return self.linked or self.oracle is not None
 
     def but(self, **changes):
         return dataclasses.replace(self.model, **changes)

@@ -1,0 +1,106 @@
+"""The answers that are particular to a dynamic GLM."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayests._spec import FrozenMap
+from bayests.data.observations import Observations
+from bayests.data.regressors import sources_of
+from bayests.errors import InputError, check_count
+from bayests.models.components.fit import ComponentFit
+from bayests.models.glm.families import Family
+from bayests.results.forecast import Forecast
+from bayests.results.summaries import interval, quantiles
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class DynamicGLMFit(ComponentFit):
+    """A fitted `DynamicGLM`. States and components are on the scale of the link, where they add.
+
+    ``seed`` and ``draws`` are as for `Fit.states`. With the same ones, the methods describe the
+    same paths.
+    """
+
+    def expected(self, *, seed: int | None = None, draws: int | None = None) -> xr.DataArray:
+        """Draw the probability, the rate for a unit of exposure, or the mean, through time."""
+        F, name = self._structure.F[:, 0], self._family.mean_name
+        eta = self._paths(lambda theta: (F * theta).sum(axis=1)[None], seed, draws)[0]
+        eta[:, ~self._assembly.has_regressors(self._data)] = np.nan
+        return self._labelled({name: self._family.mean(eta)}, draws, self._times)[name]
+
+    def forecast_expected(
+        self, horizon: int, *, X: Any = None, seed: int | None = None, index: Any = None
+    ) -> Forecast:
+        """Forecast what `expected` draws. The arguments are those of `Fit.forecast`."""
+        sizes = {k: 1 for k in self._data.regressors.names if k == self._family.size_name}
+        unknown = {k: size for k, size in sizes.items() if k not in sources_of(X)}
+        data, times = self._ahead(check_count("horizon", horizon), X, seed, index, unknown)
+        origin, (filtering, moving) = np.array([len(data.y)]), self._rng(seed, "forecast").spawn(2)
+        dynamics, start = self.model._start(data, self._draws(), origin, filtering)
+        eta = dynamics.simulate(start, self._assembly.design_ahead(data, origin, horizon), moving)
+        past = self.expected(seed=seed, draws=self._affordable // 4 + 1).median(["chain", "draw"])
+        paths = self._family.mean(eta[0].T).reshape(*self._shape, -1)
+        return Forecast(paths, times, past.to_series().set_axis(data.series.index))
+
+    def odds_ratios(self, prob: float = 0.9, *, seed: int | None = None) -> pd.DataFrame:
+        """Summarise, by coefficient and time, what a unit of a regressor multiplies the odds by."""
+        if self._family.link != "logit":
+            raise InputError(f"Odds ratios need the logit link, not the {self._family.link} link.")
+        return self._ratios(prob, seed)
+
+    def rate_ratios(self, prob: float = 0.9, *, seed: int | None = None) -> pd.DataFrame:
+        """Summarise, by coefficient and time, what a unit of a regressor multiplies the mean by."""
+        if self._family.link != "log":
+            raise InputError(f"Rate ratios need the log link, not the {self._family.link} link.")
+        return self._ratios(prob, seed)
+
+    def plot_expected(self, *, seed: int | None = None, ax: "Axes | None" = None) -> "Figure":
+        """Draw `expected` with its bands, over each value for one trial or unit of exposure."""
+        from bayests.plots import decomposition
+
+        paths = self.expected(seed=seed, draws=self._affordable).to_numpy()
+        size = self.model._size(self._data)
+        observed = pd.Series(self._data.y / np.where(size > 0, size, np.nan), self._times)
+        fan = self._fan(paths.reshape(-1, len(size)))
+        return decomposition.signal(observed.rename(self._family.mean_name), fan, ax)
+
+    @property
+    def _family(self) -> Family:
+        return self.model._family
+
+    @property
+    def _as_signal(self) -> pd.Series:
+        name = f"{self._family.link} {self._data.name}"
+        return pd.Series(self.model._training(self._data).y, self._times, name=name)
+
+    def _ahead(
+        self,
+        horizon: int,
+        X: Any,
+        seed: int | None,
+        index: Any,
+        sizes: Mapping[str, Any] = FrozenMap(),
+    ) -> tuple[Observations, pd.Index]:
+        data, times = super()._ahead(horizon, X, seed, index, sizes)
+        future = data.X_ahead(np.array([len(data.y)]), horizon)[0]
+        self._family.check_sizes(self.model._sizes(data, future), times)
+        return data, times
+
+    def _ratios(self, prob: float, seed: int | None) -> pd.DataFrame:
+        rows, levels = self._coefficient_rows, [0.5, *interval(prob)]
+        H = np.array(list(rows.values()))
+        paths = self._paths(lambda theta: H @ theta.T, seed, self._affordable)
+        tables = {
+            name: pd.DataFrame(
+                np.exp(quantiles(x, levels)), self._times, ["median", "lower", "upper"]
+            )
+            for name, x in zip(rows, paths, strict=True)
+        }
+        return pd.concat(tables, names=["coefficient"])

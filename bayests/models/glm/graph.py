@@ -1,0 +1,32 @@
+"""The PyMC model of a dynamic GLM, non-centred. Imports PyMC."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from bayests.kernels import families
+from bayests.kernels.glm import Observed
+from bayests.models.dlm_graph import non_centred
+
+
+def observe(observed: Observed, variables: dict[str, Any], labels: list[str]) -> None:
+    """Add the shocks, ``last_state`` and the observed ``y`` to the current model."""
+    structure, kind = observed.structure, observed.kind
+    theta = non_centred(structure, list(variables.values()))
+    pm.modelcontext(None).add_coord("state", labels)
+    pm.Deterministic("last_state", theta[-1], dims="state")
+
+    rows = np.flatnonzero(~np.isnan(structure.y))
+    eta, size = (structure.F[:, 0] * theta).sum(axis=1)[rows], observed.size[rows]
+    data = {"observed": structure.y[rows, 0], "dims": "time"}
+    if kind == families.LOGIT:
+        pm.Binomial("y", size.astype(int), logit_p=eta, **data)
+    elif kind == families.PROBIT:
+        pm.Binomial("y", size.astype(int), pm.math.invprobit(eta), **data)
+    elif kind == families.POISSON:
+        pm.Poisson("y", size * pm.math.exp(eta), **data)
+    elif kind == families.NEGATIVE_BINOMIAL:
+        pm.NegativeBinomial("y", mu=size * pm.math.exp(eta), alpha=variables["alpha"], **data)
+    else:
+        pm.Gamma("y", variables["alpha"], variables["alpha"] * pm.math.exp(-eta), **data)
