@@ -28,7 +28,9 @@ def ours(length=500, trials=20, forecast=False):
     model, X = bt.DynamicGLM(parts, priors=priors), pd.DataFrame({"x": [*x, *x[:30]]})
 
     def fit(seed, draws):
-        result = model.fit(y, X=X, trials=trials, draws=draws, chains=CHAINS, cores=CORES, seed=seed)
+        result = model.fit(
+            y, X=X, trials=trials, draws=draws, chains=CHAINS, cores=CORES, seed=seed
+        )
         if forecast:
             result.forecast(30, X=X, trials=trials)
         return result.idata
@@ -61,7 +63,9 @@ def main():
     peer, own = measure("glm:by_hand", seed=1), typical("glm:ours", repeats=1)
     print(f"by hand: {describe(peer)}\ngibbs: {describe(own)}")
     gap = disagreement(peer, own)
-    print(f"  ESS/s {own['ess_per_s'] / peer['ess_per_s']:.0f}x; means differ by {gap:.1f} MC errors")
+    print(
+        f"  ESS/s {own['ess_per_s'] / peer['ess_per_s']:.0f}x; means differ by {gap:.1f} MC errors"
+    )
     for trials in (2, 2_000_000):
         print(f"{trials} trials: {describe(measure('glm:ours', 500, trials, repeats=1))}")
     for length in (5_000, 50_000):
