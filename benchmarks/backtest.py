@@ -26,7 +26,9 @@ def workload(name, whole):
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or NAMES:
-        fits, whole = (typical("backtest:workload", name, w, repeats=3) for w in (False, True))
+        fits, whole = (
+            typical("backtest:workload", name, w, runs=1, repeats=2) for w in (False, True)
+        )
         print(
             f"{name}: new process {whole['first']:.2f} s against {fits['first']:.2f} s, "
             f"{whole['first'] / fits['first']:.2f}x; again {whole['again']:.2f} s against "

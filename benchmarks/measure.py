@@ -39,7 +39,7 @@ def measure(workload, *arguments, python=sys.executable, cold=False, **options):
 
 def typical(workload, *arguments, runs=3, **options):
     """Fill the disk caches, then give the median of each figure over new processes."""
-    measure(workload, *arguments, **options | {"repeats": 0})
+    measure(workload, *arguments, **options | {"repeats": 0, "draws": 50})
     results = [measure(workload, *arguments, seed=1 + i, **options) for i in range(runs)]
     numbers = [key for key, value in results[0].items() if isinstance(value, float)]
     return results[0] | {key: statistics.median(r[key] for r in results) for key in numbers}

@@ -1,6 +1,6 @@
 """The models that the backtest and growth benchmarks run over."""
 
-NAMES = ("random-walk", "hierarchical-rcar", "dynamic-rcar", "garch")
+NAMES = ("random-walk", "hierarchical-rcar", "dynamic-rcar", "local-level", "garch", "sv")
 
 
 def model(name):

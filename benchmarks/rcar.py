@@ -73,10 +73,11 @@ def by_hand(kind):
 
 def main():
     for kind in ("hierarchical", "dynamic"):
-        peer = typical("rcar:by_hand", kind)
+        peer = typical("rcar:by_hand", kind, runs=1)
         print(f"\n{kind}\nby hand: {describe(peer)}")
         for sampler in ("metropolis", "gibbs", "nuts"):
-            own = typical("rcar:ours", kind, sampler, repeats=0 if sampler == "nuts" else 5)
+            quick = {"runs": 1} if sampler == "nuts" else {"repeats": 5}
+            own = typical("rcar:ours", kind, sampler, **quick)
             with_imports = (peer["import"] + peer["first"]) / (own["import"] + own["first"])
             print(f"{sampler}: {describe(own)}")
             print(f"  fit {peer['first'] / own['first']:.1f}x, with imports {with_imports:.1f}x")
