@@ -1,4 +1,5 @@
 import os
+import signal
 
 os.environ["MPLBACKEND"] = "agg"
 
@@ -7,6 +8,11 @@ import pytest
 
 import bayests as bt
 from bayests._spec import Spec
+
+
+def pytest_configure():
+    """A background job ignores Ctrl-C, so that a test which sends it would never end."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
