@@ -6,6 +6,7 @@ from bayests.data.panel import read_many
 from bayests.data.reading import read_frame, read_series
 from bayests.evaluation.backtest import backtest
 from bayests.evaluation.result import Backtest
+from bayests.evaluation.totals import backtest_totals, granger_newbold
 from bayests.many.result import Many
 from bayests.many.run import run_many
 from bayests.models.base import Model
@@ -28,43 +29,65 @@ from bayests.models.glm import DynamicGLM
 from bayests.models.mean import Mean
 from bayests.models.random_walk import RandomWalk
 from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
+from bayests.models.sarima import SARIMA
 from bayests.models.sv import StochasticVolatility
 from bayests.priors import Litterman
 from bayests.results.fit import Fit, load
 from bayests.results.forecast import Forecast
 from bayests.results.volatility import VolatilityFit
+from bayests.sequential.counts import DiscountGLM
+from bayests.sequential.discount import DiscountDLM, RecursiveLeastSquares, VarianceLaw
+from bayests.sequential.interventions import AddEffect, AddNoise, Ignore, SetPrior
+from bayests.sequential.monitor import Monitor
+from bayests.sequential.multiprocess import MultiProcessDLM
+from bayests.sequential.several import CommonComponentsDLM, DynamicBVAR
 
 __all__ = [
     "AR",
     "BVAR",
     "DLM",
     "GARCH",
+    "SARIMA",
+    "AddEffect",
+    "AddNoise",
     "Backtest",
+    "CommonComponentsDLM",
     "Component",
     "Custom",
     "Cycle",
+    "DiscountDLM",
+    "DiscountGLM",
+    "DynamicBVAR",
     "DynamicGLM",
     "DynamicRCAR",
     "Fit",
     "Forecast",
     "Fourier",
     "HierarchicalRCAR",
+    "Ignore",
     "Level",
     "Litterman",
     "Many",
     "Mean",
     "Model",
+    "Monitor",
+    "MultiProcessDLM",
     "RandomWalk",
+    "RecursiveLeastSquares",
     "Regression",
     "Seasonal",
+    "SetPrior",
     "StochasticVolatility",
     "Transfer",
     "Trend",
+    "VarianceLaw",
     "VolatilityFit",
     "__version__",
     "backtest",
+    "backtest_totals",
     "datasets",
     "errors",
+    "granger_newbold",
     "load",
     "priors",
     "read_frame",

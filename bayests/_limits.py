@@ -64,11 +64,11 @@ def check_paths(draws: int, times: int, states: int = 1) -> None:
     check_numbers("the states", shape, "Ask for fewer draws of each chain, as in draws=100.")
 
 
-def check_states(n: int) -> int:
+def check_states(
+    n: int,
+    remedy: str = "Use fewer lags, or for a long season a few harmonics: Fourier(period, 10).",
+) -> int:
     """Refuse too long a state vector. A smoother holds a covariance for each time."""
-    remedy = (
-        "That is for each 1,000 rows. Use fewer lags, or for a long season a few harmonics, as in "
-        "Fourier(period, 10)."
-    )
+    remedy = f"That is for each 1,000 rows. {remedy}"
     check_limit("states", n, STATES, 8 * 1000 * n**2, remedy)
     return n

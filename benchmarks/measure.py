@@ -1,7 +1,8 @@
 """Timing one workload in a process of its own.
 
 A workload is a function that imports what it needs and returns the call to be timed. The call
-takes a seed and a number of draws, and returns a DataTree with a posterior, or None.
+takes a seed and a number of draws, and returns a DataTree with a posterior, a dict of figures, or
+None.
 """
 
 import importlib
@@ -18,6 +19,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 CHAINS, CORES = 4, 2
+_NUTS_SECONDS = []
 
 
 def measure(workload, *arguments, python=sys.executable, cold=False, **options):
@@ -61,8 +63,21 @@ def describe(result):
 
 
 def sampling_seconds(idata):
-    """Give the time of warm-up and sampling, where the sampler reports it."""
-    return idata["posterior"].attrs.get("sampling_time")
+    """Give the time of warm-up and sampling, without compiling, if the sampler is NUTS."""
+    return idata["posterior"].attrs.get("sampling_time") or (_NUTS_SECONDS or [None])[-1]
+
+
+def _time_our_nuts():
+    """Time what PyMC reports for the peers. A fit keeps no time, so that a seed fixes its file."""
+    from bayests.samplers import nuts
+
+    def timed(*arguments, run=nuts._run):
+        start = time.perf_counter()
+        trace = run(*arguments)
+        _NUTS_SECONDS.append(time.perf_counter() - start)
+        return trace
+
+    nuts._run = timed
 
 
 def _quality(idata):
@@ -84,6 +99,8 @@ def _main(workload, arguments, seed=0, draws=1000, repeats=0):
     module, function = workload.split(":")
     start = time.perf_counter()
     call = getattr(importlib.import_module(f"benchmarks.{module}"), function)(*arguments)
+    if "nuts" in arguments:
+        _time_our_nuts()
     result = {"import": time.perf_counter() - start}
     seconds = []
     for _ in range(1 + repeats):
@@ -92,7 +109,9 @@ def _main(workload, arguments, seed=0, draws=1000, repeats=0):
         seconds.append(time.perf_counter() - start)
     result["first"], result["again"] = seconds[0], statistics.median(seconds[1:] or seconds)
     result["peak_mb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    if idata is not None:
+    if isinstance(idata, dict):
+        result |= idata
+    elif idata is not None:
         result |= _quality(idata)
         result["ess_per_s"] = result["ess"] / (sampling_seconds(idata) or result["again"])
     print(json.dumps(result))

@@ -12,7 +12,7 @@ from bayests.analysis.regressors import future_regressors
 from bayests.analysis.request import Analysis
 from bayests.data.observations import Observations, names_of
 from bayests.data.timeline import future_times
-from bayests.errors import InputError, check_count
+from bayests.errors import InputError, check_count, collecting
 from bayests.evaluation.separately import (
     Separately,
     as_compared,
@@ -89,6 +89,10 @@ class Checked:
         rng, times = np.random.default_rng(0), future_times(data.series.index, self.horizon, None)
         if data.regressors.names and self.future is not None:
             data.regressors.continued(self.future, times, 1, rng, model._leads)
+        if (rule := self.analysis.aggregate) is not None:
+            with collecting():  # The real forecast will give any warning.
+                blank = np.zeros((1, 1, len(times), *data.values.shape[1:]))
+                Forecast(blank, times, data.series).aggregate(rule)
         if isinstance(model, VectorModel):
             var_paths.with_conditions(data, self.analysis.given or {}, times)
             how = dict(self.analysis.shocks)

@@ -77,7 +77,7 @@ def _prior(text: str) -> Any:
     family = getattr(
         priors, check_choice("prior", call[1], sorted({*priors.__all__} - _NOT_AS_FLAGS))
     )
-    if family in (priors.OnVariance, priors.Stationary):
+    if family in (priors.OnVariance, priors.Stationary, priors.Invertible):
         return family(_prior(call[2].strip()))
     names = [field.name for field in dataclasses.fields(family)]
     parts = [part.rpartition("=") for part in call[2].split(",")]

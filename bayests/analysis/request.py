@@ -106,6 +106,7 @@ class Analysis:
     sampling: Mapping[str, Any] = field(default_factory=dict)
     backtest: Mapping[str, Any] | None = None
     forecast_horizon: int | None = None
+    aggregate: str | int | None = None  # the rule of one more forecast from each model, of totals
     future: Future = None
     given: Mapping[str, Any] | None = None  # the conditions of one more forecast from each VAR
     shocks: Mapping[str, Any] = field(default_factory=dict)  # for `VARFit.impulse_responses`

@@ -83,6 +83,8 @@ def _forecasts(job: Checked, name: str, fit: Any) -> dict[str, Forecast]:
         )
         return {}
     forecasts = {name: job.forecast(fit)}
+    if (rule := job.analysis.aggregate) is not None:
+        forecasts[f"{name}, totals by {rule}"] = forecasts[name].aggregate(rule)
     if (given := job.analysis.given) and isinstance(fit, VARFit):
         forecasts[f"{name}, given {listing(given)}"] = job.forecast(fit, given=given)
     return forecasts

@@ -18,7 +18,7 @@ _TOP = {"title": str, "about": str, "seed": int} | dict.fromkeys(
 )
 _DATA = {"path": str, "dataset": str, "column": str, "last": int, "drop_missing": bool}
 _DATA |= {"columns": list, "regressors": list, "read": dict}
-_FORECAST = {"horizon": int, "X": object, "given": dict}
+_FORECAST = {"horizon": int, "X": object, "given": dict, "aggregate": object}
 _SHOCKS = {"horizon": int, "order": list, "generalised": bool, "signs": dict, "sign_steps": int}
 _SAMPLING = {"sampler": str, "target_accept": float} | dict.fromkeys(
     ["draws", "tune", "chains", "thin"], int
@@ -98,7 +98,7 @@ def _analysis(document: Mapping[str, Any], folder: Path) -> Analysis:
         if not isinstance(X := forecast.get("X"), str | dict | None):
             raise InputError(f"X must be the path of a file, or a table by column, not {X!r}.")
         top["future"] = folder / Path(X).expanduser() if isinstance(X, str) else X
-        top["given"] = forecast.get("given")
+        top["given"], top["aggregate"] = forecast.get("given"), forecast.get("aggregate")
     with _place("[shocks]"):
         _checked(top.get("shocks", {}), _SHOCKS)
     top["models"] = {name: _model(table, f"models.{name}") for name, table in top["models"].items()}

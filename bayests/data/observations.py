@@ -30,6 +30,8 @@ class Observations:
     """Row for row with the series, and running on past its end when a model is to predict."""
     fitted: "Observations | None" = None
     """What the parameters were fitted to, if that is more or fewer rows than these."""
+    future: pd.Index | None = None
+    """The labels of some steps after the series, when a model is to predict them."""
 
     @cached_property
     def values(self) -> Floats:
@@ -90,9 +92,16 @@ class Observations:
         return self if self.fitted is None else self.fitted
 
     def rows(self, start: int, stop: int, ahead: int = 0) -> "Observations":
-        """Keep a stretch of the input's rows, and the regressors of ``ahead`` more."""
-        regressors = self.regressors.rows(start, stop + ahead)
-        return dataclasses.replace(self, series=self.series.iloc[start:stop], regressors=regressors)
+        """Keep a stretch of the input's rows, and the regressors and labels of ``ahead`` more."""
+        future = self.series.index[stop : stop + ahead] if ahead else None
+        if future is not None and self.future is not None:
+            future = future.append(self.future[: ahead - len(future)])
+        return dataclasses.replace(
+            self,
+            series=self.series.iloc[start:stop],
+            regressors=self.regressors.rows(start, stop + ahead),
+            future=future,
+        )
 
 
 def name_of(series: pd.Series | pd.DataFrame) -> str:

@@ -1,6 +1,7 @@
 """Parameters with a joint constraint, composed from parts that have independent priors.
 
-STATIONARY: the coefficients of an AR(n), from its n partial autocorrelations.
+STATIONARY: the coefficients of an AR(n), from its n partial autocorrelations. With 1 in A,
+those of an invertible MA(n), whose terms carry a plus sign.
 
 INVERSE_WISHART: a covariance matrix (L A A' L')^-1, from the n squared diagonal entries of
 Bartlett's factor A and then its lower entries, row by row. In the prior table, each entry of the
@@ -49,7 +50,8 @@ def compose(priors: Floats, values: Floats, whole: int, parts: int, n: int) -> N
         return
     if priors[whole, FAMILY] == STATIONARY:
         for k in range(n):  # Durbin and Levinson
-            r = values[whole + k] = values[parts + k]
+            values[whole + k] = values[parts + k]
+            r = (1 - 2 * priors[whole, A]) * values[parts + k]
             for j in range((k + 1) // 2):
                 a, b = values[whole + j], values[whole + k - 1 - j]
                 values[whole + j], values[whole + k - 1 - j] = a - r * b, b - r * a
@@ -74,7 +76,7 @@ def decompose(priors: Floats, values: Floats, whole: int, parts: int, n: int) ->
         for k in range(n):
             values[parts + k] = values[whole + k]
         for k in range(n - 1, 0, -1):
-            r = values[parts + k]
+            r = (1 - 2 * priors[whole, A]) * values[parts + k]
             for j in range((k + 1) // 2):
                 a, b = values[parts + j], values[parts + k - 1 - j]
                 values[parts + j] = (a + r * b) / (1 - r * r)

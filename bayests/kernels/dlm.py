@@ -2,8 +2,8 @@
 
 The first parameter gives V, as its square. Each entry of G and W that depends on the others
 is a row of a table: ``(ROW, COLUMN, FORM, FIRST, SECOND, DRIVER)``. With a and b the parameters at
-FIRST and SECOND, its FORM gives a, a^2, or a times the cosine or the sine of 2 pi / b. A DRIVER
-of 0 or more multiplies the entry by that state's F at the time before.
+FIRST and SECOND, its FORM gives a, a^2, a b, or a times the cosine or the sine of 2 pi / b. A
+DRIVER of 0 or more multiplies the entry by that state's F at the time before.
 """
 
 import math
@@ -16,12 +16,13 @@ from bayests.kernels import kalman
 from bayests.kernels.compiler import kernel, leaf_kernel
 from bayests.kernels.composites import square
 from bayests.kernels.kalman import System, at
-from bayests.kernels.linalg import cholesky, draw_inverse_wishart, product
+from bayests.kernels.linalg import cholesky, draw_inverse_wishart
 from bayests.kernels.priors import FAMILY, INVERSE_WISHART, A, B, accepts, draw_scale
 from bayests.kernels.smoother import draw_states, move
+from bayests.kernels.stationary import covariance
 
 ROW, COLUMN, FORM, FIRST, SECOND, DRIVER = range(6)
-PLAIN, SQUARE, COSINE, SINE, MINUS_SINE = range(5)
+PLAIN, SQUARE, PRODUCT, COSINE, SINE, MINUS_SINE = range(6)
 
 
 class Structure(NamedTuple):
@@ -37,14 +38,17 @@ class Structure(NamedTuple):
     C: Floats  # (n, n): zero for diffuse and stationary states
     diffuse: Ints  # (q,)
     stationary: Ints  # (block, 2): the first state and the size of each stationary block
+    m_terms: Ints = np.zeros(
+        (0, 2), np.int64
+    )  # (term, 2): a state, and the parameter that it starts at
 
 
 @leaf_kernel
 def term_value(term: Ints, values: Floats) -> float:
     """Evaluate a row of a table, without its driver."""
     a, form = values[term[FIRST]], term[FORM]
-    if form <= SQUARE:
-        return a if form == PLAIN else a * a
+    if form <= PRODUCT:
+        return a if form == PLAIN else a * (a if form == SQUARE else values[term[SECOND]])
     angle = 2 * math.pi / values[term[SECOND]]
     return a * (
         math.cos(angle) if form == COSINE else math.sin(angle) * (1 if form == SINE else -1)
@@ -71,27 +75,19 @@ def G_at_draws(draws: Floats, structure: Structure, F_before: Floats) -> Floats:
 
 @kernel
 def _set_stationary(system: System, first: int, n: int) -> None:
-    """Solve C = G C G' + W for one block, doubling the number of steps summed each time."""
-    G, transposed, C = np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n))
+    """Give one block its stationary covariance."""
+    G, W = np.zeros((n, n)), np.zeros((n, n))
     for entry in range(system.G.shape[1]):
         i, j = system.G_at[0, entry] - first, system.G_at[1, entry] - first
         if 0 <= i < n and 0 <= j < n:
-            G[i, j] = transposed[j, i] = system.G[0, entry]
+            G[i, j] = system.G[0, entry]
     for i in range(n):
         for j in range(n):
-            C[i, j] = system.W[0, first + i, first + j]
-    for _ in range(64):
-        more, largest = product(product(G, C), transposed), 0.0
-        for i in range(n):
-            for j in range(n):
-                C[i, j] += more[i, j]
-                largest = max(largest, abs(G[i, j]))
-        if largest < 1e-9:
-            break
-        G, transposed = product(G, G), product(transposed, transposed)
+            W[i, j] = system.W[0, first + i, first + j]
+    C = covariance(G, W)
     for i in range(n):
         for j in range(n):
-            system.C[first + i, first + j] = C[i, j] if largest < 1e-9 else math.nan
+            system.C[first + i, first + j] = C[i, j]
 
 
 @kernel
@@ -106,8 +102,10 @@ def system_of(values: Floats, structure: Structure) -> System:
     V, W = np.full((1, 1), values[0] ** 2), np.zeros((1, n, n))
     for term in structure.W_terms:
         W[0, term[ROW], term[COLUMN]] = term_value(term, values)
-    C = structure.C.copy()
-    system = System(structure.F, G, V, W, structure.m, C, structure.G_at, structure.diffuse)
+    m, C = structure.m.copy(), structure.C.copy()
+    for term in structure.m_terms:
+        m[term[0]] = values[term[1]]
+    system = System(structure.F, G, V, W, m, C, structure.G_at, structure.diffuse)
     for block in structure.stationary:
         _set_stationary(system, block[0], block[1])
     return system

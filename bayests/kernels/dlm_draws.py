@@ -80,7 +80,7 @@ def look_ahead(
             direct = F.shape[0] == 1 and out.terms.size == 0  # One value needs no state draw.
             if not direct:
                 theta = work[3, :n].copy()
-                _draw_state(Z, f, cholesky(Z[:, :n].copy()), rng, theta)
+                _draw_state(Z, f, _root(Z, f), rng, theta)
                 terms = out.terms[s, i] if out.terms.size else F[:0]
                 _simulate(system, F, G, root, origin, theta, work[4], rng, out.paths[s, i], terms)
             _moments(system, f, F, G, origin, summed, Z, work, out.mean[s, i], out.sd[s, i])
@@ -89,6 +89,16 @@ def look_ahead(
             for k in range(F.shape[0]):
                 if not out.sd[s, i, k] < math.inf:
                     out.paths[s, i, k] = out.mean[s, i, k] = math.nan
+
+
+@kernel
+def _root(Z: Floats, f: Filter) -> Floats:
+    """Factor C. A state that is known exactly has only rounding error there, which is dropped."""
+    C = Z[:, : Z.shape[0]].copy()
+    for i in range(C.shape[0]):
+        if C[i, i] * f.size[i] ** 2 < 1e-20 * f.noise:
+            C[i, i] = 0.0
+    return cholesky(C)
 
 
 @leaf_kernel

@@ -246,16 +246,19 @@ class Model(Spec, abc.ABC, abstract=True):
     def _prepare(
         self, y: Any, X: Any = None, trials: Any = None, exposure: Any = None
     ) -> Observations:
-        strict = None if self._takes_missing else type(self).__name__
-        read = as_columns if self._takes_several else observations.as_series
-        series = observations.on_calendar(read(y), strict)
-        sizes = given_sizes(trials, exposure)
+        series, sizes = self._on_calendar(y), given_sizes(trials, exposure)
         data = self._view(series, with_sizes(X, y, series, sizes))
         check_taken(sizes, data.regressors.names, f"this {type(self).__name__}")
         if X is not None and not data.regressors.names:
             raise InputError(f"X= was given, but this {type(self).__name__} has no regressors.")
         self._check_training(data)
         return data
+
+    def _on_calendar(self, y: Any) -> Any:
+        read = as_columns if self._takes_several else observations.as_series
+        return observations.on_calendar(
+            read(y), None if self._takes_missing else type(self).__name__
+        )
 
     def _view(self, series: Any, X: Any = None) -> Observations:
         """Check what must hold of every value that the model is shown."""

@@ -1,6 +1,6 @@
 """The answers that are particular to a DLM."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,6 @@ from bayests.models.components.fit import ComponentFit
 from bayests.models.components.model import vectors
 from bayests.models.dlm_states import last_moments, mixed_moments
 from bayests.priors import Prior
-
-if TYPE_CHECKING:
-    pass
 
 
 class DLMFit(ComponentFit):

@@ -9,24 +9,29 @@ import pytensor.tensor as pt
 from bayests._typing import Ints
 from bayests.distributions import DynamicLinear
 from bayests.distributions.ops import log_terms_op
-from bayests.kernels import dlm, evolution
+from bayests.kernels import dlm, evolution, stationary
 from bayests.kernels.dlm import COLUMN, DRIVER, FIRST, FORM, ROW, SECOND, Structure
 
 _EVOLVED = log_terms_op(evolution.evolved, evolution.pullback, differentiable=2, ndim=2)
+_STATIONARY = log_terms_op(stationary.covariance, stationary.pullback, differentiable=2, ndim=2)
 
 
 class Symbolic(NamedTuple):
     """The parts of a system that depend on the parameters."""
 
-    values: list[Any]  # the parameter vector
     G: Any  # (n, n), or (T, n, n) if a regressor drives it
     W: Any
+    m: Any
     C: Any
 
 
-def symbolic(structure: Structure, parameters: list[Any]) -> Symbolic:
+def scalars(parameters: list[Any]) -> list[Any]:
+    """Lay the parameters end to end."""
+    return [x[i] for x in parameters for i in np.ndindex(*x.shape.eval(mode="FAST_COMPILE"))]
+
+
+def symbolic(structure: Structure, values: list[Any]) -> Symbolic:
     """Read the tables, as `kernels.dlm.system_of` does."""
-    values = [x[i] for x in parameters for i in np.ndindex(*x.shape.eval(mode="FAST_COMPILE"))]
     n, terms = structure.m.size, structure.G_terms
     G: Any = np.zeros((n, n))
     G[*structure.G_at] = structure.G_known
@@ -39,13 +44,16 @@ def symbolic(structure: Structure, parameters: list[Any]) -> Symbolic:
     C: Any = structure.C
     for first, size in structure.stationary:
         block = np.s_[first : first + size, first : first + size]
-        C = pt.as_tensor(C)[block].set(_stationary(constant[block], W[block], size))
-    return Symbolic(values, G, W, C)
+        C = pt.as_tensor(C)[block].set(_STATIONARY(constant[block], W[block]))
+    m: Any = structure.m
+    for state, position in structure.m_terms:
+        m = pt.as_tensor(m)[state].set(values[position])
+    return Symbolic(G, W, m, C)
 
 
-def observe(structure: Structure, parameters: list[Any]) -> None:
+def observe(structure: Structure, values: list[Any]) -> None:
     """Add a DLM's observed ``y`` to the current model."""
-    (values, G, W, C), n = symbolic(structure, parameters), structure.m.size
+    (G, W, m, C), n = symbolic(structure, values), structure.m.size
     pattern = np.zeros((n, n), bool)
     pattern[*structure.G_at] = True
     DynamicLinear(
@@ -54,7 +62,7 @@ def observe(structure: Structure, parameters: list[Any]) -> None:
         G=G,
         V=values[0] ** 2,
         W=W,
-        initial_mean=structure.m,
+        initial_mean=m,
         initial_cov=C,
         diffuse=np.isin(np.arange(n), structure.diffuse),
         G_pattern=pattern,
@@ -65,7 +73,8 @@ def observe(structure: Structure, parameters: list[Any]) -> None:
 
 def non_centred(structure: Structure, parameters: list[Any]) -> Any:
     """Add standard normal shocks to the current model, and give the states (T, n) they make."""
-    (values, G, W, C), T, n = symbolic(structure, parameters), len(structure.y), structure.m.size
+    values = scalars(parameters)
+    (G, W, _, C), T, n = symbolic(structure, values), len(structure.y), structure.m.size
     first_root = pt.as_tensor(np.sqrt(structure.C))
     for first, size in structure.stationary:
         block = np.s_[first : first + size, first : first + size]
@@ -96,15 +105,10 @@ def _value(term: Ints, values: list[Any]) -> Any:
     a, form = values[term[FIRST]], term[FORM]
     if form in (dlm.PLAIN, dlm.SQUARE):
         return a if form == dlm.PLAIN else a**2
+    if form == dlm.PRODUCT:
+        return a * values[term[SECOND]]
     angle = 2 * np.pi / values[term[SECOND]]
     return (
         a
         * {dlm.COSINE: pt.cos(angle), dlm.SINE: pt.sin(angle), dlm.MINUS_SINE: -pt.sin(angle)}[form]
     )
-
-
-def _stationary(G: Any, W: Any, n: int) -> Any:
-    """Solve C = G C G' + W."""
-    G, W = pt.as_tensor(G), pt.as_tensor(W)
-    kronecker = (G[:, None, :, None] * G[None, :, None, :]).reshape((n * n, n * n))
-    return pt.linalg.solve(np.eye(n * n) - kronecker, W.ravel(), b_ndim=1).reshape((n, n))

@@ -81,7 +81,7 @@ def check_priors(given: Any, ranges: Mapping[str, Range]) -> FrozenMap[PriorLike
 
 def _check_prior(name: str, prior: Prior, allowed: Range) -> PriorLike:
     if allowed.joint is not None:
-        if not isinstance(prior, allowed.joint):
+        if type(prior) is not allowed.joint:
             raise InputError(f"{name} takes {allowed.joint.__name__}(...) or numbers, not {prior}.")
         return prior
     if isinstance(prior, Anchored) and allowed.slopes:

@@ -82,3 +82,18 @@ def _draw_residuals(axes: Sequence[Axes], table: pd.DataFrame, correlations: pd.
         ax.bar(correlations.index, correlations[column], color="C0", width=0.5)
         ax.axhspan(-1.96 / np.sqrt(n), 1.96 / np.sqrt(n), color=ink(), alpha=0.12, linewidth=0)
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+
+
+def correlogram(table: pd.DataFrame, name: str) -> Figure:
+    """Draw autocorrelations and partial autocorrelations, each with its 95% band."""
+    figure, axes = panels(1, 2, height=2.8, sharey=True)
+    titles = {"acf": "Autocorrelation", "pacf": "Partial autocorrelation"}
+    for ax, (column, title) in zip(axes[0], titles.items(), strict=True):
+        band = 1.96 * table[f"{column}_se"]
+        ax.fill_between(table.index, -band, band, color=ink(), alpha=0.12, linewidth=0, step="mid")
+        ax.bar(table.index, table[column], color="C0", width=0.5)
+        ax.set_title(title, fontsize="medium")
+        ax.set_xlabel("lag")
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    axes[0, 0].set_ylabel(text(name))
+    return figure

@@ -78,3 +78,21 @@ def calibration(names: Sequence[str], columns: Mapping[str, np.ndarray]) -> Figu
     style = {"frameon": False, "fontsize": "small", "ncols": min(len(labels), 4)}
     figure.legend([*lines, chance], labels, loc="outside upper center", **style)
     return figure
+
+
+def routes(scores: pd.DataFrame) -> Figure:
+    """Draw two routes' forecasts of totals, less what happened, in a panel for each horizon."""
+    figure, axes = panels(scores.horizon.nunique(), height=2.4, sharex=True)
+    for ax, (h, own) in zip(axes[:, 0], scores.groupby("horizon"), strict=True):
+        for i, (route, rows) in enumerate(own.groupby("route", sort=False)):
+            x, gaps = (
+                times(ax, pd.Index(rows.time)),
+                rows.drop(columns=["route", "time"]).sub(rows.actual, axis=0),
+            )
+            ax.fill_between(x, gaps.lower_90, gaps.upper_90, color=f"C{i}", alpha=0.15, linewidth=0)
+            ax.plot(x, gaps["median"], ".-", color=f"C{i}", linewidth=1, label=route)
+        ax.axhline(0, color=ink(), linewidth=0.6)
+        ax.set_ylabel("forecast less actual")
+        ax.set_title(f"{count(h, 'period')} ahead, with 90% intervals", fontsize="medium")
+    axes[0, 0].legend(frameon=False, fontsize="small", ncols=2)
+    return figure

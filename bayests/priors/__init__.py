@@ -4,7 +4,7 @@ Scales are standard deviations; `OnVariance` states a prior on a variance. A pri
 beyond its parameter's range is cut to that range, so a `Normal` on a scale is a truncated normal.
 """
 
-from bayests.priors.joint import Anchored, InverseWishart, Stationary
+from bayests.priors.joint import Anchored, InverseWishart, Invertible, Stationary
 from bayests.priors.litterman import Litterman
 from bayests.priors.scalar import (
     Beta,
@@ -30,6 +30,7 @@ __all__ = [
     "HalfNormal",
     "InverseGamma",
     "InverseWishart",
+    "Invertible",
     "Litterman",
     "LogNormal",
     "Normal",

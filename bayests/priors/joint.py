@@ -70,10 +70,15 @@ class Stationary(JointPrior):
 
     partial: Prior = field(default=Uniform(-1, 1))
 
+    _sign = 1  # of the coefficients in 1 - c_1 B - ...
+    _kind = "a stationary AR"
+
     def __post_init__(self) -> None:
         scalar = isinstance(self.partial, Prior)
         if not scalar or isinstance(self.partial, JointPrior | OnVariance):
-            raise InputError(f"Stationary takes a prior like Normal(0, 0.5), not {self.partial!r}.")
+            raise InputError(
+                f"{type(self).__name__} takes a prior like Normal(0, 0.5), not {self.partial!r}."
+            )
         if self.partial._mass((-1.0, 1.0)) < 1e-10:
             raise InputError(f"{self.partial} puts no weight on (-1, 1).")
 
@@ -81,7 +86,7 @@ class Stationary(JointPrior):
         return [Part("partial", self.partial, (-1.0, 1.0), shape[0], 0.0, 0.4)]
 
     def _rows(self, limits: _Range, shape: _Shape) -> Floats:
-        return np.tile([table.STATIONARY, 0, 0, 0, 0, *_REAL, 0.0], (shape[0], 1))
+        return np.tile([table.STATIONARY, self._sign < 0, 0, 0, 0, *_REAL, 0.0], (shape[0], 1))
 
     def _symbolic(self, shape: _Shape, *parts: Any) -> Any:
         import pytensor.tensor as pt
@@ -89,7 +94,7 @@ class Stationary(JointPrior):
         (partial,) = parts
         coefficients = partial[:1]
         for k in range(1, shape[0]):
-            shorter = coefficients - partial[k] * coefficients[::-1]
+            shorter = coefficients - self._sign * partial[k] * coefficients[::-1]
             coefficients = pt.concatenate([shorter, partial[k : k + 1]])
         return coefficients
 
@@ -97,8 +102,25 @@ class Stationary(JointPrior):
     def _check_value(cls, name: str, value: Any) -> None:
         coefficients = np.atleast_1d(np.array(value, dtype=object))
         flat = coefficients.ndim == 1 and all(isinstance(x, float) for x in coefficients)
-        if not flat or np.abs(np.roots([1, *-coefficients])).max(initial=0) >= 1 - 1e-12:
-            raise InputError(f"{name} cannot be fixed at {value}: that is not a stationary AR.")
+        if (
+            not flat
+            or np.abs(np.roots([1, *-cls._sign * coefficients])).max(initial=0) >= 1 - 1e-12
+        ):
+            raise InputError(f"{name} cannot be fixed at {value}: that is not {cls._kind}.")
+
+
+@dataclass(frozen=True, repr=False)
+class Invertible(Stationary):
+    """The coefficients of an invertible moving average, 1 + c_1 B + ....
+
+    Parameters
+    ----------
+    partial
+        The prior of each counterpart of a partial autocorrelation. For one lag, that is c_1.
+    """
+
+    _sign = -1
+    _kind = "an invertible MA"
 
 
 @dataclass(frozen=True, repr=False)

@@ -24,6 +24,8 @@ from bayests.results.forecast import Forecast
 from bayests.results.var_answers import ByShock, Causality
 from bayests.results.var_fit import VARFit
 from bayests.results.volatility import VolatilityFit
+from bayests.sequential.discount_fit import DiscountFit
+from bayests.sequential.multiprocess import MultiProcessFit
 
 _HEADINGS = {
     "log_score": "log score",
@@ -37,6 +39,7 @@ _HEADINGS = {
     "lower": "5%",
     "upper": "95%",
     "r_hat": "R-hat",
+    "bayes_factor": "Bayes factor",
     "gelman_rubin": "Gelman-Rubin",
     "ess_bulk": "bulk ESS",
     "ess_tail": "tail ESS",
@@ -260,6 +263,16 @@ def _volatility(fit: VolatilityFit) -> dict[str, Any]:
     }
 
 
+def _watch(fit: Fit) -> dict[str, Any]:
+    """Give what a sequential model has to say of outliers and changes."""
+    if isinstance(fit, MultiProcessFit):
+        return {"watch": _image(fit.plot_probabilities()), "signals": None}
+    if isinstance(fit, DiscountFit) and getattr(fit.model, "monitor", None):
+        signals = fit.signals()[-_MOST_ROWS:]
+        return {"watch": _image(fit.plot_monitor()), "signals": len(signals) and _table(signals)}
+    return {"watch": None, "signals": None}
+
+
 def _model(name: str, fit: Fit) -> dict[str, Any]:
     summary, residuals, check = fit.summary(), fit.residuals(), fit.posterior_predictive()
     volatility = _volatility(fit) if isinstance(fit, VolatilityFit) else None
@@ -280,4 +293,4 @@ def _model(name: str, fit: Fit) -> dict[str, Any]:
         "residuals": _image(residuals.plot()),
         "residual_notes": residuals._describe()[0],
         "check": check._describe()[0][1],
-    }
+    } | _watch(fit)

@@ -94,7 +94,7 @@ def _divergences(idata: xr.DataTree) -> int:
 def doubts(idata: xr.DataTree) -> tuple[str, ...]:
     """Give the problems of `diagnose`, without the cost of it when there clearly are none."""
     rows = scalar_rows(parameters_in(idata))[1]
-    if bulk.suits(rows):
+    if bulk.suits(rows) or _statistic(idata, "importance_ess") is not None:
         return diagnose(idata).problems
     if not len(rows) or (clearly_converged(rows) and not _divergences(idata)):
         return ()
@@ -105,10 +105,26 @@ def diagnose(idata: xr.DataTree) -> Diagnosis:
     """Diagnose the posterior and the sampler's statistics."""
     names, rows = scalar_rows(parameters_in(idata))
     table = pd.DataFrame(_measure(rows), index=pd.Index(names, name="parameter"), columns=_COLUMNS)
+    problems: tuple[str, ...] = ()
+    if (weights := _statistic(idata, "importance_ess")) is not None:
+        table, problems = _resampled(table, float(weights.min()))
     rates = _statistic(idata, "acceptance_rate", "mean_tree_accept")
     by_chain = () if rates is None else tuple(rates.reshape(len(rates), -1).mean(axis=1).tolist())
     divergences = _divergences(idata)
-    return Diagnosis(table, _problems(table, rows.shape[1], divergences), divergences, by_chain)
+    problems = problems or _problems(table, rows.shape[1], divergences)
+    return Diagnosis(table, problems, divergences, by_chain)
+
+
+def _resampled(table: pd.DataFrame, ess: float) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Add the error of the importance weights to that of resampling from them."""
+    inflation = 1 + table["ess_bulk"] / ess
+    table[["ess_bulk", "ess_tail"]] = table[["ess_bulk", "ess_tail"]].div(inflation, axis=0)
+    table[["mcse_mean", "mcse_sd"]] = table[["mcse_mean", "mcse_sd"]].mul(inflation**0.5, axis=0)
+    problem = (
+        f"The importance weights of {', '.join(table.index)} have an effective sample size of "
+        f"{ess:.0f}, below {MIN_ESS}. Narrow the priors, raise draws, or try another sampler."
+    )
+    return table, (problem,) * (ess < MIN_ESS)
 
 
 def _measure(rows: Floats) -> Floats:

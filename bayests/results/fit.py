@@ -63,6 +63,9 @@ class Fit(Displayed):
         self.versions: Mapping[str, str] = FrozenMap(contents.versions)
         transform = transform_of(self.model.transform, names_of(contents.series))
         self._data = Observations(contents.series, transform, contents.regressors)
+        if contents.fitted_rows is not None:
+            fitted = self._data.rows(0, contents.fitted_rows)
+            self._data = dataclasses.replace(self._data, fitted=fitted)
 
     @property
     def notes(self) -> list[str]:
@@ -217,7 +220,8 @@ class Fit(Displayed):
         X = with_future_sizes(X, times, sizes)
         n, leads = math.prod(self._shape), self.model._leads
         regressors = self._data.regressors.continued(X, times, n, rng, leads)
-        return dataclasses.replace(self._data, regressors=regressors), times
+        ahead = {"regressors": regressors, "future": times, "fitted": self._data.training}
+        return dataclasses.replace(self._data, **ahead), times
 
     @property
     def _posterior(self) -> xr.Dataset:

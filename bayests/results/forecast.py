@@ -11,6 +11,7 @@ from bayests._display import Displayed, count, label
 from bayests._typing import Floats
 from bayests.data.observations import name_of, names_of
 from bayests.errors import InputError, check_choice, check_count, check_number, check_probability
+from bayests.results.aggregation import aggregate
 from bayests.results.risk import RiskMeasures
 from bayests.results.summaries import interval, quantiles
 
@@ -108,6 +109,22 @@ class Forecast(RiskMeasures, Displayed):
             raise InputError(f"No value is both above {above} and below {below}.")
         events = {"end": holds[:, -1], "any": holds.any(axis=1), "all": holds.all(axis=1)}
         return float(events[when].mean())
+
+    def aggregate(self, rule: Any, how: str = "sum") -> "Forecast":
+        """Gather the paths into longer periods, in the units of the input.
+
+        A period that has begun counts its observed values. One that the horizon does not finish is
+        left out, with a warning.
+
+        Parameters
+        ----------
+        rule
+            A pandas frequency, such as ``"QS"`` or ``"YS"``. Or a number of steps: those periods
+            start with the forecast, and are labelled by their last times.
+        how
+            ``"sum"``, ``"mean"`` or ``"last"``.
+        """
+        return Forecast(*aggregate(self.draws.to_numpy(), self._times, self._history, rule, how))
 
     def plot(
         self,

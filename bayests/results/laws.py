@@ -1,4 +1,4 @@
-"""Laws of one step that have heavy tails. See `prediction.Law`."""
+"""Laws of one step that are not normal. See `prediction.Law`."""
 
 from typing import NamedTuple
 
@@ -67,3 +67,35 @@ class SkewedStudentLaw(NamedTuple):
         width = self._width(y)
         tail = width * special.stdtr(self.nu, -np.abs(y - self.mode) / (self.scale * width))
         return np.where(y < self.mode, 1, -1) * special.ndtri(tail)
+
+
+class NormalMixtureLaw(NamedTuple):
+    """A `Law` that is a mixture of normals, which run along the last axis."""
+
+    weights: Floats
+    means: Floats
+    sds: Floats
+
+    @property
+    def centre(self) -> Floats:
+        """The median, by bisection."""
+        lower, upper = self.means.min(axis=-1), self.means.max(axis=-1)
+        for _ in range(24):
+            middle = (lower + upper) / 2
+            above = (self.weights * special.ndtr(self._scores(middle))).sum(axis=-1) > 0.5
+            lower, upper = np.where(above, lower, middle), np.where(above, middle, upper)
+        return (lower + upper) / 2
+
+    def _scores(self, y: Floats) -> Floats:
+        return (y[..., None] - self.means) / self.sds
+
+    def log_density(self, y: Floats) -> Floats:
+        """Evaluate the log density."""
+        logs = -0.5 * self._scores(y) ** 2 - np.log(np.sqrt(2 * np.pi) * self.sds)
+        return special.logsumexp(logs, axis=-1, b=self.weights)
+
+    def normal_score(self, y: Floats) -> Floats:
+        """Give the standard normal quantile of the cdf at y, from the nearer tail."""
+        z = self._scores(y)
+        below, above = (special.logsumexp(special.log_ndtr(x), -1, self.weights) for x in (z, -z))
+        return np.sign(above - below) * special.ndtri_exp(np.minimum(below, above))

@@ -35,6 +35,7 @@ class Contents(NamedTuple):
     priors: dict[str, Any]
     settings: dict[str, Any]
     versions: dict[str, str]
+    fitted_rows: int | None  # of a fit that has been updated since
 
 
 @functools.cache
@@ -58,7 +59,7 @@ def build_tree(
     else:
         names = {"name": None if data.series.name is None else data.name}
     across = {"series": list(data.names)} if data.several else {}
-    about = {
+    about: dict[str, Any] = {
         "model": encode(model),
         "priors": encode(priors),
         "settings": dict(settings),
@@ -66,6 +67,8 @@ def build_tree(
         "regressors": data.regressors.names,
         "versions": installed_versions(),
     }
+    if len(data.training.series) < len(data.series):
+        about["fitted_rows"] = len(data.training.series)
     rows = model._modelled(data)
     groups = {
         "/": xr.Dataset(attrs={"bayests_format": FORMAT_VERSION, "bayests": json.dumps(about)}),
@@ -103,6 +106,7 @@ def read_contents(tree: xr.DataTree) -> Contents:
         decode(about["priors"], "priors"),
         about["settings"],
         about["versions"],
+        about.get("fitted_rows"),
     )
 
 

@@ -28,7 +28,11 @@ def simulated(case, n, length, rng):
     data = model._prepare(y if model._counts else y / y.iloc[0], case.X(y))
     parameters = model._parameters(data)
     draws, given = parameters.draw(n, rng), model._conditioned(data)
-    for i, path in enumerate(paths_from(model, data, draws, given - 1, length - given, rng)):
+    if case.stepwise:
+        paths = model._replicate(data, draws, length - given, rng)
+    else:
+        paths = paths_from(model, data, draws, given - 1, length - given, rng)
+    for i, path in enumerate(paths):
         series = data.series.copy()
         series.iloc[given:] = path
         yield (

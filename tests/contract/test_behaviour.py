@@ -14,7 +14,7 @@ import xarray as xr
 import bayests as bt
 from bayests._spec import Spec
 from bayests.errors import ConvergenceWarning, DataError, InputError
-from tests.contract.cases import CASES, SEVERAL, compiled_samplers, continuous, every_model
+from tests.contract.cases import CASES, SEVERAL, compiled_samplers, every_model, scale_free
 from tests.support import Z, assert_posterior, flat
 
 
@@ -76,7 +76,7 @@ def test_nothing_is_changed_by_use(case):
         case.model.priors["x"] = 1
 
 
-@continuous
+@scale_free
 @pytest.mark.parametrize("factor", [1e-6, 1e6])
 def test_a_change_of_units_only_rescales_the_forecast(case, factor):
     model, y = case.but(transform=None), case.data_for(None)

@@ -52,6 +52,12 @@ class Training(NamedTuple):
     step: float  # the root mean square of its changes
     drift: float  # the same for states that wander without bound, whose steps add up
 
+    @classmethod
+    def of(cls, y: Floats) -> "Training":
+        """Measure a series that is observed with normal noise."""
+        step = float(np.sqrt(np.mean(np.diff(y[~np.isnan(y)]) ** 2)))
+        return cls(y, step, step)
+
 
 @dataclass(frozen=True)
 class Block:

@@ -23,7 +23,8 @@ def _models(wanted):
 every_model = _models(lambda case: True)
 every_joint_model = pytest.mark.parametrize("case", SEVERAL.values(), ids=SEVERAL)
 closed_form = _models(lambda case: not case.latent)
-transformed = _models(lambda case: not case.linked)
+transformed = _models(lambda case: not (case.linked or case.untransformed))
+scale_free = _models(lambda case: case.scale_free and not case.model._counts)
 continuous = _models(lambda case: not case.model._counts)
 no_closed_form = _models(lambda case: case.oracle is not None)
 # A sweep that needs states as well has its joint test among the model's own tests.

@@ -31,6 +31,9 @@ class Case:
     # For a model that takes no transform, and keeps its last state among its draws. Its own tests
     # hold its densities to quadrature, since its filter starts from those draws.
     linked: bool = False
+    untransformed: bool = False  # for any other model that takes no transform
+    stepwise: bool = False  # Its forecasts hold W, so only `_replicate` simulates its likelihood.
+    scale_free: bool = True  # whether every prior scales with the data
 
     @property
     def latent(self):

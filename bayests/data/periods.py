@@ -1,0 +1,82 @@
+"""Gathering the rows of a series into longer periods, such as quarters or years."""
+
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayests._display import label
+from bayests._typing import Floats, Ints
+from bayests.data.timeline import future_times
+from bayests.errors import InputError, check_count
+
+WAYS = ("sum", "mean", "last")
+
+
+class Periods(NamedTuple):
+    """The whole periods among some rows."""
+
+    labels: pd.Index
+    starts: Ints
+    stops: Ints
+
+    @classmethod
+    def of(cls, index: pd.Index, rule: Any, edge: int) -> "Periods":
+        """Follow a pandas frequency, or count steps from a period that starts at row ``edge``.
+
+        Counted periods are labelled by their last time.
+        """
+        if isinstance(rule, numbers.Number):
+            m = check_count("A rule that is a number", rule)
+            starts = np.arange(edge % m, len(index) - m + 1, m)
+            return cls(index[starts + m - 1], starts, starts + m)
+        if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+            raise InputError(
+                f"The rule {rule!r} needs dates. For numbered times, give a number of steps."
+            )
+        times = index.append(future_times(index, 1))  # One more tells if the last period is over.
+        times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+        try:
+            offset = pd.tseries.frequencies.to_offset(rule)
+        except (ValueError, TypeError):
+            offset = None
+        if offset is None or offset.n < 1:
+            raise InputError(
+                f"Unknown rule {rule!r}. Give a pandas frequency, such as 'W', 'MS', 'QS' or 'YS', "
+                "or a whole number of steps."
+            )
+        step, span = (times[1:] - times[:-1]).median(), times[0] + 9 * offset - (times[0] + offset)
+        if span / 8 < 0.9 * step:
+            raise InputError(
+                f"The rule {rule!r} is finer than the data, which step from {label(index[0])} to "
+                f"{label(times[1])}. Totals need a longer period."
+            )
+        sizes = pd.Series(0, times).resample(offset).size()
+        sizes = sizes[sizes > 0].iloc[:-1] if (sizes == 0).any() else sizes.iloc[:-1]
+        stops = sizes.to_numpy().cumsum()
+        first = int(len(sizes) > 1 and sizes.iloc[0] < sizes.iloc[1:].min())  # It began earlier.
+        return cls(
+            sizes.index[first:].rename(index.name),
+            (stops - sizes.to_numpy())[first:],
+            stops[first:],
+        )
+
+    def some(self, kept: slice) -> "Periods":
+        """Keep a stretch of the periods."""
+        return Periods(self.labels[kept], self.starts[kept], self.stops[kept])
+
+    def gather(self, values: Floats, how: str, first: int = 0) -> Floats:
+        """Reduce each period's rows, along the first axis of values that begin at row ``first``."""
+        if how == "last" or not len(self.starts):
+            return values[self.stops - 1 - first]
+        with np.errstate(invalid="ignore", over="ignore"):
+            sums = np.add.reduceat(values[: self.stops[-1] - first], self.starts - first)
+        return sums if how == "sum" else (sums.T / (self.stops - self.starts)).T
+
+    def gathered[T: (pd.Series, pd.DataFrame)](self, series: T, how: str) -> T:
+        """Do the same for a series. A period with a missing value is missing."""
+        values = self.gather(series.to_numpy(), how)
+        if series.ndim == 2:
+            return pd.DataFrame(values, self.labels, series.columns)
+        return pd.Series(values, self.labels, name=series.name)

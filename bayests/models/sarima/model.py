@@ -1,0 +1,301 @@
+"""The seasonal ARIMA, with regressors.
+
+    phi(B) Phi(B^s) [(1 - B)^d (1 - B^s)^D (y_t - coefs . x_t) - constant] = theta(B) Theta(B^s) e_t
+
+Here phi(B) = 1 - ar_1 B - ..., theta(B) = 1 + ma_1 B + ..., and e_t ~ N(0, sigma^2). The likelihood
+is exact: the ARMA starts from its stationary law, and missing values are integrated out.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayests._display import count, listing
+from bayests._typing import Draws, Floats, Ints
+from bayests.data.observations import Observations
+from bayests.errors import DataError, InputError, check_flag, collecting
+from bayests.kernels import sarima
+from bayests.kernels.dlm import Structure
+from bayests.kernels.sarima import FACTORS, SIGN, TARGET
+from bayests.models.identification import check_identified
+from bayests.models.kalman_base import KalmanModel
+from bayests.models.maximum_likelihood import maximise
+from bayests.models.parameters import POSITIVE, REAL, Default, Parameters, Range
+from bayests.models.sarima import totals
+from bayests.models.sarima.fit import SARIMAFit
+from bayests.models.sarima.orders import Orders
+from bayests.priors import HalfNormal, Invertible, Normal, Prior, Stationary
+from bayests.results.correlogram import Correlogram
+from bayests.samplers.target import Likelihood
+
+
+@dataclass(frozen=True, repr=False)
+class SARIMA(KalmanModel):
+    """A stationary, invertible ARMA for the differences of a series. Its fit is a `SARIMAFit`.
+
+    Its parameters are ``ar``, ``ma``, ``seasonal_ar`` and ``seasonal_ma``, with uniform partial
+    autocorrelations by default; ``sigma``; and any ``mean`` or ``drift``, and ``coefs``.
+
+    Parameters
+    ----------
+    order
+        (p, d, q).
+    seasonal_order
+        (P, D, Q, s).
+    constant
+        Whether the differenced series has a mean: the parameter ``mean`` if there is no
+        differencing, and otherwise ``drift``. By default only the first is there.
+    regressors
+        The columns of ``X`` to use. By default, all of them.
+    transform, priors
+        See `Model`.
+    """
+
+    order: Sequence[int]
+    seasonal_order: Sequence[int] | None = None
+    _: KW_ONLY
+    constant: bool | None = None
+    regressors: Sequence[str] | None = None
+
+    samplers = ("metropolis", "nuts")
+    _result = SARIMAFit
+
+    def __post_init__(self) -> None:
+        orders = self._orders
+        self._set("order", orders[:3])
+        self._set("seasonal_order", orders[3:] if orders.s else None)
+        if self.constant is not None:
+            check_flag("constant", self.constant)
+        if self.regressors is not None:
+            given = [self.regressors] if isinstance(self.regressors, str) else self.regressors
+            if not isinstance(given, Iterable):
+                raise InputError(f"regressors must list names of columns of X, not {given!r}.")
+            self._set("regressors", tuple(dict.fromkeys(map(str, given))))
+        super().__post_init__()
+
+    def correlogram(self, y: Any, lags: int | None = None) -> Correlogram:
+        """Give the autocorrelations of the series, as this model transforms and differences it."""
+        data = dataclasses.replace(self, regressors=(), priors={})._view(self._on_calendar(y))
+        orders = self._orders
+        what = data.name + ", differenced" * bool(orders.lost)
+        return Correlogram.of(orders.differenced(data.y), lags, max(3 * orders.s, 20), what)
+
+    def candidates(self) -> dict[str, "SARIMA"]:
+        """Give, by name, every model whose AR and MA orders are at most these: for `backtest`."""
+        o, models = self._orders, {}
+        for p, q, P, Q in itertools.product(*(range(k + 1) for k in (o.p, o.q, o.P, o.Q))):
+            bare = dataclasses.replace(
+                self, order=(p, o.d, q), seasonal_order=(P, o.D, Q, o.s), priors={}
+            )
+            kept = {
+                name: prior
+                for name, prior in self.priors.items()
+                if name in bare._ranges()
+                and (
+                    isinstance(prior, Prior)
+                    or bare._orders.lengths.get(name) == o.lengths.get(name)
+                )
+            }
+            models[str(bare._orders)] = dataclasses.replace(bare, priors=kept)
+        return models
+
+    def compare_orders(self, y: Any, *, X: Any = None) -> pd.DataFrame:
+        """Give the AIC, HQ and SC of each of the `candidates`, the lowest AIC first.
+
+        They come from the maximum of the exact likelihood of the same differences.
+        """
+        data, rows = self._prepare(y, X), {}
+        n = len(self._modelled(data)) - self._orders.lost
+        for name, model in self.candidates().items():
+            parameters = model._parameters(data)
+            with collecting():  # The standard errors that it warns of are not used.
+                height = maximise(model._likelihood(data), parameters).log_likelihood
+            k = parameters.layout().spread.size
+            costs = {"aic": 2, "hq": 2 * np.log(np.log(n)), "sc": np.log(n)}
+            rows[name] = {"parameters": k, "log_likelihood": height}
+            rows[name] |= {word: cost * k - 2 * height for word, cost in costs.items()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model").sort_values("aic")
+
+    def aggregated(self, m: int) -> "SARIMA":
+        """Give the model that this one implies for sums of m values of the transformed series.
+
+        Every coefficient and ``sigma`` must be fixed. Roots that the AR and the MA share are
+        cancelled. For a posterior, see `SARIMAFit.aggregated`.
+        """
+        orders, values = totals.aggregate(self._orders, self._fixed(), m)
+        orders, values = totals.simplified(orders, values)
+        priors = {name: x[0].tolist() for name, x in values.items()}
+        seasons, constant = orders[3:] if orders.s else None, self.constant
+        return SARIMA(
+            orders[:3], seasons, constant=constant, regressors=self.regressors, priors=priors
+        )
+
+    def compare_routes(self, m: int, horizon: int = 1) -> pd.DataFrame:
+        """Give the mean squared errors of two forecasts of the sums of m values, by horizon.
+
+        The ``fine`` one adds up this model's forecasts, and the ``coarse`` one is that of the
+        `aggregated` model. Their ``ratio``, coarse over fine, is never below 1.
+        """
+        fine, coarse = (x[0] for x in totals.errors(self._orders, self._fixed(), m, horizon))
+        columns = {"fine": fine, "coarse": coarse, "ratio": coarse / fine}
+        return pd.DataFrame(columns, pd.RangeIndex(1, len(fine) + 1, name="horizon"))
+
+    def _fixed(self) -> Draws:
+        needed = {**self._orders.lengths, "sigma": None}
+        fixed = {k: v for k, v in self.priors.items() if not isinstance(v, Prior)}
+        if absent := [name for name in needed if name not in fixed]:
+            raise InputError(
+                f"Fix {listing(absent)} at numbers in priors=, or fit the model and ask the fit."
+            )
+        for name, size in self._orders.lengths.items():
+            if np.size(fixed[name]) != size:
+                raise InputError(f"{name} has {count(size, 'lag')}, but is fixed at {fixed[name]}.")
+        return {
+            k: np.reshape(v, (1, -1) if needed.get(k) else (1, *np.shape(v)))
+            for k, v in fixed.items()
+        }
+
+    # The parameters.
+
+    @property
+    def _orders(self) -> Orders:
+        return Orders.checked(self.order, self.seasonal_order)
+
+    @property
+    def _constant(self) -> str | None:
+        """The name of the constant, if there is one."""
+        if self._orders.lost:
+            return "drift" if self.constant else None
+        return None if self.constant is False else "mean"
+
+    def _ranges(self) -> dict[str, Range]:
+        ranges = {
+            k: Range(joint=Stationary if "ar" in k else Invertible) for k in self._orders.lengths
+        }
+        linear = [self._constant, "coefs" if self.regressors != () else None]
+        return ranges | {"sigma": POSITIVE} | dict.fromkeys(filter(None, linear), REAL)
+
+    def _regressors(self, offered: tuple[str, ...]) -> tuple[str, ...]:
+        return offered if self.regressors is None else tuple(self.regressors)
+
+    def _differences(self, data: Observations) -> tuple[Floats, Floats]:
+        """Give the differences that can be taken, and their design: the constant, then X.
+
+        Where gaps leave too few, those of the series with its gaps bridged will do for scale.
+        """
+        seen = ~np.isnan(data.y)
+        table = np.column_stack([data.y, self._X(data, len(data.y))])
+        rows = self._orders.differenced(table)
+        if np.isfinite(rows[:, 0]).sum() < min(20, len(rows)):
+            time = np.arange(len(seen))
+            bridged = [np.interp(time, time[seen], column[seen]) for column in table.T]
+            rows = self._orders.differenced(np.column_stack(bridged))
+        rows = rows[np.isfinite(rows[:, 0])]
+        return rows[:, 0], np.hstack(
+            [np.ones((len(rows), 1 if self._constant else 0)), rows[:, 1:]]
+        )
+
+    def _defaults(self, data: Observations) -> dict[str, Default]:
+        (w, design), constant = self._differences(data), bool(self._constant)
+        size = np.linalg.norm(design, axis=0)
+        inverse = np.linalg.pinv(design / size) / size[:, None]
+        estimate = inverse @ w
+        noise = float(np.sqrt(np.mean((w - design @ estimate) ** 2)))
+        spread, scale = 3 * noise * np.linalg.norm(inverse, axis=1), float(np.hypot(w.std(), noise))
+        defaults = {"sigma": Default(HalfNormal(2 * scale), 0.8 * noise, 0.5 * noise)}
+        for name, k in self._orders.lengths.items():
+            prior: Prior = Stationary() if "ar" in name else Invertible()
+            defaults[name] = Default(prior, np.zeros(k), coords={f"{name}_lag": range(1, k + 1)})
+        X, reach = design[:, constant:], 2.5
+        if data.regressors.names:
+            sd = X.std(axis=0) if constant else np.sqrt(np.mean(X**2, axis=0))
+            names = {"regressor": data.regressors.names}
+            prior = Normal(0, 2.5 * scale / sd.min())
+            defaults["coefs"] = Default(prior, estimate[constant:], spread[constant:], coords=names)
+            reach += 2.5 * np.linalg.norm(X.mean(axis=0)) / sd.min()
+        if self._constant:
+            centre = 0.0 if self._orders.lost else float(w.mean())
+            prior = Normal(centre, reach * float(np.hypot(scale, w.mean() - centre)))
+            defaults[self._constant] = Default(prior, estimate[0], spread[0])
+        return defaults
+
+    def _parameters(self, data: Observations) -> Parameters:
+        ranges = self._ranges()
+        if not data.regressors.names:
+            if "coefs" in self.priors:
+                raise InputError("coefs has a prior, but there are no regressors. Pass them as X=.")
+            ranges.pop("coefs", None)
+        return Parameters.resolve(ranges, self._defaults(data), self.priors)
+
+    def _check(self, data: Observations) -> None:
+        o, seen = self._orders, int(np.isfinite(data.y).sum())
+        unknowns = sum(o.lengths.values()) + bool(self._constant) + len(data.regressors.names)
+        needed = o.lost + max(unknowns + 3, o.p + o.s * o.P + 2, o.q + o.s * o.Q + 2)
+        if seen < needed:
+            raise DataError(
+                f"Too short for the orders {o}: they need at least {needed} values, and "
+                f"{data.name} has {seen}. Lower the orders."
+            )
+        w, design = self._differences(data)
+        size = np.linalg.norm(design, axis=0)
+        if size.size and (not size.all() or np.linalg.matrix_rank(design / size, 1e-9) < size.size):
+            terms = [*filter(None, [self._constant]), *data.regressors.names]
+            raise DataError(
+                f"Once differenced, the terms {listing(terms)} are collinear: one is zero or "
+                "constant, or a combination of the others. Drop it."
+            )
+        rest = w - design / size @ np.linalg.lstsq(design / size, w)[0]
+        if np.abs(rest).max() <= 1e-13 * np.nanmax(np.abs(data.y)):
+            raise DataError(
+                f"Nothing to fit: differencing and the mean leave no noise in {data.name}."
+            )
+        if seen < len(data.y):
+            structure = self._structure(data)
+            system = self._rough_system(data, structure)
+            check_identified(system, structure.y, lambda _: "the first values", noise_unknown=False)
+
+    # The state-space form.
+
+    def _X(self, data: Observations, rows: int = 1) -> Floats:
+        return np.nan_to_num(data.X) if data.regressors.names else np.empty((rows, 0))
+
+    def _structure(self, data: Observations) -> Structure:
+        return self._orders.structure(data.y, self._X(data), bool(self._constant))
+
+    def _products(self, data: Observations) -> Ints:
+        return self._orders.products(bool(self._constant) + len(data.regressors.names))
+
+    def _for_tables(self, data: Observations, values: Floats) -> Floats:
+        table, values = self._products(data), np.column_stack([values, np.ones(len(values))])
+        terms = table[:, SIGN] * values[:, table[:, FACTORS:]].prod(axis=2)
+        return terms @ np.eye(table[-1, TARGET] + 1)[table[:, TARGET]]
+
+    def _design_ahead(self, data: Observations, origins: Ints, horizon: int) -> Floats:
+        X = np.nan_to_num(np.moveaxis(data.X_ahead(origins, horizon), 2, 0))
+        return np.array(self._orders.design(X, bool(self._constant)), order="C")
+
+    def _likelihood(self, data: Observations) -> Likelihood:
+        orders = self._orders
+        if np.isnan(data.y).any():
+            structure = self._structure(data)
+        else:  # The differences have the same likelihood, and need half the states.
+            X = orders.differenced(self._X(data)) if data.regressors.names else self._X(data)
+            structure = orders.structure(orders.differenced(data.y), X, bool(self._constant), False)
+        return Likelihood(sarima.log_likelihood, sarima.Form(self._products(data), structure))
+
+    def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
+        from bayests.models.dlm_graph import observe, scalars
+
+        values, table = scalars(list(variables.values())), self._products(data)
+        expanded: list[Any] = [np.float64(0)] * (table[-1, TARGET] + 1)
+        for target, sign, *factors in table.tolist():
+            first, *others = (values[k] for k in factors if k >= 0)
+            for other in others:
+                first = first * other
+            expanded[target] = expanded[target] + sign * first
+        observe(self._structure(data), expanded)

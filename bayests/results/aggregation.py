@@ -1,0 +1,54 @@
+"""The paths of a forecast, gathered into longer periods."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayests._display import count, label, listing
+from bayests._typing import Floats
+from bayests.data.periods import WAYS, Periods
+from bayests.errors import DataError, InputError, check_choice, warn
+from bayests.results.ahead import LARGEST_COUNT
+
+
+def aggregate(
+    paths: Floats, times: pd.Index, history: pd.Series | pd.DataFrame, rule: Any, how: str
+) -> tuple[Floats, pd.Index, pd.Series | pd.DataFrame]:
+    """Give the paths (chain, draw, time, ...), the times and the history of the periods."""
+    check_choice("how", how, WAYS)
+    n = len(history)
+    periods = Periods.of(history.index.append(times), rule, n)
+    over = int((periods.stops <= n).sum())
+    past, ahead = periods.some(slice(over)), periods.some(slice(over, None))
+    if not len(ahead.labels):
+        raise InputError(
+            f"The {count(len(times), 'step')} of this forecast finish no period of the rule "
+            f"{rule!r}. Forecast further ahead."
+        )
+    earlier = past.gathered(history, how)
+    if not over:  # A forecast needs a time to follow.
+        if not ahead.starts[0]:
+            raise DataError(f"The data may not cover their first period of the rule {rule!r}.")
+        before = history.iloc[[ahead.starts[0] - 1]] * np.nan
+        earlier = before.to_timestamp() if before.index.dtype != ahead.labels.dtype else before
+    if left := n + len(times) - int(ahead.stops[-1]):
+        warn(
+            f"The horizon does not finish the period that begins at {label(times[-left])}, so its "
+            f"{count(left, 'step')} {'is' if left == 1 else 'are'} left out."
+        )
+    begun, steps = history.iloc[ahead.starts[0] :], np.moveaxis(paths, 2, 0)
+    if how != "last" and (missing := pd.DataFrame(begun).isna().any(axis=1)).any():
+        raise DataError(
+            f"The period under way has no value at {listing(begun.index[missing])}, so its {how} "
+            "is unknown. Fill the value in, or fit to the rows before it."
+        )
+    seen = np.broadcast_to(begun.to_numpy()[:, None, None], (len(begun), *steps.shape[1:]))
+    values = ahead.gather(np.concatenate([seen, steps]), how, int(ahead.starts[0]))
+    if paths.dtype.kind == "i" and how != "mean":
+        values = np.minimum(values, LARGEST_COUNT).astype(paths.dtype)
+    return (
+        np.ascontiguousarray(np.moveaxis(values, 0, 2)),
+        ahead.labels,
+        earlier,
+    )

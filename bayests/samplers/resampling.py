@@ -1,0 +1,72 @@
+"""Sampling-importance-resampling, from the prior or in a second stage from a fitted Student.
+
+The draws look independent whatever the weights, so the weights' effective sample size is kept with
+them, and the diagnostics allow for it.
+"""
+
+import numpy as np
+from scipy import special
+
+from bayests._typing import Floats, Rng
+from bayests.errors import InputError
+from bayests.kernels.compiler import pointer
+from bayests.kernels.importance import coordinates_of, weigh
+from bayests.samplers.blocks import in_blocks
+from bayests.samplers.settings import Samples, Settings
+from bayests.samplers.target import Layout, Likelihood
+
+STAGES = {"resampling": 1, "two-stage": 2}
+_DOF = 5
+_FITTED_FROM = 25  # effective points for each dimension
+
+
+def proposals(settings: Settings) -> int:
+    """Count the points of each stage."""
+    return max(5 * settings.chains * settings.draws * settings.thin, 4000)
+
+
+def sample(
+    likelihood: Likelihood, layout: Layout, prior: Floats, settings: Settings, rng: Rng
+) -> Samples:
+    """Resample draws (point, parameter) of the prior, or the second stage that they lead to."""
+    values = np.tile(layout.guess, (len(prior), 1))
+    values[:, : prior.shape[1]] = prior
+    z, logs = coordinates_of(values, layout.space), np.empty((len(prior), 2))
+    function = pointer(likelihood.log_likelihood, layout.guess, likelihood.data)
+
+    def work(block: slice, _: Rng) -> None:
+        weigh(function, likelihood.data, layout.space, z[block], values[block], logs[block])
+
+    in_blocks(len(z), rng, work)
+    log_weights = _finite(logs[:, 1])
+    if STAGES[settings.sampler] == 2:
+        z, log_proposal = _refined(z, log_weights, rng)
+        in_blocks(len(z), rng, work)
+        log_weights = _finite(logs.sum(axis=1) - log_proposal)
+    weights, shape = special.softmax(log_weights), (settings.chains, settings.draws)
+    chosen = rng.choice(len(z), shape, p=weights)
+    stats = {"lp": logs.sum(axis=1)[chosen], "importance_ess": np.full(shape, _ess(log_weights))}
+    return Samples(layout.split(values[chosen]), stats)
+
+
+def _finite(log_weights: Floats) -> Floats:
+    if not np.isfinite(log_weights).any():
+        raise InputError("The likelihood is zero at every draw of the prior. Check the priors.")
+    return np.where(np.isfinite(log_weights), log_weights, -np.inf)
+
+
+def _ess(log_weights: Floats) -> float:
+    return float(1 / np.sum(special.softmax(log_weights) ** 2))
+
+
+def _refined(z: Floats, log_weights: Floats, rng: Rng) -> tuple[Floats, Floats]:
+    """Draw from a Student fitted to the weighted points, with its unscaled log density."""
+    usable = np.isfinite(z).all(axis=1) & (log_weights > -np.inf)
+    (n, d), z, log_weights = z.shape, z[usable], log_weights[usable]
+    while _ess(log_weights) < min(_FITTED_FROM * d, len(z) / 2):  # Too few points weigh: temper.
+        log_weights = 0.7 * log_weights
+    weights = special.softmax(log_weights)
+    centre = weights @ z
+    root = np.linalg.cholesky((weights * (z - centre).T) @ (z - centre))
+    unit = rng.standard_normal((n, d)) / np.sqrt(rng.chisquare(_DOF, (n, 1)) / _DOF)
+    return centre + unit @ root.T, -(_DOF + d) / 2 * np.log1p((unit**2).sum(axis=1) / _DOF)

@@ -1,0 +1,1 @@
+"""Models that update one value at a time: discounts, intervention, monitoring and mixtures."""

@@ -1,0 +1,187 @@
+"""A filter's beliefs at every time, and the retrospective analysis that follows from them.
+
+With B_t = Cov(theta_t, theta_{t+1}) R_{t+1}^-1, a state given the next is normal with the mean
+m_t + B_t (theta_{t+1} - a_{t+1}). The covariance is the one that the filter carried through any
+intervention, so that smoothing stays coherent.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bayests._typing import Bools, Floats, Rng
+from bayests.kernels import beliefs, sequential
+from bayests.kernels.beliefs import Belief, Setup
+from bayests.kernels.linalg import draw_inverse_wishart
+
+
+@dataclass(frozen=True)
+class Course:
+    """The beliefs (time, ...) at one value of the parameters. Variances of states are over V."""
+
+    values: Floats
+    setup: Setup
+    beliefs: Belief
+
+    @classmethod
+    def of(cls, values: Floats, setup: Setup) -> "Course":
+        """Run the filter."""
+        (flat, W), (T, q) = sequential.begin(values, setup), setup.structure.y.shape
+        records = np.empty((T, flat.size))
+        sequential.run(values, setup, W, flat, 0, T, records[:0], records)
+        return cls(values, setup, beliefs.beliefs_in(records, setup.kind, len(W), q, setup.lags))
+
+    def _layer(self, layer: int) -> tuple[Floats, Floats]:
+        Z = self.beliefs.Z[:, layer]
+        return Z[..., Z.shape[1] :], Z[..., : Z.shape[1]]
+
+    @property
+    def posterior(self) -> tuple[Floats, Floats]:
+        """The m (T, n, q) and C (T, n, n)."""
+        return self._layer(beliefs.POSTERIOR)
+
+    @property
+    def prior(self) -> tuple[Floats, Floats]:
+        """The a and R. A mixture's R weighs its regimes by their revised probabilities."""
+        a, R = self._layer(beliefs.PRIOR)
+        if self.setup.kind != beliefs.MIXTURE:
+            return a, R
+        noise = self.beliefs.Z[:, beliefs.HELD : beliefs.HELD + beliefs.REGIMES, :, :-1]
+        chances = np.where(np.isnan(self.revised), self.chances, self.revised)
+        return a, R + np.einsum("tr,trij->tij", chances, noise)
+
+    @property
+    def chances(self) -> Floats:
+        """A mixture's probabilities (T, regime), as first seen."""
+        return self.beliefs.x[:, beliefs.CHANCE : beliefs.CHANCE + beliefs.REGIMES]
+
+    @property
+    def revised(self) -> Floats:
+        """The same, given one more value."""
+        later = self.beliefs.x[1:, beliefs.REVISED : beliefs.REVISED + beliefs.REGIMES]
+        return np.vstack([later, np.full(beliefs.REGIMES, np.nan)])
+
+    @property
+    def waiting(self) -> Bools:
+        """Whether nothing is yet known of a state, as (T, n)."""
+        return self.beliefs.marks[:, beliefs.WAITING] > 0
+
+    @cached_property
+    def dof(self) -> Floats:
+        """The n (T,). Within the opening, it is that at its end."""
+        return self._after_opening(self.beliefs.x[:, beliefs.DOF])
+
+    @cached_property
+    def S(self) -> Floats:
+        """The estimate (T, q, q) of V, likewise."""
+        if np.isinf(self.dof[0]):
+            return self.beliefs.x[:, beliefs.SCALE, None, None]
+        root = self._after_opening(self.beliefs.root)
+        return root @ root.mT / self.dof[:, None, None]
+
+    def _after_opening(self, x: Floats) -> Floats:
+        return x[np.maximum(np.arange(len(x)), self.setup.opening - 1)]
+
+    @cached_property
+    def _looking_back(self) -> tuple[Floats, Floats]:
+        """The n and S of each time given all the data: West and Harrison's approximation."""
+        delta = self.values[0] if np.isfinite(self.dof[0]) else 1.0
+        if delta == 1:
+            return np.full(len(self.S), self.dof[-1]), np.broadcast_to(self.S[-1], self.S.shape)
+
+        def mixed(x: Floats) -> Floats:
+            own = np.vstack([(1 - delta) * x[:-1], x[-1:]]).reshape(len(x), 1, -1)
+            gain = np.full((len(x), 1, 1), delta)
+            return sequential.look_back(gain, np.array(own, order="C"), False).reshape(x.shape)
+
+        return mixed(self.dof[:, None])[:, 0], np.linalg.inv(mixed(np.linalg.inv(self.S)))
+
+    @cached_property
+    def _backward(self) -> tuple[Floats, Floats, Floats]:
+        """The B, and the offset and the variance of a state given the next, if there is one."""
+        (m, C), (a, R), link = self.posterior, self.prior, self._layer(beliefs.LINK)[1]
+        sd = np.sqrt(np.abs(R[1:].diagonal(axis1=1, axis2=2)))[..., None]
+        sd = np.where(sd > 0, sd, 1.0)
+        inverse = np.linalg.pinv(R[1:] / sd / sd.mT, 1e-14, hermitian=True) / sd / sd.mT
+        B, offset, variance = np.zeros(C.shape), np.array(m, order="C"), np.array(C, order="C")
+        B[:-1] = link[1:].mT @ inverse
+        # A flat start costs half the digits, so B is refined, and the variance is in a form that
+        # its errors do not reach.
+        B[:-1] += (link[1:].mT - B[:-1] @ R[1:]) @ inverse
+        offset[:-1] -= B[:-1] @ a[1:]
+        variance[:-1] -= B[:-1] @ (2 * link[1:] - R[1:] @ B[:-1].mT)
+        return B, offset, (variance + variance.mT) / 2
+
+    def filtered(self, H: Floats) -> tuple[Floats, Floats]:
+        """Give the mean and sd (T, row, q) of H times the state, given the values so far."""
+        (m, C), unknown = self.posterior, self.waiting @ (H != 0).T
+        unknown[: max(self.setup.opening - 1, 0)] = True
+        mean, sd = H @ m, _sd(H, C, self.S, self.dof)
+        return np.where(unknown[..., None], np.nan, mean), np.where(unknown[..., None], np.inf, sd)
+
+    def smoothed(self, H: Floats) -> tuple[Floats, Floats]:
+        """Give the same, given all the values."""
+        (B, offset, variance), (dof, S) = self._backward, self._looking_back
+        mean, C = sequential.look_back(B, offset, False), sequential.look_back(B, variance, True)
+        unknown = ((H != 0) @ self.waiting[-1])[:, None]
+        mean, sd = H @ self._filled(mean), self._filled_sd(H, C, S, dof)
+        return np.where(unknown, np.nan, mean), np.where(unknown, np.inf, sd)
+
+    def _filled(self, x: Floats) -> Floats:
+        """Give a state that waited, in (T, n, ...), the value that it had when first seen."""
+        for i in np.flatnonzero(self.waiting[0] & ~self.waiting[-1]):
+            x[self.waiting[:, i], i] = x[self.waiting[:, i].argmin(), i]
+        return x
+
+    def _filled_sd(self, H: Floats, C: Floats, S: Floats, dof: Floats) -> Floats:
+        for i in np.flatnonzero(self.waiting[0] & ~self.waiting[-1]):
+            C[self.waiting[:, i], i, i] = C[self.waiting[:, i].argmin(), i, i]
+        return _sd(H, C, S, dof)
+
+    @cached_property
+    def _roots(self) -> tuple[Floats, Floats]:
+        """Factors of each state's variance given the next, and of each time's V over the last's."""
+        variance, S = self._backward[2], np.linalg.cholesky(self._looking_back[1])
+        sd = np.sqrt(np.abs(variance.diagonal(axis1=1, axis2=2)))[..., None]
+        unit = np.sqrt(np.abs(self.posterior[1][-1].diagonal()))[:, None] + sd + 1e-150
+        sizes, axes = np.linalg.eigh(variance / unit / unit.mT)
+        return unit * axes * np.sqrt(np.maximum(sizes, 0))[:, None], S @ np.linalg.inv(S[-1])
+
+    def draw(self, rng: Rng) -> Floats:
+        """Draw the states (T, n, q) given all the values."""
+        (B, offset, _), (root, ratio) = self._backward, self._roots
+        V, dof = np.array(self.S[-1], order="C"), self.dof[-1]
+        if np.isfinite(dof):
+            V = draw_inverse_wishart(dof + len(V) - 1, dof * V, rng)
+        noise = root @ rng.standard_normal(offset.shape) @ (ratio @ np.linalg.cholesky(V)).mT
+        return self._filled(sequential.look_back(B, offset + noise, False))
+
+
+def _sd(H: Floats, C: Floats, S: Floats, dof: Floats) -> Floats:
+    variance = np.maximum(np.einsum("ri,tij,rj->tr", H, C, H, optimize=True), 0)[..., None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        tails = 1 / np.maximum(1 - 2 / dof, 0)[:, None, None]
+        return np.sqrt(variance * S.diagonal(axis1=1, axis2=2)[:, None] * tails)
+
+
+class Run(NamedTuple):
+    """One pass of the filter. See `kernels.sequential.run`."""
+
+    values: Floats
+    last: Floats
+    W: Floats
+    trace: Floats
+
+    @classmethod
+    def of(cls, values: Floats, setup: Setup) -> "Run":
+        """Run the filter."""
+        (flat, W), trace = sequential.begin(values, setup), np.zeros((len(setup.structure.y), 3))
+        sequential.run(values, setup, W, flat, 0, len(trace), trace, trace[:0])
+        return cls(values, flat, W, trace)
+
+    @property
+    def terms(self) -> Floats:
+        """The log density of each value."""
+        return self.trace[:, sequential.TERM]

@@ -1,0 +1,175 @@
+"""Harrison and Stevens' multi-process model.
+
+At each time the model is in one of four regimes, whatever it was in before:
+
+    normal         y_t = F' theta_t + N(0, V)
+    transient      the variance of y_t is multiplied
+    level change   the level jumps
+    slope change   the slope jumps, and the level with it
+
+In the variance form a jump has a variance in proportion to V. In Ameen and Harrison's discount
+form the level and the slope have discounts, which a change raises to a power.
+"""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayests.data.observations import Observations
+from bayests.errors import InputError, check_choice, check_number
+from bayests.kernels import sequential
+from bayests.kernels.beliefs import MIXTURE, Regimes, Setup
+from bayests.models.components import Trend
+from bayests.models.components.fit import ComponentFit
+from bayests.models.parameters import POSITIVE, Default, Parameters, Range
+from bayests.priors import Prior
+from bayests.sequential.base import Start
+from bayests.sequential.blocks import DISCOUNT, SequentialComponents, discount_default
+from bayests.sequential.fit import SequentialFit
+from bayests.sequential.opening import reference_start
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+REGIMES = ("normal", "transient", "level change", "slope change")
+_CHANGES = {"variance": (90.0, 1.0), "discount": (15.0, 15.0)}
+
+
+class MultiProcessFit(SequentialFit, ComponentFit):
+    """A fitted `MultiProcessDLM`. Its states match the moments of the mixture."""
+
+    def probabilities(self, revised: bool = False) -> pd.DataFrame:
+        """Give the probability of each regime at each time.
+
+        A jump cannot be told from an outlier until the next value arrives. ``revised`` gives the
+        probabilities after it has, and NaN for the last time.
+        """
+        course = self._course
+        chances = np.array(course.revised if revised else course.chances)
+        chances[: course.setup.opening] = np.nan
+        return pd.DataFrame(chances, self._times, REGIMES)
+
+    def plot_probabilities(self) -> "Figure":
+        """Draw the series over its level, and the regimes' probabilities, first and revised."""
+        from bayests.plots import sequential
+
+        tables = {"first seen": self.probabilities(), "revised": self.probabilities(revised=True)}
+        course = self._course
+        signal = np.einsum("ti,ti->t", course.beliefs.marks[:, 0], course.posterior[0][..., 0])
+        return sequential.regimes(self._as_signal, pd.Series(signal, self._times), tables)
+
+
+@dataclass(frozen=True, repr=False)
+class MultiProcessDLM(SequentialComponents):
+    """A trend that tells outliers from changes of level and slope. Its fit is a `MultiProcessFit`.
+
+    Its parameter ``sigma_obs`` is the root of V. By default it is fixed where it makes the
+    training data likeliest. The discount form adds ``discount_level``, by default 0.9, and
+    ``discount_slope``, 0.95.
+
+    Parameters
+    ----------
+    components
+        A `Trend` or a `Level`, and perhaps others, which are constant unless given a noise.
+    form
+        ``"variance"`` or ``"discount"``.
+    probabilities
+        Those of the normal regime, a transient, a level change and a slope change.
+    transient
+        The factor on V in a transient.
+    level_change, slope_change
+        In the variance form, the variance of the jump over V: by default 90 and 1. In the discount
+        form, the power of the discount: by default 15.
+    transform, priors
+        See `Model`.
+    """
+
+    components: Any = field(default=Trend())
+    form: str = "variance"
+    _: KW_ONLY
+    probabilities: Sequence[float] = (0.8, 0.094, 0.083, 0.023)
+    transient: float = 90.0
+    level_change: float | None = None
+    slope_change: float | None = None
+
+    _result = MultiProcessFit
+
+    def __post_init__(self) -> None:
+        check_choice("form", self.form, _CHANGES)
+        chances = [check_number("A probability", x) for x in np.ravel(self.probabilities).tolist()]
+        if len(chances) != 4 or min(chances) < 0 or not chances[0] or abs(sum(chances) - 1) > 1e-6:
+            raise InputError(
+                f"probabilities must be four that sum to 1, for {', '.join(REGIMES)}, the first "
+                f"above 0, not {self.probabilities}."
+            )
+        self._set("probabilities", tuple(chances))
+        for name in ("transient", "level_change", "slope_change"):
+            if (given := getattr(self, name)) is not None or name == "transient":
+                self._set(name, check_number(name, given))
+                if given <= 0:
+                    raise InputError(f"{name} must be positive, not {given}.")
+        super().__post_init__()
+        if "level" not in self._moving:
+            raise InputError("A MultiProcessDLM needs a Trend or a Level among its components.")
+
+    @property
+    def _moving(self) -> dict[str, int]:
+        """The positions of the level and, if there is one, of the slope."""
+        labels = list(enumerate(self._assembly.labels))[::-1]
+        ends = ("level", "slope")
+        return {
+            k: i
+            for k in ends
+            for i, name in labels
+            if name.endswith(k) and i not in self._assembly.columns
+        }
+
+    def _own_ranges(self) -> dict[str, Range]:
+        discounts = [f"discount_{name}" for name in self._moving] * (self.form == "discount")
+        return {"sigma_obs": POSITIVE} | dict.fromkeys(discounts, DISCOUNT)
+
+    def _own_defaults(self, data: Observations) -> dict[str, Default]:
+        usual = {"discount_level": discount_default(0.9), "discount_slope": discount_default(0.95)}
+        step, given = self._training(data).step, self.priors.get("sigma_obs")
+        if given is None or isinstance(given, Prior):
+            defaults = usual | {"sigma_obs": Default(step, step)} | self._state_defaults(data)
+            others = {k: v for k, v in self.priors.items() if k != "sigma_obs"}
+            step = _likeliest(
+                Parameters.resolve(self._ranges(), defaults, others), self._configure(data)
+            )
+        return usual | {"sigma_obs": Default(step, step, 0.5 * step)}
+
+    def _open(self, training: Observations) -> Start:
+        structure, values = self._structure(training), self._rough_values(training)
+        return reference_start(training, self._assembly, structure, values, 1.0)
+
+    def _configure(self, data: Observations) -> Setup:
+        setup = self._plain_setup(MIXTURE, self._structure(data), self._start(data))
+        n, states, at = self._assembly.size, list(self._moving.values()), setup.discount_at.copy()
+        given = zip((self.level_change, self.slope_change), _CHANGES[self.form], strict=True)
+        sizes = [usual if size is None else size for size, usual in given]
+        jump, power = np.zeros((4, n, n)), np.ones((4, n))
+        for k, state in enumerate(states):
+            if self.form == "variance":
+                jump[2 + k][np.ix_(states[: k + 1], states[: k + 1])] = sizes[k]
+            else:
+                power[2 + k, state], at[state] = sizes[k], 1 + k
+        chance = np.array(self.probabilities) * (np.arange(4) < 2 + len(states))
+        noise = np.array([1, self.transient, 1, 1.0])
+        return setup._replace(
+            discount_at=at, regimes=Regimes(chance / chance.sum(), noise, jump, power)
+        )
+
+
+def _likeliest(parameters: Parameters, setup: Setup) -> float:
+    """Maximise the likelihood over sigma_obs, on finer and finer grids."""
+    values = parameters.layout().guess
+    best, width = np.log(values[0]) - 2.5, 3.0
+    for points in (13, 7, 7, 7):
+        logs = best + np.linspace(-width, width, points)
+        heights = [sequential.log_likelihood(np.append(np.exp(x), values[1:]), setup) for x in logs]
+        best, width = logs[np.nan_to_num(heights, nan=-np.inf).argmax()], logs[1] - logs[0]
+    return float(np.exp(best))

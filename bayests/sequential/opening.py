@@ -1,0 +1,118 @@
+"""The reference start of a model of components (West and Harrison, section 4.10).
+
+States without a prior are flat, and so is an unknown variance. The first values, the opening, go to
+pin them down, with no discounting meanwhile. The opening is as short as will do, so it does not
+depend on later values, and updating gives what one fit would.
+"""
+
+import numpy as np
+
+from bayests._display import count, label
+from bayests._typing import Bools, Floats, Ints
+from bayests.data.observations import Observations
+from bayests.errors import DataError
+from bayests.kernels.dlm import Structure, system_of
+from bayests.kernels.kalman import System
+from bayests.models.components.assembly import Assembly
+from bayests.priors import InverseWishart
+from bayests.sequential.base import Start
+
+_FLAT = 1e8  # times V: wide enough to be flat, and narrow enough to leave half the digits
+_VAGUEST = 1e4  # times V: a state's variance at the end of the opening
+_DOF = 4  # at the end of the opening, so that the first forecast has a variance
+_LONGEST = 5000
+
+
+def reference_start(
+    data: Observations,
+    assembly: Assembly,
+    structure: Structure,
+    values: Floats,
+    variance: float | InverseWishart | None,
+    noise: float = 1.0,
+) -> Start:
+    """Find the opening. ``variance`` is known, a prior or flat. ``noise`` is its law's k."""
+    system, y, flat = system_of(values, structure), structure.y[:_LONGEST], structure.diffuse
+    (n, q), rows, errors, due = (assembly.size, y.shape[1]), [], [], 0
+    late = np.array([i in assembly.columns or np.isnan(assembly.F[i]) for i in flat], bool)
+    spare, moved = _DOF + q - 1 if variance is None else 0, np.eye(n)
+    X, used, opening = np.zeros((0, len(flat))), np.zeros(0, bool), 0
+    mean, squares, found = np.zeros((0, q)), np.zeros((q, q)), not (len(flat) or spare)
+    for t in range(0 if found else len(y)):
+        moved = _G(system, t) @ moved if t else moved
+        if np.isnan(y[t, 0]):
+            continue
+        row = system.F[min(t, len(system.F) - 1), 0] @ moved
+        rows.append(row[flat])
+        errors.append(y[t] - row @ structure.m)
+        if len(rows) < due:
+            continue
+        X, due = np.array(rows), len(rows) + 1 + max(len(rows) - n - spare, 0) // 8
+        used, opening = X.any(axis=0) | ~late, t + 1
+        if len(rows) >= used.sum() + spare and (fitted := _regress(X[:, used], np.array(errors))):
+            mean, squares = fitted
+            if found := not spare or _is_noise(squares, y[: t + 1]):
+                break
+    if not found:
+        raise DataError(_fault(data, assembly, X, flat, used, spare))
+
+    m, C, waiting = np.tile(structure.m[:, None], q), np.zeros((n, n)), np.zeros(n)
+    known = flat[used] if len(flat) else flat
+    if len(flat):
+        m[known], waiting[flat[~used]] = mean, 1
+        C[known, known] = _FLAT * noise / np.mean(X[:, used] ** 2, axis=0)
+    if isinstance(variance, InverseWishart):
+        dof, root = variance.nu - q + 1, np.linalg.cholesky(variance.scale)
+        return Start(opening, m, C, waiting, dof - len(known), root, root[0, 0] ** 2 / dof)
+    if variance is None:
+        scale = squares[0, 0] / (len(X) - len(known)) / noise
+        return Start(opening, m, C, waiting, 1.0 - q - len(known), np.zeros((q, q)), scale)
+    return Start(opening, m, C, waiting, np.inf, np.full((1, 1), variance**0.5), variance)
+
+
+def _G(system: System, t: int) -> Floats:
+    G = np.zeros(system.C.shape)
+    G[*system.G_at] = system.G[min(t, len(system.G) - 1)]
+    return G
+
+
+def _scaled(X: Floats) -> tuple[Floats, Floats]:
+    size = np.sqrt(np.mean(X**2, axis=0))
+    return X / np.where(size > 0, size, 1), size
+
+
+def _regress(X: Floats, y: Floats) -> tuple[Floats, Floats] | None:
+    """Give the least-squares states and the residuals' products, if X pins the states down."""
+    X, size = _scaled(X)
+    if not X.size:
+        return np.zeros((0, y.shape[1])), y.T @ y
+    mean, _, _, singular = np.linalg.lstsq(X, y)
+    if singular[-1] ** 2 * _VAGUEST < 1:
+        return None
+    return mean / size[:, None], (y - X @ mean).T @ (y - X @ mean)
+
+
+def _is_noise(squares: Floats, y: Floats) -> bool:
+    sd = np.sqrt(squares.diagonal())
+    if (sd <= 1e-13 * len(y) * np.nanmax(np.abs(y), axis=0)).any():
+        return False
+    return bool(np.linalg.eigvalsh(squares / sd / sd[:, None])[0] > 1e-10)
+
+
+def _fault(
+    data: Observations, assembly: Assembly, X: Floats, flat: Ints, used: Bools, spare: int
+) -> str:
+    needed, until = len(flat) + spare, label(data.times[:_LONGEST][-1])
+    if len(X) < needed:
+        return (
+            f"Too short: the model starts from {count(needed, 'value')}, and {data.name} has "
+            f"{len(X)}. To start sooner, give the components initial= and the model variance=."
+        )
+    _, singular, directions = np.linalg.svd(_scaled(X[:, used])[0], full_matrices=False)
+    if not singular.size or singular[-1] ** 2 * _VAGUEST >= 1:
+        return f"Nothing to fit: until {until}, the components reproduce {data.name} with no noise."
+    names = dict.fromkeys(map(assembly.owner, flat[used][np.abs(directions[-1]) > 0.05]))
+    return (
+        f"The model cannot be identified from the data until {until}: they do not pin down "
+        f"{' apart from '.join(names)}. Leave one out, or give it initial=."
+    )

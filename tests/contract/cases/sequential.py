@@ -1,0 +1,66 @@
+import bayests as bt
+from bayests.priors import Beta, Gamma, InverseGamma, Normal
+from tests.contract.cases.case import Case
+from tests.contract.cases.glm import counts
+from tests.support import table
+
+START = Normal(4, 0.5)
+CASES = {
+    "discount_dlm": Case(
+        bt.DiscountDLM(bt.Level() + bt.Regression("market"), Beta(8, 2), transform="log"),
+        {"discount": Beta(8, 3)},
+        ("level", "beta_market"),
+        regressors=("market",),
+        stepwise=True,
+    ),
+    "discount_dlm_with_priors": Case(
+        bt.DiscountDLM(
+            bt.Trend(damped=True, initial=Normal(0, 5)),
+            {"trend": Beta(3, 4)},
+            priors={"damping": Beta(2, 3)},
+            variance=InverseGamma(3, 1e-3),
+            variance_discount=0.95,
+            transform="log",
+        ),
+        {"discount_trend": Beta(8, 3), "damping": Beta(6, 3)},
+        ("level", "slope"),
+        slow=True,
+        stepwise=True,
+        scale_free=False,
+    ),
+    "recursive_least_squares": Case(
+        bt.RecursiveLeastSquares(discount=Beta(3, 3), transform="log"),
+        {"discount": Beta(8, 3)},
+        ("level", "slope"),
+        slow=True,
+        stepwise=True,
+    ),
+    "multi_process": Case(
+        bt.MultiProcessDLM(form="discount", priors={"discount_level": Beta(8, 2)}, transform="log"),
+        {"sigma_obs": Gamma(4, 8), "discount_level": Beta(20, 3)},
+        ("level", "slope"),
+        slow=True,
+        stepwise=True,
+    ),
+    "discount_glm": Case(
+        bt.DiscountGLM(bt.Level(initial=START), Beta(3, 2)),
+        {"discount": Beta(12, 3)},
+        ("level",),
+        data=counts,
+        slow=True,
+        stepwise=True,
+        untransformed=True,
+    ),
+}
+SEVERAL = {
+    "common_components": Case(
+        bt.CommonComponentsDLM(bt.Level(), Beta(4, 2), transform="log"), {}, data=table, slow=True
+    ),
+    "dynamic_bvar": Case(
+        bt.DynamicBVAR(2, discount=Beta(60, 2), transform={"gdp": "log"}),
+        {},
+        data=table,
+        regressors=("x",),
+        slow=True,
+    ),
+}

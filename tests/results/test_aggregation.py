@@ -1,0 +1,75 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayests as bt
+from bayests.errors import BayestsWarning, DataError, InputError
+from tests.support import flat, prices, table
+
+
+def counting(index, horizon):
+    """Give a forecast whose every value is the number of its row, or ten times that."""
+    n = len(index) - horizon
+    paths = np.array([[[1], [10]]]) * np.arange(n, len(index))
+    return bt.Forecast(paths, index[n:], pd.Series(np.arange(n, dtype=float), index[:n], name="y"))
+
+
+MONTHS = pd.date_range("2000-02-01", "2001-12-01", freq="MS")
+
+
+@pytest.mark.parametrize(
+    "index", [MONTHS, MONTHS.to_period("M"), (MONTHS + pd.offsets.MonthEnd()).tz_localize("UTC")]
+)
+def test_a_period_that_has_begun_counts_its_observed_values(index, figures):
+    forecast = counting(index, 5)
+    quarters = forecast.aggregate("QS")
+    assert [t.month for t in quarters.draws.indexes["time"]] == [7, 10]
+    assert flat(quarters.draws).tolist() == [[17 + 18 + 19, 63], [17 + 180 + 190, 630]]
+    assert quarters._history.tolist() == [9, 18, 27, 36, 45]  # The first began before the data.
+    assert flat(forecast.aggregate("QS", "mean").draws).tolist() == [[18, 21], [129, 210]]
+    assert flat(forecast.aggregate("QS", "last").draws).tolist() == [[19, 22], [190, 220]]
+    assert quarters.aggregate("YS").draws.equals(forecast.aggregate("YS").draws)
+    assert quarters.draws.dtype.kind == "i"
+    quarters.plot().canvas.draw()
+
+
+def test_a_period_that_is_not_finished_is_left_out_and_said():
+    with pytest.warns(BayestsWarning, match="period that begins at 2001-10-01, so its 2 steps"):
+        assert len(counting(MONTHS[:-1], 5).aggregate("QS").summary()) == 1
+    with pytest.warns(BayestsWarning, match="1 step is left out"):
+        pairs = counting(pd.RangeIndex(12), 5).aggregate(2)
+    assert pairs.draws[0, 0].to_series().to_dict() == {8: 15, 10: 19}
+    assert pairs._history.to_dict() == {2: 3, 4: 7, 6: 11}
+
+
+def test_a_month_of_trading_days_ends_on_its_last_weekday():
+    days = pd.bdate_range("2021-01-01", "2021-07-30").delete([20, 60])
+    months = counting(days, 30).aggregate("ME", "last")
+    assert flat(months.draws)[0].tolist() == [days.get_loc("2021-06-30"), len(days) - 1]
+
+
+def test_paths_are_summed_in_the_units_of_the_input_for_any_model():
+    forecast = bt.RandomWalk(transform="log").fit(prices(), seed=1).forecast(10)
+    np.testing.assert_allclose(
+        flat(forecast.aggregate(5).draws), flat(forecast.draws).reshape(-1, 2, 5).sum(2)
+    )
+    joint = bt.BVAR(1, transform="log").fit(table()[:-1], seed=1).forecast(5)
+    years = joint.aggregate("YS")
+    assert years["cpi"].draws.equals(joint["cpi"].aggregate("YS").draws)
+    np.testing.assert_allclose(
+        years.draws[:, :, 0], joint.draws[:, :, 0] + table()[-4:-1].sum().to_numpy()
+    )
+
+
+def test_what_cannot_be_aggregated_is_refused():
+    forecast = counting(MONTHS, 5)
+    bad = {"W": "finer than the data", "D": "finer than the data", "quarterly": "Unknown rule"}
+    bad |= {0: "at least 1", 2.5: "whole number", 6: "finish no period"}
+    for rule, message in bad.items():
+        with pytest.raises(InputError, match=message):
+            forecast.aggregate(rule)
+    with pytest.raises(InputError, match="needs dates"):
+        counting(pd.RangeIndex(12), 5).aggregate("QS")
+    forecast._history.iloc[-1] = np.nan
+    with pytest.raises(DataError, match="no value at 2001-07-01"):
+        forecast.aggregate("QS")
