@@ -8,10 +8,12 @@ import pandas as pd
 
 from bayests._display import label
 from bayests._typing import Floats, Ints
-from bayests.data.timeline import future_times
+from bayests.data.timeline import future_times, time_before
 from bayests.errors import InputError, check_count
 
 WAYS = ("sum", "mean", "last")
+_STARTS = {"M": "MS", "Q": "QS", "Y": "YS"}  # pandas keeps these names for periods
+_PERIODS = ("MS", "ME", "QS-JAN", "QE-DEC", "YS-JAN", "YE-DEC")
 
 
 class Periods(NamedTuple):
@@ -35,11 +37,13 @@ class Periods(NamedTuple):
             raise InputError(
                 f"The rule {rule!r} needs dates. For numbered times, give a number of steps."
             )
-        times = index.append(future_times(index, 1))  # One more tells if the last period is over.
+        # A time on either side tells whether the first period and the last are whole.
+        times = time_before(index).append([index, future_times(index, 1)])
         times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
         try:
-            offset = pd.tseries.frequencies.to_offset(rule)
-        except (ValueError, TypeError):
+            offset = pd.tseries.frequencies.to_offset(_STARTS.get(rule, rule))
+            offset.rule_code  # noqa: B018 - A plain DateOffset has none, and cannot resample.
+        except (ValueError, TypeError, NotImplementedError):
             offset = None
         if offset is None or offset.n < 1:
             raise InputError(
@@ -50,17 +54,14 @@ class Periods(NamedTuple):
         if span / 8 < 0.9 * step:
             raise InputError(
                 f"The rule {rule!r} is finer than the data, which step from {label(index[0])} to "
-                f"{label(times[1])}. Totals need a longer period."
+                f"{label(times[2])}. Totals need a longer period."
             )
         sizes = pd.Series(0, times).resample(offset).size()
-        sizes = sizes[sizes > 0].iloc[:-1] if (sizes == 0).any() else sizes.iloc[:-1]
-        stops = sizes.to_numpy().cumsum()
-        first = int(len(sizes) > 1 and sizes.iloc[0] < sizes.iloc[1:].min())  # It began earlier.
-        return cls(
-            sizes.index[first:].rename(index.name),
-            (stops - sizes.to_numpy())[first:],
-            stops[first:],
-        )
+        sizes = sizes[sizes > 0]
+        ends, labels = sizes.to_numpy().cumsum() - 1, sizes.index[1:-1].rename(index.name)
+        if isinstance(index, pd.PeriodIndex) and offset.n == 1 and offset.rule_code in _PERIODS:
+            labels = labels.to_period(offset.rule_code[0])
+        return cls(labels, ends[:-2], ends[1:-1])
 
     def some(self, kept: slice) -> "Periods":
         """Keep a stretch of the periods."""

@@ -85,6 +85,18 @@ def future_times(index: pd.Index, horizon: int, given: Any = None) -> pd.Index:
     return future
 
 
+def time_before(index: pd.Index) -> pd.Index:
+    """Label the step before dates or periods. It may be a holiday."""
+    calendar = calendar_of(index)
+    if isinstance(index, pd.DatetimeIndex) and index.freq is not None:
+        return pd.date_range(end=index[0], periods=2, freq=index.freq)[:1]
+    if calendar.has_gaps or isinstance(index, pd.PeriodIndex):
+        return calendar.label(np.array([-1]))
+    gaps = index[1:] - index[:-1]
+    alike = (index[1:].day_of_week == index[0].day_of_week) & (index[1:].time == index[0].time())
+    return index[:1] - (gaps[alike] if alike.any() else gaps).min()
+
+
 def in_kind_of(index: pd.Index, other: pd.Index, what: str) -> pd.Index:
     """Express ``other`` in the zone or the periods of ``index``, so that the two compare."""
     if isinstance(index, pd.DatetimeIndex) and isinstance(other, pd.DatetimeIndex):

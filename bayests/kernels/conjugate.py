@@ -28,6 +28,7 @@ from bayests.kernels.beliefs import (
     wake,
 )
 from bayests.kernels.compiler import inline_kernel, leaf_kernel
+from bayests.kernels.elementary import log_rising
 from bayests.kernels.kalman import LOG_2PI, add_outer, project
 from bayests.kernels.rows import set_scaled
 from bayests.kernels.smoother import move
@@ -126,7 +127,7 @@ def _log_density(law: Floats, y: Floats, z: Floats) -> float:
         z[i] /= law[1 + q + i * q + i]
         squares, total = squares + z[i] ** 2, total - math.log(law[1 + q + i * q + i])
     if dof < math.inf:
-        total += math.lgamma((dof + q) / 2) - math.lgamma(dof / 2) - q / 2 * math.log(dof / 2)
+        total += log_rising(dof / 2, q / 2)
     return total - q / 2 * LOG_2PI + _log_shape(squares, dof, q)
 
 

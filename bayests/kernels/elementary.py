@@ -1,10 +1,13 @@
-"""An exponential and a logarithm without branches or calls, so that loops over them use SIMD."""
+"""Elementary functions, where those of `math` are too slow or lose their digits.
+
+The exponential and the logarithm have no branches or calls, so that loops over them use SIMD.
+"""
 
 import math
 
 import numpy as np
 
-from bayests.kernels.compiler import vectorised_kernel
+from bayests.kernels.compiler import leaf_kernel, vectorised_kernel
 
 _LOG_2 = math.log(2)
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
@@ -35,3 +38,14 @@ def log(x: float) -> float:
         total = total * (s * s) + coefficient
     result = s * total + np.int32(k) * _LOG_2 if x < math.inf else x
     return -math.inf if x < 1e-300 else result
+
+
+@leaf_kernel
+def log_rising(a: float, k: float) -> float:
+    """Give log Gamma(a + k) - log Gamma(a) - k log a, which tends to 0 as a grows.
+
+    Subtracting the log gammas would leave noise there, in which a chain can find a false peak.
+    """
+    if a < 1e4:
+        return math.lgamma(a + k) - math.lgamma(a) - k * math.log(a)
+    return (a + k - 0.5) * math.log1p(k / a) - k - k / (12 * a * (a + k))

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayests._typing import Floats
 from bayests.kernels.compiler import kernel, leaf_kernel
+from bayests.kernels.elementary import log_rising
 
 LOGIT, PROBIT, POISSON, NEGATIVE_BINOMIAL, GAMMA = range(5)
 
@@ -53,7 +54,7 @@ def log_constant(kind: int, y: float, size: float, alpha: float) -> float:
     if kind <= PROBIT:
         return total + math.lgamma(size + 1) - math.lgamma(size - y + 1)
     if kind == NEGATIVE_BINOMIAL:
-        total += math.lgamma(y + alpha) - math.lgamma(alpha) - y * math.log(alpha)
+        total += log_rising(alpha, y)
     return total + y * math.log(size) if y else total
 
 

@@ -12,6 +12,7 @@ import math
 from typing import NamedTuple
 
 from bayests.kernels.compiler import kernel
+from bayests.kernels.elementary import log_rising
 
 
 class Shock(NamedTuple):
@@ -29,7 +30,7 @@ def shock_of(nu: float, skew: float) -> Shock:
     """Work out the constants."""
     if nu == math.inf:
         return Shock(nu, 0.0, 0.0, 1.0, -0.5 * math.log(2 * math.pi))
-    log_c = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(math.pi * (nu - 2))
+    log_c = log_rising(nu / 2, 0.5) - 0.5 * math.log(2 * math.pi * (nu - 2) / nu)
     a = 4 * skew * math.exp(log_c) * (nu - 2) / (nu - 1)
     b = math.sqrt(1 + 3 * skew * skew - a * a)
     return Shock(nu, skew, a, b, log_c + math.log(b))

@@ -25,7 +25,7 @@ import numpy as np
 
 from bayests._typing import Floats
 from bayests.kernels.compiler import kernel, vectorised_kernel
-from bayests.kernels.elementary import exp, log
+from bayests.kernels.elementary import exp, log, log_rising
 
 LOG_2PI = math.log(2 * math.pi)
 
@@ -77,7 +77,7 @@ def log_height(tail: float) -> float:
     if tail < 1e-7:
         return 0.75 * tail - 0.5 * LOG_2PI
     half = 1 + 0.5 / tail
-    return math.lgamma(half + 0.5) - math.lgamma(half) + 0.5 * math.log(tail / math.pi)
+    return log_rising(half, 0.5) + 0.5 * math.log(half * tail / math.pi)
 
 
 @vectorised_kernel
@@ -99,7 +99,11 @@ def prepare(values: Floats, series: Series, v: Floats, frame: Floats) -> float:
         shape = 1.5 + 0.5 / tail
         d = shape - 1 / 3
         slope = 1 / math.sqrt(9 * d)
-        total += n * ((shape - 0.5) * math.log(d) - math.lgamma(shape) - d)
+        if shape < 1e4:
+            total += n * ((shape - 0.5) * math.log(d) - math.lgamma(shape) - d)
+        else:  # The same by Stirling's series, since those terms would cancel.
+            total += n * ((shape - 0.5) * math.log1p(-1 / (3 * shape)) + 1 / 3 - 1 / (12 * shape))
+            total -= 0.5 * n * LOG_2PI
         for t in range(n):
             w = 1 + slope * v[t]
             push[t] = math.sqrt(2 * tail * d * w * w * w)

@@ -8,6 +8,7 @@ from scipy import special
 from bayests._typing import Bools, Draws, Floats, Ints, Rng
 from bayests.kernels import sv_draws
 from bayests.kernels.sv_draws import Starts
+from bayests.samplers.blocks import in_blocks
 from bayests.samplers.particles import filter_to
 
 NEXT, SEEN = "h_next", "returns_seen"
@@ -60,8 +61,15 @@ def starts_at(dynamics: Dynamics, draws: Draws, origins: Ints, rng: Rng) -> Star
     scores = _REACH * (2 * (np.arange(PARTICLES) + rng.random((n, 1))) / PARTICLES - 1)
 
     def filtered(cloud: Floats, start: int) -> Starts:
-        design = (start, origins, KEPT, rng, _FAVOUR, np.exp(-0.5 * scores**2))
-        return filter_to(dynamics, cloud[..., None], *design)[..., 0]
+        out = np.empty((len(origins), n, KEPT), np.float32)
+
+        def work(block: slice, own: Rng) -> None:
+            part = dynamics._replace(laws=laws[block], coefficients=dynamics.coefficients[block])
+            design = (start, origins, KEPT, own, _FAVOUR, np.exp(-0.5 * scores[block] ** 2))
+            out[:, block] = filter_to(part, cloud[block, :, None], *design)[..., 0]
+
+        in_blocks(n, rng, work)
+        return out
 
     if SEEN not in draws or origins[0] < draws[SEEN][0]:
         mu, phi, sigma = laws.T[:3, :, None]

@@ -7,7 +7,9 @@ import pandas as pd
 
 from bayests._display import count, label, listing
 from bayests._typing import Floats
+from bayests.data.calendars import calendar_of
 from bayests.data.periods import WAYS, Periods
+from bayests.data.timeline import time_before
 from bayests.errors import DataError, InputError, check_choice, warn
 from bayests.results.ahead import LARGEST_COUNT
 
@@ -18,7 +20,14 @@ def aggregate(
     """Give the paths (chain, draw, time, ...), the times and the history of the periods."""
     check_choice("how", how, WAYS)
     n = len(history)
-    periods = Periods.of(history.index.append(times), rule, n)
+    index = history.index.append(times)
+    if (calendar := calendar_of(index)).has_gaps and (
+        np.diff(calendar.positions[n - 1 :]) > 1
+    ).any():
+        raise InputError(
+            "The times of this forecast skip some steps, so its periods are not whole."
+        )
+    periods = Periods.of(index, rule, n)
     over = int((periods.stops <= n).sum())
     past, ahead = periods.some(slice(over)), periods.some(slice(over, None))
     if not len(ahead.labels):
@@ -28,10 +37,8 @@ def aggregate(
         )
     earlier = past.gathered(history, how)
     if not over:  # A forecast needs a time to follow.
-        if not ahead.starts[0]:
-            raise DataError(f"The data may not cover their first period of the rule {rule!r}.")
-        before = history.iloc[[ahead.starts[0] - 1]] * np.nan
-        earlier = before.to_timestamp() if before.index.dtype != ahead.labels.dtype else before
+        before = history.index[[ahead.starts[0] - 1]] if ahead.starts[0] else time_before(index)
+        earlier = earlier.reindex(_in_kind(before, ahead.labels))
     if left := n + len(times) - int(ahead.stops[-1]):
         warn(
             f"The horizon does not finish the period that begins at {label(times[-left])}, so its "
@@ -52,3 +59,9 @@ def aggregate(
         ahead.labels,
         earlier,
     )
+
+
+def _in_kind(times: pd.Index, labels: pd.Index) -> pd.Index:
+    if isinstance(labels, pd.PeriodIndex):
+        return times.asfreq(labels.freq)
+    return times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times

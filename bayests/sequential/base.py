@@ -14,7 +14,7 @@ from bayests._random import stream
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.data import observations
 from bayests.data.observations import Observations
-from bayests.errors import DataError
+from bayests.errors import DataError, InputError
 from bayests.kernels import beliefs, sequential
 from bayests.kernels.beliefs import Events, Regimes, Setup, Watch
 from bayests.kernels.dlm import Structure
@@ -148,7 +148,7 @@ class SequentialModel(Model, abstract=True):
         )
 
     def _conditioned(self, data: Observations) -> int:
-        return max(self._start(data).opening, 1)
+        return self._start(data).opening
 
     def _modelled(self, data: Observations) -> Ints:
         setup = self._configure(data)
@@ -249,10 +249,25 @@ class SequentialModel(Model, abstract=True):
     def _as_values(self, paths: Floats, data: Observations) -> Floats:
         return paths if data.several else paths[..., 0]
 
+    def _refuse_flat(self, data: Observations, setup: Setup, origins: Ints, horizon: int) -> None:
+        """Refuse a forecast that depends on a state of which nothing is known at its origin."""
+        events = setup.events
+        told = events.chosen[events.kinds == beliefs.SET_PRIOR].any(axis=0)
+        for i in np.flatnonzero((self._start(data).waiting > 0) & ~told):
+            shown = np.append(setup.structure.F[: len(data.y), 0, i] != 0, True).argmax()
+            needed = self._design_ahead(data, origins, horizon)[..., i].any(axis=(0, 2))
+            if (blind := needed & (origins <= shown)).any():
+                raise InputError(
+                    f"The forecast from {label(data.times[origins[blind][0] - 1])} depends on "
+                    f"{self._labels(data)[i]}, of which the data say nothing. Give it a prior."
+                )
+
     def _predict(
         self, data: Observations, draws: Draws, origins: Ints, horizon: int, rng: Rng
     ) -> Prediction:
         (simulating, jittering), setup = rng.spawn(2), self._configure(data)
+        if origins[0] >= len(data.training.y):
+            self._refuse_flat(data, setup, origins, horizon)
         seed, jitter = int(simulating.integers(2**63)), jittering.random((len(origins), 1))
         summed = np.array([part.differenced for part in data.transform.columns])
 
@@ -315,5 +330,5 @@ def check_finite(terms: Floats, data: Observations) -> None:
         raise DataError(
             f"The filter breaks down at {label(data.times[finite.argmin()])}: a variance has "
             "overflowed or reached zero. A discount inflates any state that the data stop "
-            "informing, such as that of a regressor which stays at 0. Raise that discount toward 1."
+            "informing, as when a regressor, or a count, stays at 0. Raise that discount toward 1."
         )

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayests._display import label
 from bayests._typing import Floats, Ints
 from bayests.data.observations import Observations
-from bayests.errors import InputError, check_choice
+from bayests.errors import InputError, check_choice, warn
 from bayests.kernels.beliefs import BINOMIAL, POISSON, Setup
 from bayests.kernels.dlm import Structure
+from bayests.kernels.sequential import SURPRISE
 from bayests.models.components.base import Training
 from bayests.models.components.fit import ComponentFit
 from bayests.models.glm import DynamicGLM
@@ -20,6 +22,8 @@ from bayests.results.ahead import LARGEST_COUNT
 from bayests.sequential.base import Start
 from bayests.sequential.blocks import DiscountedComponents
 from bayests.sequential.fit import SequentialFit
+
+_LOOSEST = 6.0  # a variance of the linear predictor
 
 
 class DiscountGLMFit(SequentialFit, ComponentFit):
@@ -102,7 +106,16 @@ class DiscountGLM(DiscountedComponents):
         return self._discounted(setup)._replace(size=np.array(self._twin._size(data), order="C"))
 
     def _check_trace(self, data: Observations, setup: Setup, values: Floats, trace: Floats) -> None:
-        """Do nothing, since the variance of a count is no yardstick for that of its states."""
+        """Warn if the variance of the linear predictor has run away, as zeros let it."""
+        q = trace[:, SURPRISE]
+        if (loose := (q > _LOOSEST) & (q > _LOOSEST * np.minimum.accumulate(q)))[
+            len(q) // 2 :
+        ].any():
+            warn(
+                f"At {label(data.times[np.flatnonzero(loose)[-1]])} the linear predictor's sd is "
+                f"{q[loose][-1] ** 0.5:.2g}, where the approximation fails and forecasts explode. "
+                "A run of zeros does this. Raise the discounts, or use DynamicGLM."
+            )
 
     def _sizes_ahead(self, data: Observations, origins: Ints, horizon: int) -> Floats:
         sizes = self._twin._sizes(data, data.X_ahead(origins, horizon))

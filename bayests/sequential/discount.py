@@ -29,7 +29,7 @@ from bayests.priors import InverseGamma, InverseWishart
 from bayests.sequential.base import SequentialModel, Start
 from bayests.sequential.blocks import DiscountedComponents, check_discount
 from bayests.sequential.discount_fit import DiscountFit
-from bayests.sequential.interventions import AddEffect, Intervention, as_interventions
+from bayests.sequential.interventions import AddEffect, Ignore, Intervention, as_interventions
 from bayests.sequential.monitor import Monitor
 from bayests.sequential.opening import reference_start
 from bayests.sequential.schedule import Schedule, check_times
@@ -130,6 +130,13 @@ class DiscountDLM(DiscountedComponents):
                 item._moments(self._assembly)
         if self.monitor:
             self.monitor._watch(self._assembly)
+        if self.transform == "log-return" and any(
+            isinstance(x, Ignore) for x in self.interventions
+        ):
+            raise InputError(
+                "A price enters two returns, and forecasts start from it, so Ignore cannot serve "
+                "the transform 'log-return'. Set that price to NaN instead."
+            )
 
     @property
     def samplers(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -191,7 +198,8 @@ class DiscountDLM(DiscountedComponents):
             laws = self.variance_law._at(training.y)
             noise = float(laws[laws > 0][0]) if (laws > 0).any() else 1.0
         values = self._rough_values(training)
-        return reference_start(training, self._assembly, structure, values, variance, noise)
+        events = self._schedule(training).events()
+        return reference_start(training, self._assembly, structure, values, variance, noise, events)
 
     def _configure(self, data: Observations) -> Setup:
         setup = self._discounted(

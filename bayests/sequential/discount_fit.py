@@ -78,7 +78,8 @@ class DiscountFit(SequentialFit, ComponentFit):
         check_times(added, self._data)
         if any(row_of(item.at, self._times, item) != AFTER for item in added):
             self._need_fixed("take an intervention in the past")
-        tree = storage.build_tree(model, self._data, self.priors, self.settings, self._groups)
+        data = dataclasses.replace(self._data, fitted=None)  # The opening may have to grow.
+        tree = storage.build_tree(model, data, self.priors, self.settings, self._groups)
         fit = fit_of(tree)
         assert isinstance(fit, DiscountFit)
         return fit

@@ -14,7 +14,7 @@ from bayests._spec import FrozenMap
 from bayests._typing import Draws, Floats
 from bayests.data.observations import Observations
 from bayests.errors import InputError
-from bayests.kernels import beliefs, sequential
+from bayests.kernels import sequential
 from bayests.kernels.sequential import TERM
 from bayests.models.components.model import vectors
 from bayests.models.groups import sampled_groups
@@ -163,21 +163,6 @@ class SequentialFit(Fit):
                 f"This fit cannot {action}, since the draws of {listing(drawn)} would be out of "
                 "date. Fit the model again, or fix each at a number."
             )
-
-    def _ahead(self, horizon: int, *arguments: Any) -> tuple[Observations, pd.Index]:
-        data, times = super()._ahead(horizon, *arguments)
-        if (start := self.model._start(data)).waiting.any():
-            setup, (n, q) = self.model._configure(data), start.m.shape
-            marks = beliefs.beliefs_in(self._latest[0], setup.kind, n, q, setup.lags).marks
-            F = self.model._design_ahead(data, np.array([len(data.y)]), horizon)
-            events = setup.events
-            told = events.chosen[events.kinds == beliefs.SET_PRIOR].any(axis=0)
-            if (flat := F.any(axis=(0, 1, 2)) & (marks[beliefs.WAITING] > 0) & ~told).any():
-                raise InputError(
-                    f"The forecast depends on {listing(np.array(self.model._labels(data))[flat])}, "
-                    "of which the data say nothing. Give it a prior."
-                )
-        return data, times
 
     def _by_state(self, moments: Callable[[Floats], tuple[Floats, Floats]]) -> pd.DataFrame:
         rows, data = self.model._reported(self._data), self._data

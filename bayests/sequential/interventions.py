@@ -151,6 +151,9 @@ class AddEffect(Intervention):
 class _Effect(Component, abstract=True):
     """The state of an `AddEffect`. Its F depends on the dates, and is filled in by the model."""
 
+    def __repr__(self) -> str:
+        return f"the effect {self.name}"
+
     def _block(self, name: str) -> Block:
         return Block([np.nan], np.eye(1), {name: np.ones(1)}, {}, ["diffuse"])
 

@@ -18,8 +18,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayests._typing import Floats
 from bayests.data.observations import Observations
-from bayests.errors import InputError, check_choice, check_number
+from bayests.errors import DataError, InputError, check_choice, check_number
 from bayests.kernels import sequential
 from bayests.kernels.beliefs import MIXTURE, Regimes, Setup
 from bayests.models.components import Trend
@@ -167,9 +168,15 @@ class MultiProcessDLM(SequentialComponents):
 def _likeliest(parameters: Parameters, setup: Setup) -> float:
     """Maximise the likelihood over sigma_obs, on finer and finer grids."""
     values = parameters.layout().guess
-    best, width = np.log(values[0]) - 2.5, 3.0
-    for points in (13, 7, 7, 7):
-        logs = best + np.linspace(-width, width, points)
+
+    def best_of(logs: Floats) -> float:
         heights = [sequential.log_likelihood(np.append(np.exp(x), values[1:]), setup) for x in logs]
-        best, width = logs[np.nan_to_num(heights, nan=-np.inf).argmax()], logs[1] - logs[0]
+        return float(logs[np.nan_to_num(heights, nan=-np.inf).argmax()])
+
+    # A step of the series bounds its noise from above, but a season or a slope may dwarf that.
+    coarse = np.log(values[0]) + 1 - np.arange(28)
+    if (best := best_of(coarse)) == coarse[-1]:
+        raise DataError("Nothing to fit: these components reproduce the series with no noise.")
+    for width in (1, 1 / 3, 1 / 9, 1 / 27):
+        best = best_of(best + np.linspace(-width, width, 7))
     return float(np.exp(best))

@@ -11,6 +11,7 @@ from bayests._display import count, label
 from bayests._typing import Bools, Floats, Ints
 from bayests.data.observations import Observations
 from bayests.errors import DataError
+from bayests.kernels.beliefs import Events
 from bayests.kernels.dlm import Structure, system_of
 from bayests.kernels.kalman import System
 from bayests.models.components.assembly import Assembly
@@ -30,28 +31,33 @@ def reference_start(
     values: Floats,
     variance: float | InverseWishart | None,
     noise: float = 1.0,
+    events: Events | None = None,
 ) -> Start:
     """Find the opening. ``variance`` is known, a prior or flat. ``noise`` is its law's k."""
     system, y, flat = system_of(values, structure), structure.y[:_LONGEST], structure.diffuse
     (n, q), rows, errors, due = (assembly.size, y.shape[1]), [], [], 0
     late = np.array([i in assembly.columns or np.isnan(assembly.F[i]) for i in flat], bool)
-    spare, moved = _DOF + q - 1 if variance is None else 0, np.eye(n)
-    X, used, opening = np.zeros((0, len(flat))), np.zeros(0, bool), 0
-    mean, squares, found = np.zeros((0, q)), np.zeros((q, q)), not (len(flat) or spare)
+    spare = _DOF + q - 1 if variance is None else 0
+    # An intervention may move its states anywhere, so each gets a column in the estimate of V.
+    moves = [] if events is None else [(events.times[e], i) for e, i in np.argwhere(events.chosen)]
+    moved, X, used, opening = np.eye(n, n + len(moves)), np.zeros((0, len(flat))), late, 0
+    mean, squares, dof, found = np.zeros((0, q)), np.zeros((q, q)), 0, not (len(flat) or spare)
     for t in range(0 if found else len(y)):
         moved = _G(system, t) @ moved if t else moved
+        for k, (time, state) in enumerate(moves):
+            moved[state, n + k] += time == t
         if np.isnan(y[t, 0]):
             continue
-        row = system.F[min(t, len(system.F) - 1), 0] @ moved
-        rows.append(row[flat])
-        errors.append(y[t] - row @ structure.m)
+        rows.append(system.F[min(t, len(system.F) - 1), 0] @ moved)
+        errors.append(y[t] - rows[-1][:n] @ structure.m)
         if len(rows) < due:
             continue
-        X, due = np.array(rows), len(rows) + 1 + max(len(rows) - n - spare, 0) // 8
-        used, opening = X.any(axis=0) | ~late, t + 1
-        if len(rows) >= used.sum() + spare and (fitted := _regress(X[:, used], np.array(errors))):
-            mean, squares = fitted
-            if found := not spare or _is_noise(squares, y[: t + 1]):
+        whole, due = np.array(rows), len(rows) + 1 + max(len(rows) - n - spare, 0) // 8
+        X, opening = whole[:, flat], t + 1
+        used = X.any(axis=0) | ~late
+        if len(X) >= used.sum() and _pins_down(X[:, used]):
+            mean, squares, dof = _regress(np.hstack([X[:, used], whole[:, n:]]), np.array(errors))
+            if found := not spare or (dof >= spare and _is_noise(squares, y[: t + 1])):
                 break
     if not found:
         raise DataError(_fault(data, assembly, X, flat, used, spare))
@@ -59,13 +65,13 @@ def reference_start(
     m, C, waiting = np.tile(structure.m[:, None], q), np.zeros((n, n)), np.zeros(n)
     known = flat[used] if len(flat) else flat
     if len(flat):
-        m[known], waiting[flat[~used]] = mean, 1
+        m[known], waiting[flat[~used]] = mean[: len(known)], 1
         C[known, known] = _FLAT * noise / np.mean(X[:, used] ** 2, axis=0)
     if isinstance(variance, InverseWishart):
-        dof, root = variance.nu - q + 1, np.linalg.cholesky(variance.scale)
-        return Start(opening, m, C, waiting, dof - len(known), root, root[0, 0] ** 2 / dof)
+        first, root = variance.nu - q + 1, np.linalg.cholesky(variance.scale)
+        return Start(opening, m, C, waiting, first - len(known), root, root[0, 0] ** 2 / first)
     if variance is None:
-        scale = squares[0, 0] / (len(X) - len(known)) / noise
+        scale = squares[0, 0] / dof / noise
         return Start(opening, m, C, waiting, 1.0 - q - len(known), np.zeros((q, q)), scale)
     return Start(opening, m, C, waiting, np.inf, np.full((1, 1), variance**0.5), variance)
 
@@ -81,15 +87,16 @@ def _scaled(X: Floats) -> tuple[Floats, Floats]:
     return X / np.where(size > 0, size, 1), size
 
 
-def _regress(X: Floats, y: Floats) -> tuple[Floats, Floats] | None:
-    """Give the least-squares states and the residuals' products, if X pins the states down."""
+def _pins_down(X: Floats) -> bool:
+    return not X.size or np.linalg.svd(_scaled(X)[0], compute_uv=False)[-1] ** 2 * _VAGUEST >= 1
+
+
+def _regress(X: Floats, y: Floats) -> tuple[Floats, Floats, int]:
+    """Give the least-squares states, and the residuals' products and degrees of freedom."""
     X, size = _scaled(X)
-    if not X.size:
-        return np.zeros((0, y.shape[1])), y.T @ y
-    mean, _, _, singular = np.linalg.lstsq(X, y)
-    if singular[-1] ** 2 * _VAGUEST < 1:
-        return None
-    return mean / size[:, None], (y - X @ mean).T @ (y - X @ mean)
+    mean, _, rank, _ = np.linalg.lstsq(X, y)
+    rest = y - X @ mean
+    return mean / np.where(size > 0, size, 1)[:, None], rest.T @ rest, len(y) - int(rank)
 
 
 def _is_noise(squares: Floats, y: Floats) -> bool:
@@ -114,5 +121,5 @@ def _fault(
     names = dict.fromkeys(map(assembly.owner, flat[used][np.abs(directions[-1]) > 0.05]))
     return (
         f"The model cannot be identified from the data until {until}: they do not pin down "
-        f"{' apart from '.join(names)}. Leave one out, or give it initial=."
+        f"{' apart from '.join(names)}. Leave one out, or give it a prior by initial=."
     )

@@ -1,5 +1,6 @@
 """Interventions placed on the rows of a series, and on the steps after it."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,8 +20,11 @@ from bayests.sequential.interventions import AddEffect, AddNoise, Ignore, Interv
 BEFORE, AFTER = -1, 2**60
 
 
-def row_of(at: Any, times: pd.Index, what: object) -> int:
-    """Give the row that a time names, or BEFORE or AFTER all of them."""
+def row_of(at: Any, times: pd.Index, what: object, between: float | None = None) -> float:
+    """Give the row that a time names, or BEFORE or AFTER all of them.
+
+    A time between two rows is refused, or else is the earlier row plus ``between``.
+    """
     try:
         if isinstance(times, pd.DatetimeIndex):
             span, wall = pd.Period(str(at)), times.tz_localize(None)
@@ -39,6 +43,8 @@ def row_of(at: Any, times: pd.Index, what: object) -> int:
     if first < stop:
         return int(first)
     if 0 < first < len(times):
+        if between is not None:
+            return int(first) - 1 + between
         raise InputError(
             f"In {what}: there is no time {at}. The nearest are {label(times[first - 1])} and "
             f"{label(times[first])}."
@@ -76,31 +82,45 @@ class Schedule:
             known if data.future is None or not interventions else known.append(data.future)
         )
 
-    def _row(self, item: Intervention) -> int:
-        return row_of(item.at, self.times, item)
+    def _row(self, at: Any, item: Intervention) -> float:
+        """Place a time. One that was set ahead may since have turned out to be a holiday."""
+        return row_of(at, self.times, item, between=0.5)
 
     def ignored(self) -> list[int]:
         """Give the rows whose values are left out."""
-        rows = (self._row(item) for item in self.items if isinstance(item, Ignore))
-        return [row for row in rows if 0 <= row < len(self.data.y)]
+        rows = (self._row(item.at, item) for item in self.items if isinstance(item, Ignore))
+        return [int(row) for row in rows if 0 <= row < len(self.data.y) and not row % 1]
 
     def fill_effects(self, F: Floats, rows: Ints) -> None:
         """Write each effect's entry of F (..., n) at these rows."""
         for item in self.items:
             if isinstance(item, AddEffect):
-                last = AFTER if item.until is None else row_of(item.until, self.times, item)
-                # An effect from before a rolling window has become part of the level.
-                old = row_of(item.at, self.data.training.times, item) == BEFORE
-                active = (self._row(item) <= rows) & (rows <= last) & (not old)
-                F[..., self.assembly.parts[item.name].states.start] = active
+                last = AFTER if item.until is None else self._row(item.until, item)
+                active = (self._row(item.at, item) <= rows) & (rows <= last)
+                F[..., self.assembly.parts[item.name].states.start] = 1.0 * active - self._absorbed(
+                    item
+                )
+
+    def _absorbed(self, effect: AddEffect) -> bool:
+        """Tell whether an effect is part of the level, since a window began within it."""
+        times = self.data.training.times
+        first = row_of(effect.at, times, effect, between=0.5)
+        ended = effect.until is not None and row_of(effect.until, times, effect, 0.5) == BEFORE
+        level = any(name.endswith("level") for name in self.assembly.reported)
+        return level and not ended and first < (effect.prior is None)
 
     def events(self) -> Events:
         """Give the changes to the prior, for the kernels."""
-        items = [x._as_noise if isinstance(x, AddEffect) else x for x in self.items]
-        changes = [x for x in items if isinstance(x, AddNoise | SetPrior)]
+        changes, rows = [], []
+        for item in self.items:
+            change = item._as_noise if isinstance(item, AddEffect) else item
+            if isinstance(change, AddNoise | SetPrior):
+                row = math.ceil(self._row(item.at, item))
+                changes.append(change)
+                rows.append(max(row, 0) if isinstance(item, AddEffect) else row)
         n, moments = self.assembly.size, [item._moments(self.assembly) for item in changes]
         return Events(
-            np.array([self._row(item) for item in changes], np.int64),
+            np.array(rows, np.int64),
             np.array(
                 [SET_PRIOR if isinstance(x, SetPrior) else ADD_NOISE for x in changes], np.int64
             ),

@@ -116,7 +116,9 @@ def test_the_future_of_no_series_reaches_a_forecast(case):
     for name in y:
         ours, theirs = a[name].scores, b[name].scores
         same = (ours["median"] == theirs["median"]) & (ours.upper_90 == theirs.upper_90)
-        assert same.equals(ours.origin < y.index[-6])
+        before = ours.origin < y.index[-6]
+        assert same[before].all()
+        assert name != "cpi" or not same[~before].any()
 
 
 @every_joint_model

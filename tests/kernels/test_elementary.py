@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bayests.kernels.elementary import exp, log
+from bayests.kernels.elementary import exp, log, log_rising
 
 
 def test_exp_and_log_have_their_digits(rng):
@@ -14,3 +14,8 @@ def test_the_ends_of_the_range():
     assert np.isnan([exp(np.nan), log(np.nan)]).all()
     assert (log(0.0), log(-1.0), log(np.inf)) == (-np.inf, -np.inf, np.inf)
     assert [exp(-np.inf), exp(np.inf)] == pytest.approx(np.exp([-700.0, 700.0]), rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("a", [0.3, 9e3, 1.1e4, 1e9, 1e17])
+def test_the_log_of_a_rising_product_keeps_its_digits(a):
+    assert log_rising(a, 7.0) == pytest.approx(np.log1p(np.arange(7) / a).sum(), abs=1e-10)

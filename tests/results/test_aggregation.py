@@ -23,7 +23,7 @@ MONTHS = pd.date_range("2000-02-01", "2001-12-01", freq="MS")
 def test_a_period_that_has_begun_counts_its_observed_values(index, figures):
     forecast = counting(index, 5)
     quarters = forecast.aggregate("QS")
-    assert [t.month for t in quarters.draws.indexes["time"]] == [7, 10]
+    assert list(quarters.draws.indexes["time"].quarter) == [3, 4]
     assert flat(quarters.draws).tolist() == [[17 + 18 + 19, 63], [17 + 180 + 190, 630]]
     assert quarters._history.tolist() == [9, 18, 27, 36, 45]  # The first began before the data.
     assert flat(forecast.aggregate("QS", "mean").draws).tolist() == [[18, 21], [129, 210]]
@@ -73,3 +73,28 @@ def test_what_cannot_be_aggregated_is_refused():
     forecast._history.iloc[-1] = np.nan
     with pytest.raises(DataError, match="no value at 2001-07-01"):
         forecast.aggregate("QS")
+
+
+def test_a_first_period_counts_only_if_the_data_cover_it():
+    for start, months in (("2021-01-01", [1, 2, 3]), ("2021-01-04", [2, 3])):
+        for days in (
+            pd.date_range(start, "2021-04-30"),
+            pd.bdate_range(start, "2021-04-30").delete(30),
+        ):
+            assert list(counting(days, 10).aggregate("MS")._history.index.month) == months
+    first_year = counting(pd.date_range("2020-01", periods=24, freq="MS"), 14).aggregate("YS")
+    assert flat(first_year.draws)[0].tolist() == [sum(range(12)), sum(range(12, 24))]
+
+
+def test_periods_give_periods(figures):
+    months = MONTHS.to_period("M")
+    quarters = counting(months, 5).aggregate("Q")
+    assert quarters.summary().index[0] == pd.Period("2001Q3")
+    quarters.plot(actual=pd.Series(1.0, months).resample("Q").sum()).canvas.draw()
+
+
+def test_times_that_skip_a_step_or_a_rule_without_a_calendar_are_refused():
+    with pytest.raises(InputError, match="skip some steps"):
+        counting(MONTHS.delete(-5), 4).aggregate("QS")
+    with pytest.raises(InputError, match="Unknown rule"):
+        counting(MONTHS, 5).aggregate(pd.DateOffset(months=3))

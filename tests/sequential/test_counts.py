@@ -3,7 +3,7 @@ import pytest
 from scipy import special, stats
 
 import bayests as bt
-from bayests.errors import DataError
+from bayests.errors import BayestsWarning, DataError
 from bayests.kernels.beliefs import BINOMIAL, POISSON
 from bayests.kernels.linear_bayes import matched
 from bayests.priors import Normal
@@ -65,3 +65,8 @@ def test_it_comes_close_to_the_exact_dynamic_glm():
     assert np.abs((smoothed["mean"] - level.mean(axis=0)) / level.std(axis=0)).max() < 0.3
     np.testing.assert_allclose(smoothed["sd"], level.std(axis=0), rtol=0.15)
     assert "approximation" in repr(ours)
+
+
+def test_a_run_of_zeros_that_breaks_the_approximation_is_reported(rng):
+    with pytest.warns(BayestsWarning, match="At 129 .* run of zeros"):
+        bt.DiscountGLM(bt.Level()).fit(np.r_[rng.poisson(5, 30), np.zeros(100)])

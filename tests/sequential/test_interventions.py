@@ -160,3 +160,55 @@ def test_a_time_is_found_however_it_is_spelt(index, at):
 def test_a_bad_intervention_is_refused(make, message):
     with pytest.raises(InputError, match=message):
         fit_with(make())
+
+
+def flat_with_step(first, last=80):
+    y = pd.Series(np.random.default_rng(0).normal(10, 1, 80))
+    y[first:last] += 50
+    return y
+
+
+def test_an_intervention_within_the_opening_leaves_the_variance_alone():
+    early, late = (
+        bt.DiscountDLM(bt.Level(), interventions=bt.AddNoise(t, variance=2500)).fit(
+            flat_with_step(t)
+        )
+        for t in (2, 10)
+    )
+    assert early.table["S"].iloc[-1] == pytest.approx(late.table["S"].iloc[-1], rel=0.05)
+
+
+@pytest.mark.parametrize(("prior", "until"), [(50.0, 70), (50.0, None), (None, None), (50.0, 45)])
+def test_a_rolling_window_may_begin_within_an_effect(prior, until):
+    model = bt.DiscountDLM(bt.Level(), interventions=bt.AddEffect(40, prior=prior, until=until))
+    y = flat_with_step(40, (until or 79) + 1)
+    result = bt.backtest(model, y, test=20, window=24, refit_every=2, draws=50, seed=1)
+    assert result.scores.error.abs().max() < 5
+
+
+def test_a_backtest_refuses_to_score_an_effect_of_which_nothing_is_known():
+    model = bt.DiscountDLM(bt.Level(), interventions=bt.AddEffect(60))
+    with pytest.raises(InputError, match="forecast from 59 depends on effect"):
+        bt.backtest(model, flat_with_step(60), test=30)
+
+
+def test_a_date_ahead_that_turns_out_to_be_a_holiday_passes_to_the_next_row():
+    y = flat_with_step(75).set_axis(pd.bdate_range("2021-01-01", periods=82).delete([9, 76]))
+    holiday = y.index[74] + pd.offsets.BDay()
+    fit = bt.DiscountDLM(bt.Level()).fit(y[:70])
+    later = fit.intervene(bt.AddNoise(holiday, mean=50), bt.Ignore(holiday)).update(y[70:])
+    assert later.table["e"].abs().max() < 5
+    assert (later.table["A", "level"].dropna() > 0).all()
+
+
+def test_an_updated_fit_takes_an_intervention_in_its_opening():
+    y, model = flat_with_step(80), bt.DiscountDLM(bt.Level())
+    ours, theirs = (
+        x.intervene(bt.Ignore(2)) for x in (model.fit(y[:5]).update(y[5:]), model.fit(y))
+    )
+    assert ours.log_likelihood == theirs.log_likelihood
+
+
+def test_a_price_cannot_be_ignored_among_returns():
+    with pytest.raises(InputError, match="Set that price to NaN"):
+        bt.DiscountDLM(bt.Level(), interventions=bt.Ignore(3), transform="log-return")

@@ -99,3 +99,8 @@ def test_a_bad_model_is_refused():
         bt.MultiProcessDLM(bt.Seasonal(4))
     with pytest.raises(InputError, match=r"\(0, 1\]"):
         bt.MultiProcessDLM(form="discount", priors={"discount_level": 0})
+
+
+def test_the_default_noise_is_found_under_a_huge_season(rng):
+    y = 1e5 * np.tile([1, -1, 2, -2], 50) + rng.normal(size=200)
+    assert 0.6 < bt.MultiProcessDLM(bt.Trend() + bt.Seasonal(4)).fit(y).priors["sigma_obs"] < 1.1

@@ -124,7 +124,9 @@ class Assembly:
         drivers = self._G_terms(collections.defaultdict(int))[:, -1]
         for i, (name, lag) in self.columns.items():
             x = data.X[: max(len(F) - lag, 0), data.regressors.names.index(name)]
-            needed = ~np.isnan(data.y.reshape(len(F), -1)[lag:]).all(axis=1) | (i in drivers)
+            needed = ~np.isnan(data.y.reshape(-1, len(data.names))[lag:]).all(axis=1) | (
+                i in drivers
+            )
             if (absent := np.isnan(x) & needed).any():
                 times = listing(data.times[: len(x)][absent])
                 raise DataError(
@@ -158,7 +160,7 @@ class Assembly:
 
     def structure(self, data: Observations, leading: int) -> Structure:
         """Give the kernels' tables, for a vector with ``leading`` parameters before `ranges`."""
-        positions, y = self._positions(leading), data.y.reshape(len(data.y), -1).copy()
+        positions, y = self._positions(leading), data.y.reshape(-1, len(data.names)).copy()
         y[: self.longest_lag] = np.nan
         G_terms, G = self._G_terms(positions), np.zeros((self.size, self.size))
         for _, block, states in self.parts.values():

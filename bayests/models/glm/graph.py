@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pymc.distributions.dist_math import normal_lcdf
 
 from bayests.kernels import families
 from bayests.kernels.glm import Observed
@@ -23,7 +24,9 @@ def observe(observed: Observed, variables: dict[str, Any], labels: list[str]) ->
     if kind == families.LOGIT:
         pm.Binomial("y", size.astype(int), logit_p=eta, **data)
     elif kind == families.PROBIT:
-        pm.Binomial("y", size.astype(int), pm.math.invprobit(eta), **data)
+        # Through the log odds, since the probability itself rounds to 1 in the tail.
+        odds = normal_lcdf(0.0, 1.0, eta) - normal_lcdf(0.0, 1.0, -eta)
+        pm.Binomial("y", size.astype(int), logit_p=odds, **data)
     elif kind == families.POISSON:
         pm.Poisson("y", size * pm.math.exp(eta), **data)
     elif kind == families.NEGATIVE_BINOMIAL:

@@ -1,3 +1,6 @@
+import numpy as np
+from scipy import signal
+
 import bayests as bt
 from bayests.priors import (
     Beta,
@@ -12,6 +15,14 @@ from bayests.priors import (
     Uniform,
 )
 from tests.contract.cases.case import Case
+from tests.support import prices
+
+
+def wavy():
+    """Prices with a cycle and noise, so that the many variances can be told apart."""
+    wave, noise = np.random.default_rng(1).normal(0, [[0.03], [0.02]], (2, 150))
+    return prices() * np.exp(signal.lfilter([1], [1, -0.95, 0.9], wave) + noise)
+
 
 CASES = {
     "dlm": Case(
@@ -35,6 +46,7 @@ CASES = {
         },
         ("level", "slope", "ar"),
         unswept=("ar",),
+        thin=2,
         slow=True,
         target_accept=0.99,
     ),
@@ -50,6 +62,8 @@ CASES = {
             "cycle_decay": Beta(8, 3),
         },
         ("level", "slope", "cycle"),
+        data=wavy,
+        thin=2,
         unswept=("damping", "cycle_wavelength", "cycle_decay"),
         slow=True,
         target_accept=0.99,

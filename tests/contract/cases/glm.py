@@ -27,6 +27,7 @@ CASES = {
         ("level", "beta_market"),
         data=counts,
         regressors=("market",),
+        target_accept=0.99,
         linked=True,
     ),
     "glm_gamma_ar": Case(
@@ -39,6 +40,7 @@ CASES = {
         ("level", "ar"),
         data=amounts,
         slow=True,
+        thin=5,
         target_accept=0.99,
         linked=True,
     ),

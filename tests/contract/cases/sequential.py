@@ -27,6 +27,7 @@ CASES = {
         slow=True,
         stepwise=True,
         scale_free=False,
+        thin=2,
     ),
     "recursive_least_squares": Case(
         bt.RecursiveLeastSquares(discount=Beta(3, 3), transform="log"),
@@ -36,7 +37,9 @@ CASES = {
         stepwise=True,
     ),
     "multi_process": Case(
-        bt.MultiProcessDLM(form="discount", priors={"discount_level": Beta(8, 2)}, transform="log"),
+        bt.MultiProcessDLM(
+            form="discount", priors={"discount_level": Beta(20, 3)}, transform="log"
+        ),
         {"sigma_obs": Gamma(4, 8), "discount_level": Beta(20, 3)},
         ("level", "slope"),
         slow=True,

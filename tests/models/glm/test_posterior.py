@@ -144,6 +144,7 @@ def test_no_trials_is_a_missing_value(rng):
 
 
 @slow
+@pytest.mark.filterwarnings("ignore::bayests.errors.ConvergenceWarning")  # 150 short runs
 def test_coefficient_paths_are_covered_at_the_stated_rate(rng):
     priors, start = {"sigma_level": HalfNormal(0.2), "sigma_x": HalfNormal(0.2)}, Normal(0, 1)
     model = bt.DynamicGLM(
