@@ -2,6 +2,8 @@
 
 from bayests import datasets, errors, priors
 from bayests._version import __version__
+from bayests.analysis import run_analysis
+from bayests.calibration import Calibration, calibrate
 from bayests.data.panel import read_many
 from bayests.data.reading import read_frame, read_series
 from bayests.evaluation.backtest import backtest
@@ -27,14 +29,16 @@ from bayests.models.dlm import DLM
 from bayests.models.garch import GARCH
 from bayests.models.glm import DynamicGLM
 from bayests.models.mean import Mean
+from bayests.models.multivariate_garch import MultivariateGARCH
 from bayests.models.random_walk import RandomWalk
 from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
+from bayests.models.regimes import SETAR, MarkovSwitching
 from bayests.models.sarima import SARIMA
 from bayests.models.sv import StochasticVolatility
+from bayests.models.vecm import VECM
 from bayests.priors import Litterman
 from bayests.results.fit import Fit, load
 from bayests.results.forecast import Forecast
-from bayests.results.volatility import VolatilityFit
 from bayests.sequential.counts import DiscountGLM
 from bayests.sequential.discount import DiscountDLM, RecursiveLeastSquares, VarianceLaw
 from bayests.sequential.interventions import AddEffect, AddNoise, Ignore, SetPrior
@@ -48,9 +52,12 @@ __all__ = [
     "DLM",
     "GARCH",
     "SARIMA",
+    "SETAR",
+    "VECM",
     "AddEffect",
     "AddNoise",
     "Backtest",
+    "Calibration",
     "CommonComponentsDLM",
     "Component",
     "Custom",
@@ -68,10 +75,12 @@ __all__ = [
     "Level",
     "Litterman",
     "Many",
+    "MarkovSwitching",
     "Mean",
     "Model",
     "Monitor",
     "MultiProcessDLM",
+    "MultivariateGARCH",
     "RandomWalk",
     "RecursiveLeastSquares",
     "Regression",
@@ -81,10 +90,10 @@ __all__ = [
     "Transfer",
     "Trend",
     "VarianceLaw",
-    "VolatilityFit",
     "__version__",
     "backtest",
     "backtest_totals",
+    "calibrate",
     "datasets",
     "errors",
     "granger_newbold",
@@ -93,5 +102,6 @@ __all__ = [
     "read_frame",
     "read_many",
     "read_series",
+    "run_analysis",
     "run_many",
 ]

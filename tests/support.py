@@ -44,6 +44,8 @@ def assert_posterior(fit, reference):
     for name in theirs.index:
         for moment in ("mean", "sd"):
             a, b = ours.loc[name], theirs.loc[name]
+            if a.sd == b.sd == 0 and a["mean"] == b["mean"]:  # a whole number that is certain
+                continue
             z = (a[moment] - b[moment]) / np.hypot(a[f"mcse_{moment}"], b[f"mcse_{moment}"])
             assert abs(z) < Z, f"{moment} of {name}: {a[moment]} against {b[moment]}, z = {z:.1f}"
 

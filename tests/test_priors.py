@@ -31,13 +31,9 @@ every_prior = pytest.mark.parametrize("prior", PRIORS, ids=repr)
 
 
 def test_every_family_is_tested():
-    assert {type(prior).__name__ for prior in PRIORS} == set(P.__all__) - {
-        "Prior",
-        "Anchored",
-        "InverseWishart",
-        "Litterman",
-        "Stationary",
-    }
+    assert {type(prior).__name__ for prior in PRIORS} == {
+        name for name in P.__all__ if getattr(P, name).__module__ == P.Prior.__module__
+    } - {"Prior"}
 
 
 def mean_and_sd(density, lower, upper):

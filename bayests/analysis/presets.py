@@ -13,10 +13,12 @@ from bayests.models.bvar import BVAR
 from bayests.models.components import Level
 from bayests.models.dlm import DLM
 from bayests.models.garch import GARCH
+from bayests.models.multivariate_garch import MultivariateGARCH
 from bayests.models.random_walk import RandomWalk
 from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
-from bayests.models.returns import ReturnsModel
+from bayests.models.regimes import SETAR, MarkovSwitching
 from bayests.models.sv import StochasticVolatility
+from bayests.models.vecm import VECM
 
 PRESETS: dict[str, Model] = {
     "random-walk": RandomWalk(transform="log"),
@@ -26,10 +28,25 @@ PRESETS: dict[str, Model] = {
     "local-level": DLM(Level(), transform="log"),
     "garch": GARCH(errors="student", transform="log-return"),
     "sv": StochasticVolatility(transform="log-return"),
+    "switching-variance": MarkovSwitching(switching="variance", transform="log-return"),
 }
 STOCK_COMPARISON = tuple(PRESETS)
-PRESETS["bvar"] = BVAR(4)
-_NOT_AS_FLAGS = {"Prior", "Anchored", "InverseWishart", "Litterman"}
+PRESETS |= {
+    "bvar": BVAR(4),
+    "vecm": VECM(),
+    "dcc": MultivariateGARCH(errors="student", transform="log-return"),
+    "markov-switching": MarkovSwitching(),
+    "setar": SETAR(2),
+}
+_NOT_AS_FLAGS = {
+    "Prior",
+    "Anchored",
+    "Cointegration",
+    "Dirichlet",
+    "Each",
+    "InverseWishart",
+    "Litterman",
+}
 
 
 def preset(name: str, transform: str | None = None, given: Sequence[str] = ()) -> Model:
@@ -39,7 +56,7 @@ def preset(name: str, transform: str | None = None, given: Sequence[str] = ()) -
     changes: dict[str, Any] = {"priors": {**model.priors, **dict(map(_assignment, given))}}
     if transform is not None:
         changes["transform"] = _transform(transform)
-        if isinstance(model, ReturnsModel) and transform == "log":  # It takes the log's steps.
+        if model.transform == "log-return" and transform == "log":  # It takes the log's steps.
             changes["transform"] = "log-return"
     return dataclasses.replace(model, **changes)
 
@@ -47,7 +64,7 @@ def preset(name: str, transform: str | None = None, given: Sequence[str] = ()) -
 def contenders(names: Sequence[str], transform: str | None) -> dict[str, Model]:
     """Make the named models, or else those of the stock comparison that suit the transform."""
     priced = transform in (None, "log", "log-return")
-    suited = [k for k in STOCK_COMPARISON if priced or not isinstance(PRESETS[k], ReturnsModel)]
+    suited = [k for k in STOCK_COMPARISON if priced or PRESETS[k].transform != "log-return"]
     return {name: preset(name, transform) for name in names or suited}
 
 
@@ -84,4 +101,8 @@ def _prior(text: str) -> Any:
     if len(parts) > len(names):
         raise InputError(f"{call[1]} takes {', '.join(names)}.")
     pairs = zip(names, parts, strict=False)
-    return decode({"type": call[1]} | {p[0].strip() or n: float(p[2]) for n, p in pairs}, call[1])
+    return decode({"type": call[1]} | {p[0].strip() or n: _number(p[2]) for n, p in pairs}, call[1])
+
+
+def _number(text: str) -> float:
+    return int(text) if text.strip().isdigit() else float(text)

@@ -22,6 +22,7 @@ from bayests.analysis.presets import preset
 from bayests.analysis.regressors import future_regressors
 from bayests.analysis.request import Analysis, Source
 from bayests.analysis.toml_file import read_analysis
+from bayests.cli.calibrate import calibrate
 from bayests.cli.many import many
 from bayests.cli.shared import (
     Arguments,
@@ -155,6 +156,7 @@ def compare(
 
 
 app.command()(many)
+app.command()(calibrate)
 
 
 @app.command()

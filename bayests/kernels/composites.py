@@ -9,6 +9,14 @@ matrix has the degrees of freedom in A, the scale matrix's entry in B, and that 
 
 ANCHORED: the intercept (1 - sum of slopes) level + deviation of an autoregression, from the
 deviation. Its row has the level in A, the position of the slopes in B, and their number in C.
+
+DIRICHLET: a transition matrix, from n - 1 shares for each row, each of what the earlier ones leave.
+Each entry has its weight in A.
+
+CORRELATION: the n entries below the diagonal of a correlation matrix, from the partial correlation
+of each pair given the series before both (Lewandowski, Kurowicka and Joe, 2009).
+
+WHOLE: a whole number from A to B, as the floor of a uniform part.
 """
 
 import math
@@ -20,7 +28,7 @@ from bayests.kernels.compiler import kernel
 from bayests.kernels.linalg import cholesky, gram, inverse, lower_inverse, product
 from bayests.kernels.priors import FAMILY, STATIONARY, A, B, C
 
-ANCHORED = -3  # a family that is not sampled itself, like those in `kernels.priors`
+ANCHORED, DIRICHLET, CORRELATION, WHOLE = -3, -4, -5, -6  # like those of `kernels.priors`
 
 
 @kernel
@@ -43,8 +51,40 @@ def square(column: Floats, start: int, n: int) -> Floats:
 
 
 @kernel
+def _correlations(source: Floats, target: Floats, n: int, partial: bool) -> None:
+    """Turn n correlations into partial ones, or back, through the Cholesky factor."""
+    order = round((1 + math.sqrt(1 + 8 * n)) / 2)
+    L, at = np.zeros((order, order)), 0
+    for i in range(order):
+        left = 1.0
+        for j in range(i):
+            known = 0.0
+            for k in range(j):
+                known += L[i, k] * L[j, k]
+            L[i, j] = (source[at] - known) / L[j, j] if partial else source[at] * left
+            target[at] = L[i, j] / left if partial else known + L[i, j] * L[j, j]
+            left *= math.sqrt(1 - (target[at] if partial else source[at]) ** 2)
+            at += 1
+        L[i, i] = left
+
+
+@kernel
 def compose(priors: Floats, values: Floats, whole: int, parts: int, n: int) -> None:
     """Fill in the parameter that starts at ``values[whole]``, from those at ``values[parts]``."""
+    if priors[whole, FAMILY] == WHOLE:
+        values[whole] = np.floor(values[parts])
+        return
+    if priors[whole, FAMILY] == CORRELATION:
+        _correlations(values[parts:], values[whole:], n, False)
+        return
+    if priors[whole, FAMILY] == DIRICHLET:
+        for i in range(n):
+            left = 1.0
+            for j in range(n):
+                share = values[parts + i * (n - 1) + j] if j < n - 1 else 1.0
+                values[whole + i * n + j] = left * share
+                left *= 1 - share
+        return
     if priors[whole, FAMILY] == ANCHORED:
         values[whole] = values[parts] + _anchor(priors, values, whole)
         return
@@ -69,6 +109,19 @@ def compose(priors: Floats, values: Floats, whole: int, parts: int, n: int) -> N
 @kernel
 def decompose(priors: Floats, values: Floats, whole: int, parts: int, n: int) -> None:
     """Invert `compose`."""
+    if priors[whole, FAMILY] == WHOLE:
+        values[parts] = values[whole] + values[parts] % 1
+        return
+    if priors[whole, FAMILY] == CORRELATION:
+        _correlations(values[whole:], values[parts:], n, True)
+        return
+    if priors[whole, FAMILY] == DIRICHLET:
+        for i in range(n):
+            left = values[whole + i * n + n - 1]
+            for j in range(n - 2, -1, -1):
+                left += values[whole + i * n + j]
+                values[parts + i * (n - 1) + j] = values[whole + i * n + j] / left
+        return
     if priors[whole, FAMILY] == ANCHORED:
         values[parts] = values[whole] - _anchor(priors, values, whole)
         return

@@ -38,7 +38,7 @@ class Space(NamedTuple):
 
 
 @kernel
-def _bounds(k: int, space: Space, values: Floats) -> tuple[float, float]:
+def bounds_of(k: int, space: Space, values: Floats) -> tuple[float, float]:
     """Give the interval of parameter k, given those before it."""
     lower, upper, walls = space.priors[k, LOWER], space.priors[k, UPPER], space.walls
     for row in range(walls.shape[0]):
@@ -79,7 +79,7 @@ def constrain(z: Floats, space: Space, values: Floats) -> float:
         prior = space.priors[space.free[j]]
         lower, upper = prior[LOWER], prior[UPPER]
         if space.walls.size:
-            lower, upper = _bounds(space.free[j], space, values)
+            lower, upper = bounds_of(space.free[j], space, values)
         if space.plain.size and space.plain[j]:
             if not lower < u < upper:
                 return -math.inf
@@ -110,7 +110,7 @@ def unconstrain(values: Floats, space: Space) -> Floats:
         decompose(space.priors, values, whole, parts, n)
     z = np.empty(space.free.size)
     for j in range(z.size):
-        x, (lower, upper) = values[space.free[j]], _bounds(space.free[j], space, values)
+        x, (lower, upper) = values[space.free[j]], bounds_of(space.free[j], space, values)
         if space.plain.size and space.plain[j]:
             z[j] = x
         elif lower > -math.inf:

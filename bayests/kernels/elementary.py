@@ -49,3 +49,15 @@ def log_rising(a: float, k: float) -> float:
     if a < 1e4:
         return math.lgamma(a + k) - math.lgamma(a) - k * math.log(a)
     return (a + k - 0.5) * math.log1p(k / a) - k - k / (12 * a * (a + k))
+
+
+@leaf_kernel
+def digamma(x: float) -> float:
+    """Give psi(x): by the recurrence, up to where the asymptotic series holds to rounding."""
+    total = 0.0
+    for _ in range(12):
+        total -= 1 / x
+        x += 1
+    r = 1 / (x * x)
+    series = r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * (1 / 240 - r / 132))))
+    return total + math.log(x) - 0.5 / x - series

@@ -112,7 +112,7 @@ def states(system: Floats, form: Form, e: Floats) -> Floats:
             x = lagged[t]
             rest[t] += (down if x < 0 else up) * (x * x if power == 2 else abs(x))
     if q == 1:
-        _decay(rest, system[ALPHA + 2 * p], s[head - 1])
+        decay(rest, system[ALPHA + 2 * p], s[head - 1])
     elif q:
         for t in range(head, s.size):
             for j in range(q):
@@ -121,7 +121,7 @@ def states(system: Floats, form: Form, e: Floats) -> Floats:
 
 
 @kernel
-def _decay(x: Floats, beta: float, last: float) -> None:
+def decay(x: Floats, beta: float, last: float) -> None:
     """Add beta x_{t-1} to each x_t in turn: by fours, so that few operations wait on another."""
     beta2 = beta * beta
     beta3, beta4 = beta2 * beta, beta2 * beta2
@@ -222,42 +222,77 @@ def log_terms(system: Floats, e: Floats, numbers: Floats) -> Floats:
 def pullback(system: Floats, e: Floats, numbers: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Differentiate ``weights @ log_terms`` by the system and by e, running backward."""
     form, law = _form(numbers), shock_of(system[NU], system[SKEW])
-    power, p, q, pinned = form
-    s, start = states(system.copy(), form, e.copy()), state_of(system[INITIAL], power)
-    d_system, d_e, d_s = np.zeros(system.size), np.empty(e.size), np.zeros(e.size)
-    d_a = d_b = d_height = d_nu = d_skew = d_start = 0.0
-    for t in range(e.size - 1, -1, -1):
+    e, power = e.copy(), form.power
+    s, d_e, d_s = states(system.copy(), form, e), np.empty(e.size), np.empty(e.size)
+    d_a = d_b = d_height = d_nu = d_skew = 0.0
+    for t in range(e.size):
         sigma, weight = sigma_of(s[t], power), weights[t]
         z = e[t] / sigma
         by_w, by_nu, by_skew = slopes(z, law)
         d_a, d_b, d_height = d_a + weight * by_w, d_b + weight * by_w * z, d_height + weight
         d_nu, d_skew = d_nu + weight * by_nu, d_skew + weight * by_skew
+        d_z = weight * by_w * law.b
+        d_e[t], d_s[t] = d_z / sigma, -(weight + d_z * z) / (power * s[t] if power else 2.0)
+    d_system = through_states(system.copy(), form, e, s, d_s, d_e)
+    by_nu, by_skew = through_constants(law, d_a, d_b, d_height)
+    d_system[NU], d_system[SKEW] = d_nu + by_nu, d_skew + by_skew
+    return d_system, d_e
 
-        even, odd = news_of(e[t], s[t], power) if power else (abs(z) - MEAN_SIZE, z)
-        d_even = d_odd = carried = 0.0
-        for i in range(min(p, e.size - 1 - t)):
-            later = d_s[t + 1 + i]
-            d_system[ALPHA + i] += later * even
-            d_system[ALPHA + p + i] += later * odd
-            d_even += later * system[ALPHA + i]
-            d_odd += later * system[ALPHA + p + i]
-        for j in range(min(q, e.size - 1 - t)):
-            d_system[ALPHA + 2 * p + j] += d_s[t + 1 + j] * s[t]
-            carried += d_s[t + 1 + j] * system[ALPHA + 2 * p + j]
 
-        d_z, sign = weight * by_w * law.b, -1.0 if z < 0 else 1.0
-        if power == 0:
-            d_z += d_even * sign + d_odd
-        d_e[t] = d_z / sigma
-        if power:
-            d_e[t] += (d_even + (d_odd if z < 0 else 0.0)) * (2 * e[t] if power == 2 else sign)
-        d_s[t] = carried - (weight + d_z * z) / (power * s[t] if power else 2.0)
+@vectorised_kernel
+def through_states(
+    system: Floats, form: Form, e: Floats, s: Floats, d_s: Floats, d_e: Floats
+) -> Floats:
+    """Run the recursion backward. Direct derivatives by s and e become whole ones, in place.
 
-    for t in range(e.size):  # omega, and the lags that reach back before the data
+    Gives the derivatives by the system.
+    """
+    (power, p, q, pinned), T = form, e.size
+    start, d_system, d_start = state_of(system[INITIAL], power), np.zeros(system.size), 0.0
+    if power and q == 1:
+        decay(d_s[::-1], system[ALPHA + 2 * p], 0.0)
+    else:
+        for t in range(T - 2, -1, -1):
+            for j in range(min(q, T - 1 - t)):
+                d_s[t] += d_s[t + 1 + j] * system[ALPHA + 2 * p + j]
+            z = 0.0 if power else e[t] * math.exp(-0.5 * s[t])
+            for i in range(0 if power else min(p, T - 1 - t)):  # Its news depends on the state.
+                d_s[t] -= (
+                    0.5 * d_s[t + 1 + i] * (system[ALPHA + i] * abs(z) + system[ALPHA + p + i] * z)
+                )
+
+    for i in range(p):
+        later, alpha, gamma, by_alpha, by_gamma = (
+            d_s[1 + i :],
+            system[ALPHA + i],
+            system[ALPHA + p + i],
+            0.0,
+            0.0,
+        )
+        for t in range(later.size if power else 0):
+            sign, falling = -1.0 if e[t] < 0 else 1.0, 1.0 if e[t] < 0 else 0.0
+            size = later[t] * (e[t] * e[t] if power == 2 else abs(e[t]))
+            by_alpha, by_gamma = by_alpha + size, by_gamma + size * falling
+            d_e[t] += later[t] * (alpha + gamma * falling) * (2 * e[t] if power == 2 else sign)
+        for t in range(0 if power else later.size):
+            even, odd = news_of(e[t], s[t], 0)
+            by_alpha, by_gamma = by_alpha + later[t] * even, by_gamma + later[t] * odd
+            d_e[t] += later[t] * ((-alpha if odd < 0 else alpha) + gamma) * math.exp(-0.5 * s[t])
+        d_system[ALPHA + i], d_system[ALPHA + p + i] = by_alpha, by_gamma
+    for j in range(q):
+        later, by_beta = d_s[1 + j :], 0.0
+        for t in range(later.size):
+            by_beta += later[t] * s[t]
+        d_system[ALPHA + 2 * p + j] = by_beta
+
+    later, by_omega = d_s[int(pinned) :], 0.0
+    for t in range(later.size):
+        by_omega += later[t]
+    d_system[OMEGA] = by_omega
+    for t in range(min(max(p, q), T)):  # the lags that reach back before the data
         if pinned and t == 0:
             d_start += d_s[0]
             continue
-        d_system[OMEGA] += d_s[t]
         for i in range(t, p if power else 0):
             d_system[ALPHA + i] += d_s[t] * start
             d_system[ALPHA + p + i] += d_s[t] * start / 2
@@ -266,6 +301,4 @@ def pullback(system: Floats, e: Floats, numbers: Floats, weights: Floats) -> tup
             d_system[ALPHA + 2 * p + j] += d_s[t] * start
             d_start += d_s[t] * system[ALPHA + 2 * p + j]
     d_system[INITIAL] = d_start * (power * start if power else 2.0) / system[INITIAL]
-    by_nu, by_skew = through_constants(law, d_a, d_b, d_height)
-    d_system[NU], d_system[SKEW] = d_nu + by_nu, d_skew + by_skew
-    return d_system, d_e
+    return d_system

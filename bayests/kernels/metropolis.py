@@ -48,8 +48,9 @@ def no_sweep(values: Floats, priors: Floats, data: Any, rng: Rng) -> None:
 
 
 @kernel
-def _copy(source: Floats, target: Floats) -> None:
-    for i in range(source.size):  # Compiles in a fraction of the time of slice assignment.
+def copy_into(source: Floats, target: Floats) -> None:
+    """Copy a vector. This compiles in a fraction of the time of slice assignment."""
+    for i in range(source.size):
         target[i] = source[i]
 
 
@@ -94,13 +95,13 @@ def explore(
                 new = log_posterior(log_likelihood, data, space, trial, values)
                 if new > level:
                     lp = new
-                    _copy(trial, z)
+                    copy_into(trial, z)
                     break
                 left, right = (step, right) if step < 0 else (left, step)
             # The bracket never steps out. It settles at several typical moves, and so more than
             # doubles each time while the chain is still travelling.
             widths[axis] = 0.5 * widths[axis] + 4 * abs(step)
-        _copy(z, out[draw])
+        copy_into(z, out[draw])
         pulse[DONE] += 1
 
 
@@ -128,7 +129,7 @@ def run_chain(
         draw = iteration // thin
         for _ in range(moves.sweeps):
             sweep(values, space.priors, data, rng)
-            _copy(unconstrain(values, space), z)
+            copy_into(unconstrain(values, space), z)
             lp = log_posterior(log_likelihood, data, space, z, values)
             lq = log_mixture(z, moves.mixture)
         for _ in range(moves.steps):
@@ -144,9 +145,9 @@ def run_chain(
             if accepts(new_lp - lp + (0.0 if local else lq - new_lq), rng):
                 trace.stats[draw, LOCAL_ACCEPTED if local else INDEPENDENT_ACCEPTED] += 1
                 lp, lq = new_lp, new_lq
-                _copy(trial, z)
-                _copy(trial_values, values)
-        _copy(z, trace.z[draw])
-        _copy(values, trace.values[draw])
+                copy_into(trial, z)
+                copy_into(trial_values, values)
+        copy_into(z, trace.z[draw])
+        copy_into(values, trace.values[draw])
         trace.stats[draw, LP] = lp
         pulse[DONE] += 1

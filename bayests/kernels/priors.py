@@ -41,6 +41,27 @@ def log_prior(x: float, prior: Floats) -> float:
 
 
 @kernel
+def prior_slope(x: float, prior: Floats) -> float:
+    """Differentiate one row's log density."""
+    outer, inner = (1 / x, 2 * x) if prior[ON_VARIANCE] else (0.0, 1.0)
+    x = x * x if prior[ON_VARIANCE] else x
+    family, a, b, c, slope = prior[FAMILY], prior[A], prior[B], prior[C], 0.0
+    if family == NORMAL:
+        slope = (a - x) / b**2
+    elif family == STUDENT:
+        slope = (a + 1) * (b - x) / (a * c**2 + (x - b) ** 2)
+    elif family == GAMMA:
+        slope = (a - 1) / x - b
+    elif family == INVERSE_GAMMA:
+        slope = (b / x - a - 1) / x
+    elif family == BETA:
+        slope = (a - 1) / (x - c) - (b - 1) / (1 - x)
+    elif family == LOG_NORMAL:
+        slope = ((a - math.log(x)) / b**2 - 1) / x
+    return outer + inner * slope
+
+
+@kernel
 def accepts(log_ratio: float, rng: Rng) -> bool:
     """Make the Metropolis-Hastings decision. A ratio of NaN is a rejection."""
     return rng.standard_exponential() > -log_ratio

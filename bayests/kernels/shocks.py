@@ -12,7 +12,7 @@ import math
 from typing import NamedTuple
 
 from bayests.kernels.compiler import kernel
-from bayests.kernels.elementary import log_rising
+from bayests.kernels.elementary import digamma, log_rising
 
 
 class Shock(NamedTuple):
@@ -68,18 +68,6 @@ def through_constants(law: Shock, d_a: float, d_b: float, d_height: float) -> tu
     nu, skew, a, b, log_height = law
     d_b += d_height / b
     d_a -= d_b * a / b
-    log_c_slope = 0.5 * (_digamma((nu + 1) / 2) - _digamma(nu / 2) - 1 / (nu - 2))
+    log_c_slope = 0.5 * (digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / (nu - 2))
     d_nu = (d_height + d_a * a) * log_c_slope + d_a * a / ((nu - 2) * (nu - 1))
     return d_nu, (3 * d_b * skew + 4 * d_a * math.exp(log_height) * (nu - 2) / (nu - 1)) / b
-
-
-@kernel
-def _digamma(x: float) -> float:
-    """Step up by the recurrence to where the asymptotic series holds to rounding."""
-    total = 0.0
-    for _ in range(12):
-        total -= 1 / x
-        x += 1
-    r = 1 / (x * x)
-    series = r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * (1 / 240 - r / 132))))
-    return total + math.log(x) - 0.5 / x - series

@@ -284,7 +284,10 @@ def _add_smoothed_means(system: System, course: Record, work: Floats, theta: Flo
 
 
 def replicate(system: System, y: Floats, rng: Rng) -> Floats:
-    """Simulate y afresh. A flat prior cannot be drawn from, so then theta_1 is drawn given y."""
+    """Simulate y afresh. A flat prior cannot be drawn from, so diffuse states start given y."""
     if system.diffuse.size:
-        system = system._replace(m=draw_states(system, y, rng)[0].copy(), C=0 * system.C)
+        m, C = system.m.copy(), system.C.copy()
+        m[system.diffuse] = draw_states(system, y, rng)[0, system.diffuse]
+        C[system.diffuse] = C[:, system.diffuse] = 0
+        system = system._replace(m=m, C=C)
     return simulate(system, system.m, len(y), rng)[1]

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
+from bayests._display import count
 from bayests._limits import check_numbers
 from bayests._random import resolve_seed, stream
 from bayests._spec import FrozenMap, Spec
-from bayests._typing import Draws, Floats, Ints, Rng
+from bayests._typing import Bools, Draws, Floats, Ints, Rng
 from bayests.data import observations
 from bayests.data.columns import as_columns
 from bayests.data.observations import Observations
@@ -31,7 +32,7 @@ from bayests.results.diagnostics import doubts
 from bayests.results.fit import Fit, fit_of
 from bayests.results.prediction import Prediction
 from bayests.results.storage import build_tree
-from bayests.samplers import metropolis
+from bayests.samplers import hamiltonian, metropolis
 from bayests.samplers.settings import Samples, Settings
 from bayests.samplers.target import Likelihood
 
@@ -161,14 +162,11 @@ class Model(Spec, abc.ABC, abstract=True):
 
     # What a model supplies.
 
-    _takes_missing: ClassVar[bool] = True
-    """Whether the likelihood integrates over missing values."""
-
     _takes_several: ClassVar[bool] = False
     """Whether the model describes several series jointly."""
 
-    _skips_zeros: ClassVar[bool] = False
-    """Whether its scale can shrink onto exact zeros, which its likelihood therefore leaves out."""
+    _zeros_are: ClassVar[str] = "treated as missing"
+    """What becomes of exact zeros, if the model skips them, in the words of the fit's note."""
 
     _result: ClassVar[type[Fit]] = Fit
     """The kind of fit: a subclass, if the model answers questions of its own."""
@@ -207,6 +205,19 @@ class Model(Spec, abc.ABC, abstract=True):
         """Count the leading values of ``data.y`` that the likelihood takes as given."""
         return 0
 
+    @property
+    def _takes_missing(self) -> bool:
+        """Whether the likelihood integrates over missing values."""
+        return True
+
+    @property
+    def _skips_zeros(self) -> bool:
+        """Whether its scale can shrink onto exact zeros, which its likelihood leaves out.
+
+        Such a zero comes from a rounded or a stale price, not from a continuous law.
+        """
+        return False
+
     def _regressors(self, offered: tuple[str, ...]) -> tuple[str, ...]:
         """Name the columns of X that the model needs, given those that the user offers."""
         return ()
@@ -218,7 +229,10 @@ class Model(Spec, abc.ABC, abstract=True):
 
     def _notes(self, data: Observations) -> list[str]:
         """Say what was done with the data that a reader of the results should know."""
-        return []
+        zeros, n = int((data.y == 0).sum()), int((~np.isnan(data.y)).sum())
+        if not (zeros and self._skips_zeros):
+            return []
+        return [f"Exact zeros, {zeros} of {count(n, 'return')}, are {self._zeros_are}."]
 
     def _check(self, data: Observations) -> None:
         """Refuse data that this model in particular cannot fit."""
@@ -277,10 +291,17 @@ class Model(Spec, abc.ABC, abstract=True):
             observations.check_informative(column, type(self).__name__, len(self._ranges()) + 2)
         self._check(data)
 
+    def _counted(self, data: Observations) -> Bools:
+        """Mark the values of ``data.y`` that have a term in the likelihood."""
+        counted = ~np.isnan(data.y) & ~((data.y == 0) & self._skips_zeros)
+        counted[: self._conditioned(data)] = False
+        return counted
+
     def _modelled(self, data: Observations) -> Ints:
-        """Give the positions in ``data.y`` that have a term in the likelihood."""
-        observed = np.flatnonzero(~np.isnan(data.y))
-        return observed[observed >= self._conditioned(data)]
+        """Give the rows of ``data.y`` that the observed variable holds."""
+        if data.several:
+            return np.arange(self._conditioned(data), len(data.y))
+        return np.flatnonzero(self._counted(data))
 
     def _parameters(self, data: Observations) -> Parameters:
         return Parameters.resolve(self._ranges(), self._defaults(data), self.priors)
@@ -306,7 +327,9 @@ class Model(Spec, abc.ABC, abstract=True):
 
     def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
         if settings.sampler != "nuts":
-            return metropolis.sample(self._likelihood(data), parameters.layout(), settings)
+            likelihood = self._likelihood(data)
+            sampler = metropolis if likelihood.gradient is None else hamiltonian
+            return sampler.sample(likelihood, parameters.layout(), settings)
         from bayests.samplers import nuts
 
         graph, states = self._graph(data, parameters), tuple(parameters.states)

@@ -8,8 +8,8 @@ that are complete. Missing values after them are sampled.
 """
 
 import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +18,6 @@ from scipy import special
 
 from bayests._display import count, listing
 from bayests._typing import Draws, Floats
-from bayests.data.columns import check_distinct
 from bayests.data.observations import Observations
 from bayests.errors import DataError, InputError, check_count, check_flag
 from bayests.models import var_sampler
@@ -71,11 +70,6 @@ class BVAR(VectorModel):
 
     lags: int
     prior: Litterman = field(default=Litterman())
-    _: KW_ONLY
-    constant: bool = True
-    trend: bool = False
-    seasons: int | None = None
-    regressors: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         self._set("lags", check_count("lags", self.lags, minimum=0))
@@ -83,13 +77,6 @@ class BVAR(VectorModel):
             raise InputError(f"prior must be a Litterman(...), not {self.prior!r}.")
         check_flag("constant", self.constant)
         check_flag("trend", self.trend)
-        if self.seasons is not None:
-            self._set("seasons", check_count("seasons", self.seasons, minimum=2))
-        if self.regressors is not None:
-            given = [self.regressors] if isinstance(self.regressors, str) else self.regressors
-            if not isinstance(given, Iterable):
-                raise InputError(f"regressors must list names of columns of X, not {given!r}.")
-            self._set("regressors", tuple(dict.fromkeys(map(str, given))))
         super().__post_init__()
         for name, prior in self.priors.items():
             if name == "cov" and not isinstance(prior, Prior):
@@ -166,46 +153,18 @@ class BVAR(VectorModel):
     def _order(self) -> int:
         return self.lags
 
-    def _regressors(self, offered: tuple[str, ...]) -> tuple[str, ...]:
-        return offered if self.regressors is None else tuple(self.regressors)
-
-    def _terms(self, data: Observations) -> list[str]:
-        """Name the columns of ``beta``."""
-        seasons = range(1 + self.constant, (self.seasons or 0) + 1)
-        return [*["trend"] * self.trend, *(f"season {i}" for i in seasons), *data.regressors.names]
-
-    def _exogenous(self, data: Observations, start: int, stop: int) -> Floats:
-        rows = np.arange(start, stop) + data.lost
-        columns = [np.ones(len(rows))] * self.constant + [rows + 1.0] * self.trend
-        if self.seasons:
-            columns += [rows % self.seasons == i for i in range(self.constant, self.seasons)]
-        X = data.regressors.at(rows).swapaxes(0, 1)
-        known = np.reshape(columns, (len(columns), len(rows))).T
-        W = np.concatenate([np.broadcast_to(known, (len(X), *known.shape)), X], axis=2)
-        return np.ascontiguousarray(W, dtype=float)
-
     def _rows(self, data: Observations, start: int | None = None) -> Sample:
         first = (self._conditioned(data) if start is None else start) - self.lags
         W = self._exogenous(data, first, len(data.y))[0]
-        return Sample(data.names, as_table(data.y)[first:], W, self.lags, self.constant)
+        return Sample(data.names, as_table(data.y)[first:], W, self.lags, bool(self.constant))
 
     def _check(self, data: Observations) -> None:
-        terms, sample = self._terms(data), self._rows(data)
-        if len(set(terms)) < len(terms):
-            raise DataError(f"X has a column named as one of the model's terms: {listing(terms)}.")
-        check_distinct(sample.Y, data.names)
-        if len(sample.Y) < self.lags + 2:
+        if len(self._rows(data).Y) < self.lags + 2:
             raise DataError(
                 f"Too short for {count(self.lags, 'lag')}: {data.name} leaves under two rows."
             )
-        W = sample.W[self.lags :, self.constant :]
-        for name, column in zip(terms, W.T, strict=True):
-            if not np.ptp(column) and (self.constant or not column.any()):
-                raise DataError(f"The regressor {name} is constant in the fitted rows. Drop it.")
-        if self.constant:
-            check_distinct(np.hstack([W, sample.Y[self.lags :]]), [*terms, *data.names])
-        self._scaled(data)
         super()._check(data)
+        self._scaled(data)
 
     # The priors.
 
@@ -221,7 +180,7 @@ class BVAR(VectorModel):
     def _scaled(self, data: Observations, start: int | None = None) -> Litterman:
         """Fill in what the prior takes from the data: its scales, and the mean for returns."""
         sample, given = (
-            self._rows(data, start),
+            self._rows(data.training, start),
             by_series("scales", self.prior.scales, data.names, 0),
         )
         scales = {name: given[j] or sample.scale(j) for j, name in enumerate(data.names)}
@@ -244,16 +203,14 @@ class BVAR(VectorModel):
         } | {name: Default(hyperprior, 0.5) for name, hyperprior in self._hyperpriors.items()}
 
     def _parameters(self, data: Observations, start: int | None = None) -> VarParameters:
-        ranges = self._ranges() | dict.fromkeys(self._hyperpriors, POSITIVE)
-        if not self._terms(data):
-            if "beta" in self.priors:
-                raise InputError("beta has a prior, but there are no regressors. Pass them as X=.")
-            ranges.pop("beta", None)
+        ranges = self._ranges_given(self._terms(data)) | dict.fromkeys(self._hyperpriors, POSITIVE)
         defaults = self._defaults(data, start)
         resolved = Parameters.resolve(ranges, defaults, self.priors)
         prior = defaults["coefs"].prior
         assert isinstance(prior, Litterman)
-        design = Design(self._rows(data, start), prior, resolved.priors)
+        design = Design(
+            self._rows(data, start), prior, resolved.priors, self._rows(data.training, start)
+        )
         size = design.table.free.size * len(data.names)
         if self._hyperpriors and not prior.conjugate and size > _MOST_WITH_HYPERPRIOR:
             raise InputError(

@@ -76,7 +76,6 @@ class GARCH(ReturnsModel):
     initial: float | None = field(default=None, kw_only=True)
 
     samplers = ("metropolis", "nuts")
-    _takes_missing = False
     _zeros_are = "left out of the likelihood, though they still move the volatility"
 
     def __post_init__(self) -> None:
@@ -98,6 +97,10 @@ class GARCH(ReturnsModel):
             raise InputError("omega and beta cannot both be fixed at 0: the variance could vanish.")
         own = self._own_defaults(1.0)  # The constraints do not depend on the data.
         self._constrained(Parameters.resolve(self._own_ranges(), own, self.priors))
+
+    @property
+    def _takes_missing(self) -> bool:
+        return False
 
     @property
     def _power(self) -> int:

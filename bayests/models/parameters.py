@@ -1,7 +1,7 @@
 """A model's parameters: their ranges, the priors given for them, and their layout for a sampler."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayests._spec import FrozenMap
-from bayests._typing import Draws, Floats, Rng
+from bayests._typing import Bools, Draws, Floats, Rng
 from bayests.errors import InputError, check_number, unknown
 from bayests.kernels import priors as table
 from bayests.kernels.composites import ANCHORED, compose, decompose
 from bayests.kernels.coordinates import Space
 from bayests.models.region import Inequality, Region
-from bayests.priors import Litterman, OnVariance, Prior
+from bayests.priors import Each, OnVariance, Prior
 from bayests.priors.joint import Anchored, JointPrior
 from bayests.samplers.target import Layout
 
@@ -37,6 +37,8 @@ class Range(NamedTuple):
         return self.lower, self.upper
 
 
+_MOST_TRIES = 2000
+
 REAL = Range()
 POSITIVE = Range(0.0)
 NON_NEGATIVE = Range(0.0, closed=True)
@@ -57,6 +59,8 @@ class Default:
     """The labelled dimensions of an array."""
     plain: bool = False
     """Whether its posterior is a bell that a bound may cut off: see `kernels.coordinates`."""
+    against: str | None = None
+    """For an intercept, the slope in (0, 1) that it trades off with: see `kernels.hamiltonian`."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -72,6 +76,8 @@ def check_priors(given: Any, ranges: Mapping[str, Range]) -> FrozenMap[PriorLike
     for name, prior in (given or {}).items():
         if name not in ranges:
             raise InputError(unknown("parameter", name, ranges))
+        if isinstance(prior, list | tuple) and any(isinstance(x, Prior) for x in prior):
+            prior = Each(prior)
         check = _check_prior if isinstance(prior, Prior) else _check_fixed
         checked[name] = check(name, prior, ranges[name])
         if (joint := ranges[name].joint) and not isinstance(prior, Prior):
@@ -86,9 +92,9 @@ def _check_prior(name: str, prior: Prior, allowed: Range) -> PriorLike:
         return prior
     if isinstance(prior, Anchored) and allowed.slopes:
         return prior
-    if isinstance(prior, JointPrior | Litterman):
+    if isinstance(prior, JointPrior) or prior._shared:
         raise InputError(f"{type(prior).__name__} is not a prior for {name}.")
-    if isinstance(prior, OnVariance) and allowed.limits != POSITIVE.limits:
+    if isinstance(prior._entry(0), OnVariance) and allowed.limits != POSITIVE.limits:
         raise InputError(f"OnVariance is for scales, and {name} is not one.")
     if prior._mass(allowed.limits) < 1e-10:
         raise InputError(f"{prior} puts no weight on the range of {name}, {allowed.limits}.")
@@ -132,6 +138,8 @@ class Parameters:
     """The free parameters that linear constraints bind together."""
     states: Mapping[str, Mapping[str, Sequence[Any]]] = field(default_factory=dict)
     """The labelled dimensions of any hidden states that are drawn, and kept, with them."""
+    allowed: Callable[[Draws], Bools] | None = None
+    """Marks the draws that meet a constraint that is not linear. The likelihood must impose it."""
 
     @classmethod
     def resolve(
@@ -144,9 +152,9 @@ class Parameters:
         entries = {}
         for name, allowed in ranges.items():
             prior, shape = given.get(name, defaults[name].prior), defaults[name].shape
-            if isinstance(prior, JointPrior):
+            if isinstance(prior, Prior):
                 prior._check_shape(name, shape)
-            elif not isinstance(prior, Prior):
+            else:
                 if _shape(prior) not in ((), shape):
                     raise InputError(f"{name} has shape {shape}, but is fixed at {prior}.")
                 prior = _check_fixed(name, np.full(shape, prior), allowed)
@@ -156,11 +164,13 @@ class Parameters:
         anchored = (name for name in entries if isinstance(entries[name].prior, Anchored))
         return cls(entries, {name: str(ranges[name].slopes) for name in anchored})
 
-    def subject_to(self, inequalities: Sequence[Inequality]) -> "Parameters":
-        """Cut the joint prior to a bounded region, or refuse priors and values that miss it."""
+    def subject_to(
+        self, inequalities: Sequence[Inequality], allowed: Callable[[Draws], Bools] | None = None
+    ) -> "Parameters":
+        """Cut the joint prior to a region, or refuse priors and values that miss it."""
         described = {k: (e.prior, e.limits, e.default.shape) for k, e in self.own.items()}
         region = Region.of(inequalities, described)
-        return replace(self, region=region if region.members else None)
+        return replace(self, region=region if region.members else None, allowed=allowed)
 
     @property
     def in_order(self) -> list[str]:
@@ -194,6 +204,15 @@ class Parameters:
 
     def draw(self, n: int, rng: Rng) -> Draws:
         """Draw the parameters from their priors."""
+        draws = self._draw(n, rng)
+        for _ in range(_MOST_TRIES):
+            if self.allowed is None or not (again := ~self.allowed(draws)).any():
+                return draws
+            for name, values in self._draw(int(again.sum()), rng).items():
+                draws[name][again] = values
+        raise InputError("The priors put too little weight on the allowed values to be drawn from.")
+
+    def _draw(self, n: int, rng: Rng) -> Draws:
         draws: Draws = {}
         for name in self.in_order:
             prior, limits, default = self.own[name]
@@ -265,9 +284,14 @@ class Parameters:
         )
         shapes = {name: entry.default.shape for name, entry in self.entries.items()}
         plain = tuple(name for name in free if self.entries[name].default.plain)
-        return Layout(
-            shapes, tuple(free), tuple(self.drawn), space, guess_vector, np.array(spreads), plain
-        )
+        shears = [
+            (np.searchsorted(space.free, starts[name] + i), starts[slope] + i)
+            for name in free
+            if (slope := self.entries[name].default.against) in free
+            for i in range(math.prod(shapes[name]))
+        ]
+        rest = (np.array(spreads), plain, np.array(shears, np.int64).reshape(-1, 2))
+        return Layout(shapes, tuple(free), tuple(self.drawn), space, guess_vector, *rest)
 
 
 def _decomposes(priors: Floats, guess: Floats, whole: int, parts: int, n: int) -> bool:

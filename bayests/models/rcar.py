@@ -30,8 +30,6 @@ from bayests.samplers.target import Likelihood
 class _RCAR(Model, abstract=True):
     """What the two forms share: theta_t = intercept + persistence theta_{t-1} + noise."""
 
-    _takes_missing = False
-
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.priors.get("gamma") == 0 and self.priors.get("tau") == 0:
@@ -43,6 +41,10 @@ class _RCAR(Model, abstract=True):
 
     def _ranges(self) -> dict[str, Range]:
         return {"lam": REAL, "gamma": NON_NEGATIVE, "tau": NON_NEGATIVE}
+
+    @property
+    def _takes_missing(self) -> bool:
+        return False
 
     def _conditioned(self, data: Observations) -> int:
         return 1

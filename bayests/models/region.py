@@ -28,6 +28,12 @@ class Inequality(NamedTuple):
     words: str
 
 
+def increasing(name: str, shape: tuple[int, ...]) -> list[Inequality]:
+    """Order a parameter along its first axis, by the first entry of any others."""
+    units = np.eye(math.prod(shape))[:: math.prod(shape[1:])].reshape(-1, *shape)
+    return [Inequality({name: -step}, 0.0, f"{name} increases") for step in np.diff(units, axis=0)]
+
+
 class Member(NamedTuple):
     """One number that is sampled."""
 
@@ -39,7 +45,7 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """A bounded region. Its rows r are affine: with x the members, r . (1, x) is positive."""
+    """A convex region. Its rows r are affine: with x the members, r . (1, x) is positive."""
 
     members: tuple[Member, ...]
     rows: Floats  # (row, 1 + member)
@@ -56,7 +62,7 @@ class Region:
         """Solve the constraints, given each parameter's prior or value, limits and shape."""
         named = {k: v for k, v in parameters.items() if any(k in i.weights for i in inequalities)}
         members = tuple(
-            Member(name, position, prior, prior._within(limits))
+            Member(name, position, prior._entry(position), prior._within(limits))
             for name, (prior, limits, shape) in named.items()
             if isinstance(prior, Prior)
             for position in range(math.prod(shape))
@@ -92,7 +98,8 @@ class Region:
     def bounds(self, earlier: Sequence[float]) -> tuple[float, float]:
         """Give the interval of the member that follows these."""
         j, point = len(earlier), np.array([1.0, *earlier])
-        return float((self.lowers[j] @ point).max()), float((self.uppers[j] @ point).min())
+        lower = (self.lowers[j] @ point).max(initial=-math.inf)
+        return float(lower), float((self.uppers[j] @ point).min(initial=math.inf))
 
     def draw(self, n: int, rng: Rng, earlier: Sequence[float] = ()) -> Floats:
         """Draw the members (n, member) from the prior by rejection, given any leading ones."""
@@ -136,4 +143,5 @@ def _eliminate(
 def _tightest(bounds: Floats) -> Floats:
     """Of lower bounds that differ only in their constant, keep the highest."""
     rising = bounds[np.argsort(bounds[:, 0])]
-    return np.array(list({tuple(row[1:]): row for row in rising}.values()))
+    kept = list({tuple(row[1:]): row for row in rising}.values())
+    return np.reshape(kept, (len(kept), bounds.shape[1]))

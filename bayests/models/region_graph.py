@@ -1,11 +1,12 @@
 """The parameters of a `Region` as PyMC variables. Imports PyMC.
 
 Each has the log density of its own prior, so that their sum is the joint one up to a constant.
-Each is drawn from the joint prior given those before it, and is mapped to the real line by a logit
-on the interval that they leave it.
+Each is drawn from the joint prior given those before it, and is mapped to the real line from the
+interval that they leave it: by a logit, or by a log if that has one end.
 """
 
 import functools
+import itertools
 from typing import Any
 
 import numpy as np
@@ -22,36 +23,49 @@ class _Inside(Transform):
 
     name = "inside"
 
-    def __init__(self, region: Region, start: int, stop: int, scalar: bool) -> None:
-        self.region, self.members, self.scalar = region, range(start, stop), scalar
-        self.ndim_supp = int(not scalar)
+    def __init__(self, region: Region, start: int, stop: int, shape: tuple[int, ...]) -> None:
+        self.region, self.members, self.shape = region, range(start, stop), shape
+        self.ndim_supp = len(shape)
 
-    def walk(self, value: Any, earlier: Any, free: bool) -> tuple[list[Any], list[Any], list[Any]]:
-        """Give each entry, its distance from its lower bound, and that from its upper one."""
+    def walk(self, value: Any, earlier: Any, free: bool) -> tuple[list[Any], list[list[Any]]]:
+        """Give each entry, and its distance from each bound that it has: the lower one first."""
         point = [earlier[..., i] for i in range(1 + self.members.start)]
-        below, above = [], []
+        gaps = []
         for i, j in enumerate(self.members):
-            lower = functools.reduce(pt.maximum, (_dot(r, point) for r in self.region.lowers[j]))
-            upper = functools.reduce(pt.minimum, (_dot(r, point) for r in self.region.uppers[j]))
-            x = value if self.scalar else value[..., i]
-            below.append((upper - lower) * pt.sigmoid(x) if free else x - lower)
-            above.append((upper - lower) * pt.sigmoid(-x) if free else upper - x)
-            point.append(lower + below[-1] if free else x)
-        return point[-len(below) :], below, above
+            sides = (self.region.lowers[j], pt.maximum, 1), (self.region.uppers[j], pt.minimum, -1)
+            ends = [
+                (functools.reduce(tightest, (_dot(row, point) for row in rows)), inward)
+                for rows, tightest, inward in sides
+                if len(rows)
+            ]
+            x = value[..., *map(int, np.unravel_index(i, self.shape))] if self.shape else value
+            if not free:
+                gaps.append([inward * (x - end) for end, inward in ends])
+            elif len(ends) == 2:
+                gaps.append([(ends[1][0] - ends[0][0]) * pt.sigmoid(side * x) for side in (1, -1)])
+            else:
+                gaps.append([pt.exp(x)] * len(ends))
+            point.append(ends[0][0] + ends[0][1] * gaps[-1][0] if free and ends else x)
+        return point[-len(gaps) :], gaps
 
     def _joined(self, entries: list[Any]) -> Any:
-        return entries[0] if self.scalar else pt.stack(entries, axis=-1)
+        for length in reversed(self.shape):
+            entries = [pt.stack(row, axis=-1) for row in itertools.batched(entries, length)]
+        return entries[0]
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        _, below, above = self.walk(value, inputs[-2], free=False)
-        return self._joined([pt.log(a / b) for a, b in zip(below, above, strict=True)])
+        entries, gaps = self.walk(value, inputs[-2], free=False)
+        ratios = [own[0] / own[1] if len(own) == 2 else sum(own) for own in gaps]
+        each = zip(entries, gaps, ratios, strict=True)
+        return self._joined([pt.log(ratio) if own else x for x, own, ratio in each])
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         return self._joined(self.walk(value, inputs[-2], free=True)[0])
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        _, below, above = self.walk(value, inputs[-2], free=True)
-        return sum(pt.log(a * b / (a + b)) for a, b in zip(below, above, strict=True))
+        entries, gaps = self.walk(value, inputs[-2], free=True)
+        slopes = [own[0] * own[1] / sum(own) if len(own) == 2 else own[0] for own in gaps if own]
+        return sum(map(pt.log, slopes), pt.zeros_like(entries[0]))
 
 
 def _dot(row: Floats, point: list[Any]) -> Any:
@@ -63,15 +77,16 @@ def add_member(
 ) -> Any:
     """Add a parameter to the current model, in which the region's earlier ones already are."""
     own = [j for j, member in enumerate(region.members) if member.name == name]
-    start, stop, member = own[0], own[-1] + 1, region.members[own[0]]
-    inside = _Inside(region, start, stop, scalar=not shape)
+    start, stop = own[0], own[-1] + 1
+    inside = _Inside(region, start, stop, shape)
     before = dict.fromkeys(m.name for m in region.members[:start])
-    earlier = pt.concatenate([np.ones(1), *(pt.atleast_1d(variables[k]) for k in before)])
+    earlier = pt.concatenate([np.ones(1), *(variables[k].ravel() for k in before)])
 
     def logp(value: Any, earlier: Any, _: Any) -> Any:
-        entries, below, above = inside.walk(value, earlier, free=False)
-        terms = (pm.logp(member.prior._dist(member.limits), x) for x in entries)
-        room = functools.reduce(pt.minimum, below + above)
+        entries, gaps = inside.walk(value, earlier, free=False)
+        each = zip(region.members[start:stop], entries, strict=True)
+        terms = (pm.logp(member.prior._dist(member.limits), x) for member, x in each)
+        room = functools.reduce(pt.minimum, itertools.chain(*gaps), np.float64(1))
         return pt.switch(room >= 0, sum(terms), -np.inf)
 
     def random(earlier: Any, _: Any, rng: Any = None, size: Any = None) -> Floats:
@@ -90,7 +105,7 @@ def add_member(
         logp=logp,
         random=random,
         support_point=support_point,
-        signature="(k),(n)->(n)" if shape else "(k),()->()",
+        signature="(k),({0})->({0})".format(",".join("mn"[: len(shape)])),
         default_transform=inside,
         dims=dims,
     )

@@ -12,8 +12,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayests._display import count
-from bayests._typing import Bools, Draws, Floats, Ints, Rng
+from bayests._typing import Draws, Floats, Rng
 from bayests.data.observations import Observations
 from bayests.errors import DataError, DataWarning, warn
 from bayests.models.base import Model
@@ -40,10 +39,6 @@ class ReturnsModel(Model, abstract=True):
     mean: str | Mean = field(default="constant", kw_only=True)
 
     _result: ClassVar[type[Fit]] = VolatilityFit
-    _skips_zeros: ClassVar[bool] = True
-
-    _zeros_are: ClassVar[str] = "treated as missing"
-    """What becomes of zero returns, in the words of the fit's note."""
 
     def __post_init__(self) -> None:
         mean_of(self.mean)
@@ -70,8 +65,12 @@ class ReturnsModel(Model, abstract=True):
         return mean_of(self.mean)
 
     @property
-    def _takes_missing(self) -> bool:  # type: ignore[override]
+    def _takes_missing(self) -> bool:
         return self._mean.lags == 0
+
+    @property
+    def _skips_zeros(self) -> bool:
+        return True
 
     def _regressors(self, offered: tuple[str, ...]) -> tuple[str, ...]:
         return self._mean._columns(offered)
@@ -79,25 +78,10 @@ class ReturnsModel(Model, abstract=True):
     def _conditioned(self, data: Observations) -> int:
         return self._mean.lags
 
-    def _counted(self, data: Observations) -> Bools:
-        """Mark the values of ``data.y`` that have a term in the likelihood."""
-        counted = ~np.isnan(data.y) & (data.y != 0)
-        counted[: self._conditioned(data)] = False
-        return counted
-
-    def _modelled(self, data: Observations) -> Ints:
-        return np.flatnonzero(self._counted(data))
-
     def _noise(self, data: Observations) -> float:
         """Give the root mean square of the training returns about their least-squares mean."""
         training = data.training
         return self._mean._least_squares(training, self._counted(training)).noise
-
-    def _notes(self, data: Observations) -> list[str]:
-        zeros, n = int((data.y == 0).sum()), int((~np.isnan(data.y)).sum())
-        if not zeros:
-            return []
-        return [f"Exact zeros, {zeros} of {count(n, 'return')}, are {self._zeros_are}."]
 
     def _check(self, data: Observations) -> None:
         usable, least = int(self._counted(data).sum()), len(self._ranges()) + 2

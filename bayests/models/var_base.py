@@ -2,32 +2,52 @@
 
     y_t = sum_l A_l y_{t-l} + C w_t + N(0, cov)
 
+w_t holds any constant, trend in the row number, seasonal dummies and regressors, in that order.
 The likelihood is conditional on the first consecutive rows that are complete, one for each lag.
 """
 
 import abc
 import functools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bayests._display import count, label, listing
 from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.data.columns import check_distinct
 from bayests.data.observations import Observations
-from bayests.errors import DataError, DataWarning, warn
+from bayests.errors import DataError, DataWarning, InputError, check_count, warn
 from bayests.kernels import var_ahead
 from bayests.models.base import Model
+from bayests.models.parameters import Range
 from bayests.results.prediction import NormalLaw, Prediction
 from bayests.results.var_fit import VARFit
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class VectorModel(Model, abstract=True):
-    """From A, C, cov and w, this gives forecasts, missing values, and the answers of a `VARFit`."""
+    """From A, C and cov, this gives forecasts, missing values, and the answers of a `VARFit`."""
+
+    constant: bool | str = True
+    trend: bool | str = False
+    seasons: int | None = None
+    regressors: Sequence[str] | None = None
 
     _takes_several = True
     _result = VARFit
+    _centres_seasons: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        if self.seasons is not None:
+            self._set("seasons", check_count("seasons", self.seasons, minimum=2))
+        if self.regressors is not None:
+            given = [self.regressors] if isinstance(self.regressors, str) else self.regressors
+            if not isinstance(given, Iterable):
+                raise InputError(f"regressors must list names of columns of X, not {given!r}.")
+            self._set("regressors", tuple(dict.fromkeys(map(str, given))))
+        super().__post_init__()
 
     @property
     @abc.abstractmethod
@@ -38,9 +58,38 @@ class VectorModel(Model, abstract=True):
     def _matrices(self, draws: Draws) -> tuple[Floats, Floats, Floats]:
         """Give A (draw, lag, equation, variable), C (draw, equation, column) and cov."""
 
-    @abc.abstractmethod
+    def _unit_roots(self, data: Observations) -> int:
+        """Count the roots that the model holds at 1."""
+        return 0
+
+    def _regressors(self, offered: tuple[str, ...]) -> tuple[str, ...]:
+        return offered if self.regressors is None else tuple(self.regressors)
+
+    @property
+    def _seasons(self) -> range:
+        """The seasons, from 0, that have a dummy."""
+        return range(int(bool(self.constant) or self._centres_seasons), self.seasons or 0)
+
+    def _terms(self, data: Observations) -> list[str]:
+        """Name the columns of w after any constant."""
+        seasons = (f"season {i + 1}" for i in self._seasons)
+        return [*["trend"] * bool(self.trend), *seasons, *data.regressors.names]
+
     def _exogenous(self, data: Observations, start: int, stop: int) -> Floats:
         """Give w (draw or 1, row, column) for rows of ``data.y``, which may run on past its end."""
+        rows, year = np.arange(start, stop) + data.lost, self.seasons or 1
+        columns = [np.ones(len(rows))] * bool(self.constant) + [rows + 1.0] * bool(self.trend)
+        columns += [(rows % year == i) - self._centres_seasons / year for i in self._seasons]
+        X = data.regressors.at(rows).swapaxes(0, 1)
+        known = np.reshape(columns, (len(columns), len(rows))).T
+        W = np.concatenate([np.broadcast_to(known, (len(X), *known.shape)), X], axis=2)
+        return np.ascontiguousarray(W, dtype=float)
+
+    def _ranges_given(self, terms: list[str]) -> dict[str, Range]:
+        """Give the ranges once the columns of ``beta`` are known, of which there may be none."""
+        if not terms and "beta" in self.priors:
+            raise InputError("beta has a prior, but there are no regressors. Pass them as X=.")
+        return {name: own for name, own in self._ranges().items() if terms or name != "beta"}
 
     def _conditioned(self, data: Observations) -> int:
         p, complete = self._order, np.append(0, ~np.isnan(as_table(data.y)).any(axis=1)).cumsum()
@@ -66,6 +115,16 @@ class VectorModel(Model, abstract=True):
         return data
 
     def _check(self, data: Observations) -> None:
+        terms, start = self._terms(data), self._conditioned(data)
+        if len(set(terms)) < len(terms):
+            raise DataError(f"X has a column named as one of the model's terms: {listing(terms)}.")
+        check_distinct(as_table(data.y)[start - self._order :], data.names)
+        W = self._exogenous(data, start, len(data.y))[0, :, bool(self.constant) :]
+        for name, column in zip(terms, W.T, strict=True):
+            if not np.ptp(column) and (self.constant or not column.any()):
+                raise DataError(f"The regressor {name} is constant in the fitted rows. Drop it.")
+        if self.constant:
+            check_distinct(np.hstack([W, as_table(data.y)[start:]]), [*terms, *data.names])
         if self._conditioned(data) - self._order > 0.1 * len(data.y):
             warn(self._notes(data)[0], DataWarning)
 

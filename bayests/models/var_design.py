@@ -66,6 +66,7 @@ class Design:
     sample: Sample
     prior: Litterman
     priors: Mapping[str, PriorLike]
+    training: Sample  # the rows that centre the prior of the intercept
 
     @cached_property
     def blocks(self) -> dict[str, slice]:
@@ -77,7 +78,7 @@ class Design:
     @cached_property
     def centres(self) -> tuple[Floats, Floats]:
         """The points that the series, and a full row of regressors, are measured from."""
-        _, Y, W, p, _ = self.sample
+        _, Y, W, p, _ = self.training
         weight = float(isinstance(self.priors.get("intercept"), Litterman))
         y, w = weight * np.nanmean(Y[p:], axis=0), weight * W[p:].mean(axis=0)
         w[:1] = 0

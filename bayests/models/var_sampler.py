@@ -53,7 +53,7 @@ def sample(design: Design, settings: Settings) -> Samples:
     hyperparameters = design.hyperparameters.layout().split(trace.h)
     posterior |= hyperparameters | ({STACKED: stacked} if stacked.size else {})
     if isinstance(cov, InverseWishart):
-        posterior |= _bartlett_parts(cov, trace.cov)
+        posterior |= cov._decomposed("cov", trace.cov)
     return Samples(posterior, {"acceptance_rate": trace.accepted} if hyperparameters else {})
 
 
@@ -93,11 +93,3 @@ def _passes(design: Design, M: Floats, h: Floats) -> int:
         S = var.collapse(rough, M, design.rows, h, S, False)[3]
     unexplained = np.nan_to_num(np.min(1 / (np.diag(S) * np.diag(np.linalg.inv(S)))))
     return int(np.clip(np.ceil(0.5 / max(unexplained, 1e-6)), 1, _MOST_PASSES))
-
-
-def _bartlett_parts(prior: InverseWishart, cov: Floats) -> dict[str, Floats]:
-    """Give the variables that the PyMC model composes cov from, as `decompose` does for one."""
-    factor = np.linalg.inv(prior._root) @ np.linalg.cholesky(np.linalg.inv(cov))
-    rows, columns = np.tril_indices(cov.shape[-1], -1)
-    parts = {"cov_diagonal": factor.diagonal(axis1=-2, axis2=-1) ** 2}
-    return parts | ({"cov_lower": factor[..., rows, columns]} if rows.size else {})

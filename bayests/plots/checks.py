@@ -97,3 +97,20 @@ def correlogram(table: pd.DataFrame, name: str) -> Figure:
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
     axes[0, 0].set_ylabel(text(name))
     return figure
+
+
+def ranks(gaps: pd.DataFrame, lower: Floats, upper: Floats) -> Figure:
+    """Draw each ECDF of ranks less the uniform one (level, quantity), in the band of chance."""
+    columns = min(gaps.shape[1], 3)
+    figure, axes = panels(-(-gaps.shape[1] // columns), columns, height=1.8, sharey=True)
+    for ax, (name, gap) in zip(axes.flat, gaps.items(), strict=False):
+        ax.fill_between(gaps.index, lower, upper, color=ink(), alpha=0.12, linewidth=0)
+        ax.plot(gap, color="C0" if gap.between(lower - 1e-9, upper + 1e-9).all() else "C3")
+        ax.set(xlim=(0, 1), xticks=[0, 0.5, 1])
+        ax.set_title(text(name), fontsize="medium")
+    for ax in axes.flat[gaps.shape[1] :]:
+        ax.remove()
+    figure.set_figheight(max(figure.get_figheight(), 2.6))
+    figure.supxlabel("the truth's rank among the draws", fontsize="medium")
+    figure.supylabel("ECDF less uniform", fontsize="medium")
+    return figure

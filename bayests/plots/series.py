@@ -56,10 +56,10 @@ def replicates(observed: pd.Series, fan: pd.DataFrame, title: str, ax: Axes | No
     return figure
 
 
-def states(fans: dict[str, pd.DataFrame]) -> Figure:
+def states(tables: dict[str, pd.DataFrame]) -> Figure:
     """Draw each hidden state in a panel of its own."""
-    figure, axes = panels(len(fans), height=3.0 if len(fans) == 1 else 1.9, sharex=True)
-    for ax, (name, fan) in zip(axes[:, 0], fans.items(), strict=True):
+    figure, axes = panels(len(tables), height=3.0 if len(tables) == 1 else 1.9, sharex=True)
+    for ax, (name, fan) in zip(axes[:, 0], tables.items(), strict=True):
         draw_fan(ax, fan)
         ax.set_ylabel(text(name))
         ax.ticklabel_format(axis="y", useOffset=False)
@@ -93,4 +93,18 @@ def each(names: Sequence[str], draw: Callable[[str, Axes], object]) -> Figure:
         fontsize="small",
         ncols=len(keys),
     )
+    return figure
+
+
+def fans(tables: dict[str, pd.DataFrame], title: str) -> Figure:
+    """Draw the bands of several paths of one kind, side by side."""
+
+    def draw(name: str, ax: Axes) -> None:
+        draw_fan(ax, tables[name])
+        ax.set_ylabel(text(name))
+        ax.legend()
+
+    figure = each(list(tables), draw)
+    figure.set_figheight(max(figure.get_figheight(), 3.2))
+    figure.suptitle(title, fontsize="medium")
     return figure

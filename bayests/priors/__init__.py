@@ -4,6 +4,8 @@ Scales are standard deviations; `OnVariance` states a prior on a variance. A pri
 beyond its parameter's range is cut to that range, so a `Normal` on a scale is a truncated normal.
 """
 
+from bayests.priors.cointegration import Cointegration
+from bayests.priors.each import Each
 from bayests.priors.joint import Anchored, InverseWishart, Invertible, Stationary
 from bayests.priors.litterman import Litterman
 from bayests.priors.scalar import (
@@ -20,10 +22,16 @@ from bayests.priors.scalar import (
     Student,
     Uniform,
 )
+from bayests.priors.structured import LKJ, Dirichlet, DiscreteUniform
 
 __all__ = [
+    "LKJ",
     "Anchored",
     "Beta",
+    "Cointegration",
+    "Dirichlet",
+    "DiscreteUniform",
+    "Each",
     "Exponential",
     "Gamma",
     "HalfCauchy",

@@ -10,6 +10,7 @@ from bayests._typing import Floats, Rng
 from bayests.errors import InputError, check_number
 from bayests.kernels import priors as table
 from bayests.kernels.composites import ANCHORED, compose
+from bayests.priors.each import Each
 from bayests.priors.scalar import Gamma, Normal, OnVariance, Prior, Uniform
 
 type _Range = tuple[float, float]
@@ -39,9 +40,6 @@ class JointPrior(Prior, abstract=True):
     def _symbolic(self, shape: _Shape, *parts: Any) -> Any:
         """Compose the parameter from PyTensor variables."""
         raise NotImplementedError
-
-    def _check_shape(self, name: str, shape: _Shape) -> None:
-        """Refuse a parameter of the wrong size."""
 
     @classmethod
     def _check_value(cls, name: str, value: Any) -> None:
@@ -164,24 +162,6 @@ class Anchored(JointPrior):
 
 
 @dataclass(frozen=True, repr=False)
-class _ChiSquares(Prior, abstract=True):
-    """Independent chi-squares with nu, nu - 1, ... degrees of freedom."""
-
-    nu: float
-
-    def _rows(self, limits: _Range, shape: _Shape) -> Floats:
-        return np.array([Gamma((self.nu - i) / 2, 0.5)._row(limits) for i in range(shape[0])])
-
-    def _draw(self, limits: _Range, size: _Shape, rng: Rng) -> Floats:
-        return rng.chisquare(self.nu - np.arange(size[-1]), size)
-
-    def _dist(self, limits: _Range, size: Any = None) -> Any:
-        import pymc as pm
-
-        return pm.Gamma.dist((self.nu - np.arange(size[0])) / 2, np.float64(0.5))
-
-
-@dataclass(frozen=True, repr=False)
 class InverseWishart(JointPrior):
     """A covariance matrix, with the mean ``scale / (nu - n - 1)`` in n dimensions.
 
@@ -213,7 +193,8 @@ class InverseWishart(JointPrior):
 
     def _parts(self, shape: _Shape) -> list[Part]:
         n = shape[0]
-        diagonal = Part("diagonal", _ChiSquares(self.nu), (0.0, math.inf), n, self.nu, math.inf)
+        squares = Each([Gamma((self.nu - i) / 2, 0.5) for i in range(n)])
+        diagonal = Part("diagonal", squares, (0.0, math.inf), n, self.nu, math.inf)
         lower = Part("lower", Normal(0, 1), _REAL, n * (n - 1) // 2, 0.0, 1.0)
         return [diagonal, lower] if n > 1 else [diagonal]
 
@@ -230,6 +211,13 @@ class InverseWishart(JointPrior):
             factor = factor[np.tril_indices(shape[0], -1)].set(parts[1])
         root = pt.linalg.solve_triangular(factor, np.linalg.inv(self._root), lower=True)
         return root.T @ root
+
+    def _decomposed(self, name: str, cov: Floats) -> dict[str, Floats]:
+        """Give the parts of many matrices (..., n, n), as `composites.decompose` does for one."""
+        factor = np.linalg.inv(self._root) @ np.linalg.cholesky(np.linalg.inv(cov))
+        rows, columns = np.tril_indices(cov.shape[-1], -1)
+        parts = {f"{name}_diagonal": factor.diagonal(axis1=-2, axis2=-1) ** 2}
+        return parts | ({f"{name}_lower": factor[..., rows, columns]} if rows.size else {})
 
     @classmethod
     def _check_value(cls, name: str, value: Any) -> None:

@@ -1,5 +1,6 @@
 """Priors on one number. Given for an array, they apply to each entry on its own."""
 
+import copy
 import dataclasses
 import math
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ class Prior(Spec, abstract=True):
     """The base of all priors."""
 
     _signed: ClassVar[tuple[str, ...]] = ()  # arguments that need not be positive
+    _shared: ClassVar[bool] = False  # whether it covers several parameters, and comes as prior=
     _pymc_name: ClassVar[str | None] = None  # where it is not the class's own
 
     def __post_init__(self) -> None:
@@ -43,6 +45,13 @@ class Prior(Spec, abstract=True):
     def _scipy(self, stats: Any) -> Any:
         """Give the frozen distribution of ``scipy.stats``, which is slow to import."""
         raise NotImplementedError
+
+    def _entry(self, position: int) -> "Prior":
+        """Give the prior of one entry of an array."""
+        return self
+
+    def _check_shape(self, name: str, shape: tuple[int, ...]) -> None:
+        """Refuse a parameter of the wrong size."""
 
     def _within(self, limits: _Range) -> _Range:
         lower, upper = self._support()
@@ -244,8 +253,11 @@ class Beta(Prior):
         start, width = np.float64(self.lower), np.float64(1 - self.lower)
         lower, upper = ((x - start) / width for x in self._within(limits))
 
+        plain = copy.copy(self)
+        plain._set("lower", 0.0)
+
         def stretched(size: Any) -> Any:
-            return start + width * Beta(self.alpha, self.beta)._dist((lower, upper), size)
+            return start + width * plain._dist((lower, upper), size)
 
         return pm.CustomDist.dist(dist=stretched, size=size, class_name="StretchedBeta")
 

@@ -18,14 +18,10 @@ from bayests.evaluation.joint import JointBacktest
 from bayests.evaluation.result import Backtest
 from bayests.evaluation.scores import percent
 from bayests.evaluation.separately import Separately
-from bayests.models.glm import DynamicGLMFit
-from bayests.results.fit import Fit
+from bayests.results.fit import Exhibit, Fit
 from bayests.results.forecast import Forecast
 from bayests.results.var_answers import ByShock, Causality
 from bayests.results.var_fit import VARFit
-from bayests.results.volatility import VolatilityFit
-from bayests.sequential.discount_fit import DiscountFit
-from bayests.sequential.multiprocess import MultiProcessFit
 
 _HEADINGS = {
     "log_score": "log score",
@@ -254,28 +250,16 @@ def _structure(name: str, structure: Structure) -> dict[str, Any]:
     }
 
 
-def _volatility(fit: VolatilityFit) -> dict[str, Any]:
-    persistence = fit.persistence().drop(columns="mean").rename({"half_life": "half-life, steps"})
-    return {
-        "path": _image(fit.plot_volatility()),
-        "persistence": _table(persistence),
-        "news": _image(fit.plot_news_impact()),
-    }
-
-
-def _watch(fit: Fit) -> dict[str, Any]:
-    """Give what a sequential model has to say of outliers and changes."""
-    if isinstance(fit, MultiProcessFit):
-        return {"watch": _image(fit.plot_probabilities()), "signals": None}
-    if isinstance(fit, DiscountFit) and getattr(fit.model, "monitor", None):
-        signals = fit.signals()[-_MOST_ROWS:]
-        return {"watch": _image(fit.plot_monitor()), "signals": len(signals) and _table(signals)}
-    return {"watch": None, "signals": None}
+def _exhibit(exhibit: Exhibit) -> dict[str, Any]:
+    caption, content = exhibit
+    if not isinstance(content, pd.DataFrame):
+        return {"caption": caption, "plot": _image(content), "table": None}
+    cut = f": the last {_MOST_ROWS} rows of {len(content)}" * (len(content) > _MOST_ROWS)
+    return {"caption": caption + cut, "plot": None, "table": _table(content[-_MOST_ROWS:])}
 
 
 def _model(name: str, fit: Fit) -> dict[str, Any]:
     summary, residuals, check = fit.summary(), fit.residuals(), fit.posterior_predictive()
-    volatility = _volatility(fit) if isinstance(fit, VolatilityFit) else None
     return {
         "name": name,
         "call": repr(fit.model),
@@ -286,11 +270,9 @@ def _model(name: str, fit: Fit) -> dict[str, Any]:
         "verdict": diagnosis._describe()[0],
         "summary": _table(summary.drop(columns="median")[:_MOST_ROWS]) if len(summary) else None,
         "more": max(len(summary) - _MOST_ROWS, 0),
-        "volatility": volatility,
-        "expected": _image(fit.plot_expected()) if isinstance(fit, DynamicGLMFit) else None,
-        "states": _image(fit.plot_states()) if not volatility and fit.states(draws=1) else None,
+        "exhibits": [_exhibit(exhibit) for exhibit in fit._exhibits()],
         "traces": _image(fit.plot_trace()) if len(summary) else None,
         "residuals": _image(residuals.plot()),
         "residual_notes": residuals._describe()[0],
         "check": check._describe()[0][1],
-    } | _watch(fit)
+    }

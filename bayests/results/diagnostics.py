@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayests._display import Displayed, count
-from bayests._typing import Floats
+from bayests._typing import Bools, Floats
 from bayests.results import bulk
 from bayests.results.screen import MAX_R_HAT, MIN_ESS, TAILS, clearly_converged
 
@@ -50,7 +50,7 @@ class Diagnosis(Displayed):
             return " ".join(["Not converged.", *self.problems])
         if self.table.empty:
             return "Every parameter is fixed, so there was nothing to sample."
-        ess = self.table[["ess_bulk", "ess_tail"]].to_numpy().min()
+        ess = self.table[["ess_bulk", "ess_tail"]].min().min()
         return (
             f"Converged: the largest R-hat is {self.table.r_hat.max():.3f}, and the smallest "
             f"effective sample size is {ess:.0f}."
@@ -96,7 +96,7 @@ def doubts(idata: xr.DataTree) -> tuple[str, ...]:
     rows = scalar_rows(parameters_in(idata))[1]
     if bulk.suits(rows) or _statistic(idata, "importance_ess") is not None:
         return diagnose(idata).problems
-    if not len(rows) or (clearly_converged(rows) and not _divergences(idata)):
+    if not len(rows) or (clearly_converged(rows[~_settled(rows)]) and not _divergences(idata)):
         return ()
     return diagnose(idata).problems
 
@@ -111,8 +111,15 @@ def diagnose(idata: xr.DataTree) -> Diagnosis:
     rates = _statistic(idata, "acceptance_rate", "mean_tree_accept")
     by_chain = () if rates is None else tuple(rates.reshape(len(rates), -1).mean(axis=1).tolist())
     divergences = _divergences(idata)
-    problems = problems or _problems(table, rows.shape[1], divergences)
+    problems = problems or _problems(table[~_settled(rows)], rows.shape[1], divergences)
     return Diagnosis(table, problems, divergences, by_chain)
+
+
+def _settled(rows: Floats) -> Bools:
+    """Mark the whole numbers, such as a delay, on whose one value several chains agree."""
+    first = rows[:, :1, :1]
+    agreed = (rows == first).all(axis=(1, 2)) & (first.ravel() % 1 == 0)
+    return agreed & (rows.shape[1] > 1) & ~agreed.all()
 
 
 def _resampled(table: pd.DataFrame, ess: float) -> tuple[pd.DataFrame, tuple[str, ...]]:

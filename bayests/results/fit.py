@@ -2,8 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,12 +27,19 @@ from bayests.results.checks import PredictiveCheck, predictive_check
 from bayests.results.diagnostics import Diagnosis, diagnose, parameters_in, scalar_rows
 from bayests.results.forecast import Forecast
 from bayests.results.residuals import Residuals, one_step, residuals_of
-from bayests.results.summaries import interval, quantiles
+from bayests.results.summaries import fan, interval, quantiles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CELLS = 2_000_000  # times by draws, in checks and plots that need no more than a sample of draws
+
+
+class Exhibit(NamedTuple):
+    """Something that a fit has to show in a report."""
+
+    caption: str
+    content: "Figure | pd.DataFrame"
 
 
 class Fit(Displayed):
@@ -194,15 +201,18 @@ class Fit(Displayed):
         states = self.states(seed=seed, draws=self._affordable)
         if not states:
             raise InputError(f"{type(self.model).__name__} has no hidden states to draw.")
-        fans = {}
-        for name, paths in states.items():
-            bands = quantiles(paths.to_numpy().reshape(-1, paths.shape[2]), series.FAN_LEVELS)
-            fans[str(name)] = pd.DataFrame(bands, states.indexes["time"], series.FAN_LEVELS)
-        return series.states(fans)
+        times = states.indexes["time"]
+        flat = {str(k): v.to_numpy().reshape(-1, len(times)) for k, v in states.items()}
+        return series.states({name: fan(paths, times) for name, paths in flat.items()})
 
     def save(self, path: PathLike) -> None:
         """Write the fit as one NetCDF file. An existing file is replaced whole, or not at all."""
         storage.write_tree(self.idata, path)
+
+    def _exhibits(self) -> Iterator[Exhibit]:
+        """Give what a report shows of this kind of fit, beside what it shows of every one."""
+        if self.states(draws=1):
+            yield Exhibit("Paths of the coefficients and states", self.plot_states())
 
     def _ahead(
         self,
@@ -270,7 +280,9 @@ class Fit(Displayed):
     def _priors_in_words(self) -> list[str]:
         sharing: dict[object, list[str]] = {}  # A prior may cover several parameters jointly.
         for name, prior in self.priors.items():
-            sharing.setdefault(prior if getattr(prior, "_shared", False) else name, []).append(name)
+            sharing.setdefault(
+                prior if isinstance(prior, Prior) and prior._shared else name, []
+            ).append(name)
         groups = [(", ".join(names), self.priors[names[0]]) for names in sharing.values()]
         return [f"{k} {'~' if isinstance(prior, Prior) else '='} {prior}" for k, prior in groups]
 

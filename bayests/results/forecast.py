@@ -1,6 +1,6 @@
 """A forecast: joint paths in the units of the input."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from bayests.data.observations import name_of, names_of
 from bayests.errors import InputError, check_choice, check_count, check_number, check_probability
 from bayests.results.aggregation import aggregate
 from bayests.results.risk import RiskMeasures
-from bayests.results.summaries import interval, quantiles
+from bayests.results.summaries import bands, quantiles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,11 +72,7 @@ class Forecast(RiskMeasures, Displayed):
         """
         if self._history.ndim == 2:
             return self._stacked(lambda one: one.summary(prob))
-        median, lower, upper = quantiles(self._paths, [0.5, *interval(prob)]).T
-        with np.errstate(over="ignore", invalid="ignore"):
-            mean = self._paths.mean(axis=0)
-        columns = {"median": median, "mean": mean, "lower": lower, "upper": upper}
-        return pd.DataFrame(columns, index=self._times)
+        return bands(self._paths, self._times, prob)
 
     def quantile(self, q: float | Sequence[float]) -> pd.DataFrame:
         """Give quantiles at each time, a column for each."""
@@ -109,6 +105,23 @@ class Forecast(RiskMeasures, Displayed):
             raise InputError(f"No value is both above {above} and below {below}.")
         events = {"end": holds[:, -1], "any": holds.any(axis=1), "all": holds.all(axis=1)}
         return float(events[when].mean())
+
+    def portfolio(self, holdings: Mapping[str, float]) -> "Forecast":
+        """Give the forecast of a weighted sum of the series, as for its `value_at_risk`.
+
+        Parameters
+        ----------
+        holdings
+            The units held of each price, or the weight of each return. A short position is
+            negative, and a series that is left out is not held.
+        """
+        given = holdings.to_dict() if isinstance(holdings, pd.Series) else holdings
+        if not isinstance(given, Mapping) or not given:
+            raise InputError(f"holdings must map names of series to numbers, not {holdings!r}.")
+        held = [(self[k], check_number(f"The holding of {k}", x)) for k, x in given.items()]
+        paths = np.sum([units * one.draws.to_numpy() for one, units in held], axis=0)
+        history = pd.concat([units * one._history for one, units in held], axis=1)
+        return Forecast(paths, self._times, history.sum(axis=1, skipna=False).rename("portfolio"))
 
     def aggregate(self, rule: Any, how: str = "sum") -> "Forecast":
         """Gather the paths into longer periods, in the units of the input.

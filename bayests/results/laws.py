@@ -80,7 +80,7 @@ class NormalMixtureLaw(NamedTuple):
     def centre(self) -> Floats:
         """The median, by bisection."""
         lower, upper = self.means.min(axis=-1), self.means.max(axis=-1)
-        for _ in range(24):
+        for _ in range(24 if (lower < upper).any() else 0):
             middle = (lower + upper) / 2
             above = (self.weights * special.ndtr(self._scores(middle))).sum(axis=-1) > 0.5
             lower, upper = np.where(above, lower, middle), np.where(above, middle, upper)

@@ -1,6 +1,7 @@
 """Summaries of draws that may have overflowed."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,28 @@ def sorted_quantiles(ordered: Floats, levels: Sequence[float] | Floats) -> Float
 def quantiles(draws: Floats, levels: Sequence[float] | Floats) -> Floats:
     """Give quantiles (..., level) of draws (draw, ...)."""
     return sorted_quantiles(np.sort(np.moveaxis(draws, 0, -1), axis=-1), levels)
+
+
+def bands(draws: Floats, index: Any, prob: float) -> pd.DataFrame:
+    """Give the median, the mean and a central interval of draws (draw, quantity)."""
+    median, lower, upper = quantiles(draws, [0.5, *interval(prob)]).T
+    with np.errstate(over="ignore", invalid="ignore"):
+        mean = draws.mean(axis=0)
+    return pd.DataFrame({"median": median, "mean": mean, "lower": lower, "upper": upper}, index)
+
+
+def fan(draws: Floats, index: pd.Index) -> pd.DataFrame:
+    """Give the quantiles of draws (draw, time) that a plot shades."""
+    from bayests.plots.series import FAN_LEVELS
+
+    return pd.DataFrame(quantiles(draws, FAN_LEVELS), index, FAN_LEVELS)
+
+
+def log_mean(logs: Floats) -> tuple[float, float]:
+    """Give the log of the mean of independent weights, and its standard error. NaN weighs 0."""
+    logs = np.where(np.isnan(logs), -np.inf, logs)
+    weights = np.exp(logs - logs.max())
+    return logs.max() + np.log(weights.mean()), weights.std() / weights.mean() / np.sqrt(len(logs))
 
 
 def every_combination(axes: Mapping[str, Iterable[object]]) -> pd.MultiIndex:

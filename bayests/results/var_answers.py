@@ -10,18 +10,11 @@ import xarray as xr
 
 from bayests._display import Displayed, count
 from bayests._typing import Floats
-from bayests.results.summaries import every_combination, interval, quantiles
+from bayests.results.summaries import bands, every_combination, quantiles
 from bayests.results.var_shocks import series_named
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def bands(draws: Floats, prob: float) -> dict[str, Floats]:
-    """Give the columns that summarise draws (draw, quantity)."""
-    median, lower, upper = quantiles(draws, [0.5, *interval(prob)]).T
-    with np.errstate(over="ignore", invalid="ignore"):
-        return {"median": median, "mean": draws.mean(axis=0), "lower": lower, "upper": upper}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,7 +35,7 @@ class ByShock(Displayed):
         dims = ["series", "shock", str(self.draws.dims[2])]
         values = self.draws.transpose("chain", "draw", *dims).to_numpy()
         index = every_combination({dim: self.draws.indexes[dim] for dim in dims})
-        return pd.DataFrame(bands(values.reshape(-1, len(index)), prob), index)
+        return bands(values.reshape(-1, len(index)), index, prob)
 
     def plot(
         self, series: Sequence[str] | None = None, shocks: Sequence[str] | None = None
@@ -87,7 +80,7 @@ class Stability(Displayed):
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """Give the median, the mean and a central interval of the largest root."""
-        return pd.DataFrame(bands(self.draws.to_numpy().reshape(-1, 1), prob), ["largest root"])
+        return bands(self.draws.to_numpy().reshape(-1, 1), ["largest root"], prob)
 
     def plot(self) -> "Figure":
         """Draw the posterior of the largest root."""
@@ -135,5 +128,7 @@ def excludes_zero(draws: Floats) -> float:
     """Give the share of draws (draw, entry) within zero's Mahalanobis distance of their mean."""
     sd = draws.std(axis=0)
     mean, centred = draws.mean(axis=0) / sd, (draws - draws.mean(axis=0)) / sd
-    white = np.linalg.inv(np.linalg.cholesky(centred.T @ centred))
+    sizes, axes = np.linalg.eigh(centred.T @ centred)
+    free = sizes > 1e-13 * sizes[-1]  # The lags of a VECM of rank 0 have a fixed sum.
+    white = axes.T[free] / np.sqrt(sizes[free, None])
     return float(np.mean(((centred @ white.T) ** 2).sum(axis=1) < ((white @ mean) ** 2).sum()))

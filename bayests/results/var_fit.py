@@ -15,7 +15,8 @@ from bayests.results import var_paths
 from bayests.results.ahead import warn_if_exploded
 from bayests.results.fit import fit_of
 from bayests.results.forecast import Forecast
-from bayests.results.var_answers import Causality, Stability, bands, excludes_zero
+from bayests.results.summaries import bands
+from bayests.results.var_answers import Causality, Stability, excludes_zero
 from bayests.results.var_shocks import (
     largest_roots,
     series_named,
@@ -108,17 +109,19 @@ class VARFit(StructuralFit):
         k, j = np.array([[names.index(name) for name in pair] for pair in pairs]).T
         lags = A[:, :, j, k]
         sums, evidence = lags.sum(axis=1), [excludes_zero(lags[..., i]) for i in range(len(pairs))]
-        columns = {"excludes_zero": evidence, **bands(sums, prob), "positive": (sums > 0).mean(0)}
-        index = pd.MultiIndex.from_tuples(pairs, names=["cause", "effect"])
-        return Causality(pd.DataFrame(columns, index), sd[k] / sd[j], prob)
+        table = bands(sums, pd.MultiIndex.from_tuples(pairs, names=["cause", "effect"]), prob)
+        table.insert(0, "excludes_zero", evidence)
+        return Causality(table.assign(positive=(sums > 0).mean(axis=0)), sd[k] / sd[j], prob)
 
     def stability(self, *, draws: int | None = None) -> Stability:
-        """Give the posterior of the largest root, and the probability that it is below 1."""
+        """Give the posterior of the largest root, and the probability that it is below 1.
+
+        The unit roots that a model imposes are left out.
+        """
         work = max(self.model._order * len(self._data.names), 1) ** 3 * self._shape[0]
         kept = self._spaced(math.ceil(_ROOT_WORK / work) if draws is None else draws)
-        roots = largest_roots(self.model._matrices(self._draws(kept))[0]).reshape(
-            self._shape[0], -1
-        )
+        A, imposed = self.model._matrices(self._draws(kept))[0], self.model._unit_roots(self._data)
+        roots = largest_roots(A, imposed).reshape(self._shape[0], -1)
         coords = {"chain": np.arange(len(roots)), "draw": kept}
         return Stability(xr.DataArray(roots, coords, list(coords), name="largest_root"))
 

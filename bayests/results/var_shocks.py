@@ -116,13 +116,15 @@ def _rotated(A: Floats, root: Floats, wanted: Floats, steps: int, rng: Rng) -> F
     return impact
 
 
-def largest_roots(A: Floats) -> Floats:
-    """Give the largest modulus among the eigenvalues of each companion matrix."""
+def largest_roots(A: Floats, imposed: int = 0) -> Floats:
+    """Give the largest modulus of each companion matrix's eigenvalues, but for some that are 1."""
     size, p, n = A.shape[:3]
     roots = np.zeros(size)
     for start in range(0, size if p else 0, 50):
         part = A[start : start + 50]
         companion = np.tile(np.eye(n * p, k=-n), (len(part), 1, 1))
         companion[:, :n] = part.transpose(0, 2, 1, 3).reshape(len(part), n, n * p)
-        roots[start : start + 50] = np.abs(np.linalg.eigvals(companion)).max(axis=1)
+        values = np.linalg.eigvals(companion)
+        others = np.take_along_axis(values, np.abs(values - 1).argsort()[:, imposed:], axis=1)
+        roots[start : start + 50] = np.abs(others).max(axis=1, initial=0)
     return roots

@@ -1,6 +1,6 @@
 """The fit of a volatility model, and the questions that only it can answer."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,8 +10,8 @@ from bayests._limits import check_horizon
 from bayests._typing import Floats
 from bayests.data.timeline import future_times
 from bayests.errors import InputError, check_count, check_number
-from bayests.results.fit import Fit
-from bayests.results.summaries import interval, quantiles
+from bayests.results.fit import Exhibit, Fit
+from bayests.results.summaries import bands, fan
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,13 +31,13 @@ class VolatilityFit(Fit):
 
         It uses an evenly spaced sample of the draws, the smaller the longer the series.
         """
-        return _table(*self._volatility_paths(seed), prob)
+        return bands(*self._volatility_paths(seed), prob)
 
     def forecast_volatility(
         self, horizon: int, prob: float = 0.9, *, seed: int | None = None, index: Any = None
     ) -> pd.DataFrame:
         """Give the volatility of each of the next ``horizon`` steps. See `Fit.forecast`."""
-        return _table(*self._volatility_forecast(horizon, seed, index), prob)
+        return bands(*self._volatility_forecast(horizon, seed, index), prob)
 
     def persistence(self, prob: float = 0.9) -> pd.DataFrame:
         """Give the ``persistence`` of a disturbance to the volatility, and its ``half_life``.
@@ -50,7 +50,7 @@ class VolatilityFit(Fit):
         with np.errstate(divide="ignore"):
             half_life = np.where(size < 1, np.log(0.5) / np.log(size), np.inf)
         names = pd.Index(["persistence", "half_life"])
-        return _table(np.column_stack([persistence, half_life]), names, prob)
+        return bands(np.column_stack([persistence, half_life]), names, prob)
 
     def news_impact(self, shocks: Sequence[float] | None = None, prob: float = 0.9) -> pd.DataFrame:
         """Give the next step's volatility after each shock, on a day of typical volatility.
@@ -62,7 +62,7 @@ class VolatilityFit(Fit):
         prob
             The probability of the interval.
         """
-        return _table(*self._news_curves(shocks), prob)
+        return bands(*self._news_curves(shocks), prob)
 
     def plot_volatility(
         self,
@@ -87,12 +87,12 @@ class VolatilityFit(Fit):
         """
         from bayests.plots import volatility
 
-        past = _fan(*self._volatility_paths(seed))
+        past = fan(*self._volatility_paths(seed))
         if history is not None:
             past = past.iloc[-check_count("history", history) :]
         ahead = None
         if check_count("horizon", horizon, minimum=0):
-            ahead = _fan(*self._volatility_forecast(horizon, seed, None))
+            ahead = fan(*self._volatility_forecast(horizon, seed, None))
         returns = pd.Series(self._data.y, self._data.times, name=self._data.name)
         return volatility.path(returns.iloc[-len(past) :], past, ahead, ax)
 
@@ -102,7 +102,13 @@ class VolatilityFit(Fit):
         """Draw the news impact curve with its bands. See `news_impact`."""
         from bayests.plots import volatility
 
-        return volatility.news_impact(_fan(*self._news_curves(shocks)).sort_index(), ax)
+        return volatility.news_impact(fan(*self._news_curves(shocks)).sort_index(), ax)
+
+    def _exhibits(self) -> Iterator[Exhibit]:
+        yield Exhibit("Volatility through time", self.plot_volatility())
+        table = self.persistence().drop(columns="mean").rename({"half_life": "half-life, steps"})
+        yield Exhibit("How long a disturbance lasts", table)
+        yield Exhibit("The news impact curve", self.plot_news_impact())
 
     def _volatility_paths(self, seed: int | None) -> tuple[Floats, pd.Index]:
         draws = self._draws(self._spaced(self._affordable))
@@ -126,16 +132,3 @@ class VolatilityFit(Fit):
             raise InputError("shocks is empty. Give at least one, or none for the default range.")
         curves = self.model._news_impact(self._data, self._draws(), grid)
         return curves, pd.Index(grid, name="shock")
-
-
-def _table(draws: Floats, index: pd.Index, prob: float) -> pd.DataFrame:
-    median, lower, upper = quantiles(draws, [0.5, *interval(prob)]).T
-    with np.errstate(over="ignore"):
-        mean = draws.mean(axis=0)
-    return pd.DataFrame({"median": median, "mean": mean, "lower": lower, "upper": upper}, index)
-
-
-def _fan(draws: Floats, index: pd.Index) -> pd.DataFrame:
-    from bayests.plots.series import FAN_LEVELS
-
-    return pd.DataFrame(quantiles(draws, FAN_LEVELS), index, FAN_LEVELS)

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from bayests._typing import Floats, Rng
-from bayests.errors import InputError
 from bayests.kernels import metropolis as compiled
 from bayests.kernels.compiler import pointer
 from bayests.kernels.coordinates import Space, constrain
 from bayests.kernels.metropolis import Moves, Trace
 from bayests.samplers.chains import Chains
 from bayests.samplers.settings import Samples, Settings
-from bayests.samplers.target import Layout, Likelihood
+from bayests.samplers.target import Layout, Likelihood, starting_point
 from bayests.samplers.tuning import covariance_root, tune_moves
 
 _EXPLORING = (0.04, 0.04)  # shares of the warm-up; the rest is the last stage of fitting
@@ -57,17 +56,14 @@ class _Run:
 
     def _start(self, given: Layout, rng: Rng) -> tuple[Any, Space, Floats, Floats]:
         """Give a chain's own arguments of the kernels: its data, the space, z and the values."""
-        for _ in range(100):
-            z, values, space = given.start(rng), given.guess.copy(), self.layout.space
-            z = z if given is self.layout else given.moved(z, self.layout)
-            if constrain(z, space, values) > -np.inf:
-                position = (self._data_at(values), space, z, values)
-                if compiled.log_posterior(self.log_likelihood, *position) > -np.inf:
-                    return position
-        raise InputError(
-            "The posterior density is zero at every starting point tried. Check that the priors "
-            "and the fixed values suit the scale of the data."
-        )
+        tried = []
+
+        def log_likelihood(values: Floats) -> float:
+            tried.append(self._data_at(values))
+            return self.likelihood.log_likelihood(values, tried[-1])
+
+        z, values = starting_point(given, self.layout, rng, log_likelihood)
+        return tried[-1], self.layout.space, z, values
 
     def warm_up(self, tune: int) -> Moves:
         spread, sweeps = self.layout.spread, int(self.gibbs)
@@ -106,6 +102,8 @@ class _Run:
         return draws
 
     def advance(self, moves: Moves, length: int, thin: int) -> list[Trace]:
+        if self.gibbs and self.likelihood.most_steps is not None:
+            moves = moves._replace(steps=min(moves.steps, self.likelihood.most_steps))
         traces = [
             Trace(np.empty((length, z.size)), np.empty((length, x.size)), np.zeros((length, 5)))
             for _, _, z, x in self.positions

@@ -1,5 +1,7 @@
 """NUTS on a PyMC model, through nutpie."""
 
+import contextlib
+import threading
 from typing import Any
 
 import numpy as np
@@ -7,6 +9,9 @@ import nutpie
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
+from pytensor.compile import SharedVariable
+from pytensor.graph import Constant, graph_inputs
+from pytensor.graph.basic import equal_computations
 from pytensor.graph.replace import graph_replace
 
 from bayests._random import stream
@@ -25,6 +30,8 @@ _STATS = {  # nutpie's names, and those that ArviZ looks for
     "step_size": "step_size",
 }
 
+_last = threading.local()  # the graph that was compiled last
+
 
 def sample(
     graph: pm.Model, layout: Layout, settings: Settings, latent: tuple[str, ...] = ()
@@ -35,8 +42,7 @@ def sample(
     variables, the ones named in ``latent`` are kept.
     """
     wrapped = _in_coordinates(graph, layout, [*layout.drawn, *latent])
-    compiled = nutpie.compile_pymc_model(wrapped, freeze_model=False)
-    trace = _run(compiled, settings)
+    trace = _run(_compiled(wrapped), settings)
     kept = slice(settings.thin - 1, None, settings.thin)
     stats = {new: trace.sample_stats[old].to_numpy() for old, new in _STATS.items()}
     # Thinning must not hide a divergence.
@@ -74,12 +80,39 @@ def _in_coordinates(graph: pm.Model, layout: Layout, kept: list[str]) -> pm.Mode
         for value in others:  # Latent variables stay in PyMC's own coordinates.
             free = pm.Flat(f"unit_{value.name.rstrip('_')}", shape=shapes[value.name])
             replacements[value] = value.type.filter_variable(free)
+        for variable in graph.observed_RVs:
+            value = graph.rvs_to_values[variable]
+            if isinstance(value, Constant):
+                given = pm.Data(f"observed_{variable.name}", value.data)
+                replacements[value] = value.type.filter_variable(given)
         outputs = [graph.logp(), *graph.replace_rvs_by_values([graph[k] for k in kept])]
-        log_density, *parameters = graph_replace([x.copy() for x in outputs], replacements)
+        log_density, *parameters = graph_replace(
+            [x.copy() for x in outputs], replacements, strict=False
+        )
         pm.Potential("log_density", log_density)
         for name, parameter in zip(kept, parameters, strict=True):
             pm.Deterministic(name, parameter)
     return wrapped
+
+
+def _compiled(wrapped: pm.Model) -> Any:
+    """Compile a model, unless it differs from this thread's last one only in its data."""
+    outputs = [*wrapped.potentials, *wrapped.deterministics]
+    data = [x for x in graph_inputs(outputs) if isinstance(x, SharedVariable)]
+    inputs = [*wrapped.free_RVs, *data]
+    labels = [(x.name, x.type) for x in (*inputs, *outputs)]
+    labels += [(x.name, np.shape(x.get_value())) for x in data]
+    with contextlib.suppress(AttributeError, RecursionError):
+        if labels == _last.labels and equal_computations(
+            outputs, _last.outputs, inputs, _last.inputs
+        ):
+            used = {x.name for x in _last.compiled.shared_var_keys}
+            return _last.compiled.with_data(
+                **{x.name: x.get_value() for x in data if x.name in used}
+            )
+    compiled = nutpie.compile_pymc_model(wrapped, freeze_model=False)
+    _last.labels, _last.outputs, _last.inputs, _last.compiled = labels, outputs, inputs, compiled
+    return compiled
 
 
 def _run(compiled: Any, settings: Settings) -> xr.DataTree:

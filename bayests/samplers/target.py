@@ -1,13 +1,14 @@
 """A posterior in the form that the samplers take."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from bayests._typing import Floats, Rng
+from bayests._typing import Floats, Ints, Rng
+from bayests.errors import InputError
 from bayests.kernels.coordinates import Space, constrain, unconstrain
 
 
@@ -32,6 +33,8 @@ class Likelihood(NamedTuple):
     data: Any
     sweep: Any = None
     latent: Latent | None = None
+    most_steps: int | None = None  # of Metropolis-Hastings after a sweep that mixes well alone
+    gradient: Any = None  # which makes the proposals those of `kernels.hamiltonian`
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ class Layout:
     guess: Floats  # (parameter,): inside the priors' support; fixed parameters at their value
     spread: Floats  # (d,): how far from the guess a chain may start, in unconstrained coordinates
     plain: tuple[str, ...] = ()  # those that Metropolis-Hastings moves in their own units
+    shears: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    """See `kernels.hamiltonian`."""
 
     @property
     def centre(self) -> Floats:
@@ -85,3 +90,18 @@ class Layout:
             for (name, shape), part in parts
             if name in self.drawn
         }
+
+
+def starting_point(
+    given: Layout, moving: Layout, rng: Rng, log_likelihood: Callable[[Floats], float]
+) -> tuple[Floats, Floats]:
+    """Draw a dispersed start that has a density: z in the coordinates of ``moving``, and values."""
+    for _ in range(100):
+        z, values = given.start(rng), given.guess.copy()
+        z = z if given is moving else given.moved(z, moving)
+        if constrain(z, moving.space, values) > -np.inf and np.isfinite(log_likelihood(values)):
+            return z, values
+    raise InputError(
+        "The posterior density is zero at every starting point tried. Check that the priors "
+        "and the fixed values suit the scale of the data."
+    )

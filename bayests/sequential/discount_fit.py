@@ -1,6 +1,7 @@
 """The answers of a model with discounts and one normal series."""
 
 import dataclasses
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,7 @@ from bayests.kernels import beliefs
 from bayests.kernels.conjugate import OUTLIER
 from bayests.models.components.fit import ComponentFit
 from bayests.results import storage
-from bayests.results.fit import fit_of
+from bayests.results.fit import Exhibit, fit_of
 from bayests.sequential import monitor
 from bayests.sequential.fit import SequentialFit
 from bayests.sequential.interventions import AddEffect, Intervention, as_interventions
@@ -117,6 +118,13 @@ class DiscountFit(SequentialFit, ComponentFit):
         law[: course.setup.opening] = law[course.beliefs.x[:, beliefs.REVEALING] > 0] = np.nan
         scores = special.stdtrit(np.minimum(law[:, :1], 1e9), np.array(FAN_LEVELS))
         return pd.DataFrame(law[:, 1:2] + law[:, 2:] * scores, self._times, FAN_LEVELS)
+
+    def _exhibits(self) -> Iterator[Exhibit]:
+        if getattr(self.model, "monitor", None):
+            yield Exhibit("Outliers and changes", self.plot_monitor())
+            if len(signals := self.signals()):
+                yield Exhibit("The monitor's signals", signals)
+        yield from super()._exhibits()
 
     def _need_monitor(self) -> None:
         if getattr(self.model, "monitor", None) is None:

@@ -11,7 +11,7 @@ In the variance form a jump has a variance in proportion to V. In Ameen and Harr
 form the level and the slope have discounts, which a change raises to a power.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +27,7 @@ from bayests.models.components import Trend
 from bayests.models.components.fit import ComponentFit
 from bayests.models.parameters import POSITIVE, Default, Parameters, Range
 from bayests.priors import Prior
+from bayests.results.fit import Exhibit
 from bayests.sequential.base import Start
 from bayests.sequential.blocks import DISCOUNT, SequentialComponents, discount_default
 from bayests.sequential.fit import SequentialFit
@@ -61,6 +62,10 @@ class MultiProcessFit(SequentialFit, ComponentFit):
         course = self._course
         signal = np.einsum("ti,ti->t", course.beliefs.marks[:, 0], course.posterior[0][..., 0])
         return sequential.regimes(self._as_signal, pd.Series(signal, self._times), tables)
+
+    def _exhibits(self) -> Iterator[Exhibit]:
+        yield Exhibit("Outliers and changes", self.plot_probabilities())
+        yield from super()._exhibits()
 
 
 @dataclass(frozen=True, repr=False)

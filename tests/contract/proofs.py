@@ -71,28 +71,6 @@ def assert_same_law(before, after):
     assert_mean(ranks[1] ** 2 - ranks[0] ** 2, 0)
 
 
-def prove_calibrated(case, sampler, rng, n=300):
-    """Simulation-based calibration: the truth's rank among the draws is uniform."""
-    from bayests.samplers.settings import Settings
-
-    ranks = []
-    for seed, (model, parameters, truth, data) in enumerate(simulated(case, n, 25, rng)):
-        settings = Settings.checked(
-            sampler=sampler, draws=50, tune=400, thin=4, chains=2, seed=seed
-        )
-        draws = model._fit(data, settings)._draws()
-        draws = {name: draws[name] for name in parameters.own}
-        points = np.array([truth, *(vector(draws, i) for i in range(100))])
-        table = points[:, np.isin(entry_names(parameters), list(parameters.drawn))]
-        if not case.latent:
-            likelihood = model._likelihood(data)
-            density = [likelihood.log_likelihood(x, likelihood.data) for x in points]
-            table = np.column_stack([table, density])
-        ranks.append(((table[1:] < table[0]).sum(axis=0) + rng.random()) / 101)
-    assert_mean(np.array(ranks), 1 / 2)
-    assert_mean((np.array(ranks) - 0.5) ** 2, 1 / 12)
-
-
 def compiled_density(model, y, X=None):
     """Give the log density that the compiled samplers use, in PyMC's coordinates."""
     data = model._prepare(y, X)

@@ -61,6 +61,7 @@ def test_the_density_in_input_units_integrates_to_the_share_of_paths(case, trans
 
 
 @every_model
+@pytest.mark.filterwarnings("ignore::bayests.errors.ConvergenceWarning")  # on the spoilt series
 @pytest.mark.parametrize("window", [None, 80])
 def test_the_future_cannot_reach_a_forecast(case, window):
     y = case.data()

@@ -1,6 +1,4 @@
-"""Each kind of proof can fail."""
-
-import dataclasses
+"""Each kind of proof can fail. Those for calibration are in tests/calibration."""
 
 import numpy as np
 import pytest
@@ -58,20 +56,3 @@ def test_the_recursion_catches_a_forecast_one_step_late():
     paths = flat(bt.HierarchicalRCAR(priors=fixed).fit(y, seed=1).forecast(25).draws)
     with pytest.raises(AssertionError, match="z = "):
         assert_moments(paths[:, 1:], *moments_by_hand(y.iloc[-1], 24, **fixed))
-
-
-@pytest.mark.slow
-def test_calibration_catches_a_likelihood_counted_twice(rng):
-    class Doubled(bt.RandomWalk, abstract=True):
-        def _sample(self, data, parameters, settings):
-            from bayests.samplers import metropolis
-
-            true = self._likelihood(data)
-            n, steps, mean, squares, logs = true.data
-            twice = true._replace(data=walk.Changes(2 * n, 2 * steps, mean, 2 * squares, logs))
-            return metropolis.sample(twice, parameters.layout(), settings)
-
-    Doubled.__name__ = "RandomWalk"
-    case = dataclasses.replace(CASES["walk"], model=Doubled(drift=True))
-    with pytest.raises(AssertionError, match="z = "):
-        proofs.prove_calibrated(case, "metropolis", rng)

@@ -7,10 +7,10 @@ import xarray as xr
 
 from tests.contract import proofs
 from tests.contract.cases import (
-    closed_form,
     collapsed_sweeps,
-    compiled_samplers,
+    differentiable,
     every_model,
+    with_nuts,
 )
 from tests.support import assert_mean, assert_posterior, flat
 
@@ -22,7 +22,7 @@ def test_the_likelihood_is_an_observed_variable(case):
     assert not graph.potentials
 
 
-@closed_form
+@differentiable
 def test_the_graph_has_the_compiled_density_and_its_gradient(case, rng):
     y = case.data()
     graph = case.model.to_pymc(y, X=case.X(y))
@@ -60,7 +60,7 @@ def test_pymc_s_own_functions_work_on_the_graph(case):
     assert_mean(np.sign(theirs[:, :5] - ours), 0)
 
 
-@every_model
+@with_nuts
 def test_nuts_agrees_with_the_compiled_samplers(case):
     y = case.data()
     nuts = case.fit(y, sampler="nuts", target_accept=case.target_accept, thin=case.thin, seed=1)
@@ -73,9 +73,3 @@ def test_nuts_agrees_with_the_compiled_samplers(case):
 @collapsed_sweeps
 def test_a_gibbs_sweep_passes_the_joint_test(case, rng):
     proofs.prove_sweep(case, rng)
-
-
-@compiled_samplers
-@pytest.mark.slow
-def test_calibration(case, sampler, rng):
-    proofs.prove_calibrated(case, sampler, rng)

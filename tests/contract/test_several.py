@@ -66,7 +66,7 @@ def test_nuts_agrees_on_several_series(case):
 @every_joint_model
 @pytest.mark.parametrize("horizon", [1, 6])
 def test_densities_in_input_units_integrate_to_the_share_of_paths(case, horizon, rng):
-    fit = case.fit(model=case.but(transform=MIXED), draws=400, seed=1)
+    fit = case.fit(case.data_for(MIXED), case.but(transform=MIXED), draws=400, seed=1)
     data = fit._ahead(horizon, case.X(fit.data, horizon), None, None)[0]
     last = np.array([len(fit.data) - 1])
     prediction, paths = predict_from(fit.model, data, fit._draws(), last, horizon, rng)
@@ -89,7 +89,7 @@ def test_densities_in_input_units_integrate_to_the_share_of_paths(case, horizon,
 
 @every_joint_model
 def test_one_columns_units_and_the_order_of_the_columns_change_no_forecast(case):
-    model, y = case.but(transform=None), case.data()
+    model, y = case.but(transform=None), case.data_for(None)
     plain = flat(case.forecast(case.fit(y, model, seed=1), 4).draws)
     scaled = flat(case.forecast(case.fit(y * [1, 1e6, 1e-6], model, seed=2), 4).draws)
     assert_same_paths(plain, scaled / [1, 1e6, 1e-6])
@@ -98,6 +98,7 @@ def test_one_columns_units_and_the_order_of_the_columns_change_no_forecast(case)
 
 
 @every_joint_model
+@pytest.mark.filterwarnings("ignore::bayests.errors.ConvergenceWarning")  # The chains are short.
 def test_the_future_of_no_series_reaches_a_forecast(case):
     y = case.data()
     changed = y.copy()
@@ -123,7 +124,8 @@ def test_the_future_of_no_series_reaches_a_forecast(case):
 
 @every_joint_model
 def test_a_stored_fit_forecasts_the_same_and_arviz_opens_it(case, tmp_path):
-    y = case.data().to_period("Q").rename(columns={"cpi": "type", "rate": "a/b, $c$"})
+    y = case.data_for({"cpi": "log"}).to_period("Q")
+    y = y.rename(columns={"cpi": "type", "rate": "a/b, $c$"})
     fit = case.fit(y, case.but(transform={"type": "log"}), seed=1)
     fit.save(tmp_path / "fit.nc")
     loaded = bt.load(tmp_path / "fit.nc")
@@ -140,6 +142,7 @@ def test_a_stored_fit_forecasts_the_same_and_arviz_opens_it(case, tmp_path):
 
 
 @every_joint_model
+@pytest.mark.filterwarnings("ignore::bayests.errors.ConvergenceWarning")  # The chains are short.
 def test_answers_have_a_part_for_each_series(case, figures):
     y = case.data()
     fit = case.fit(y, draws=250, seed=1)
@@ -174,6 +177,8 @@ def test_a_bad_column_is_named_before_sampling(case, no_sampling):
     }
     for message, frame in bad.items():
         with pytest.raises(DataError, match=message):
-            case.but(transform="log").fit(frame, X=case.X(y))
+            case.but(transform="log-return" if case.model._skips_zeros else "log").fit(
+                frame, X=case.X(y)
+            )
     with pytest.raises(InputError, match=r"series 'gpd'.*gdp"):
         case.fit(y, case.but(transform={"gpd": "log"}))

@@ -1,29 +1,15 @@
-import json
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import bayests as bt
 from bayests.errors import InputError, StorageError
-from tests.support import ROOT, prices
+from tests.support import prices
 
 
 @pytest.fixture(scope="module")
 def fit():
     return bt.HierarchicalRCAR(transform="log", priors={"tau": 0.01}).fit(prices(), seed=5)
-
-
-def test_a_fit_of_format_1_opens_whole():
-    fit = bt.load(ROOT / "tests" / "stored" / "format1_dynamic_rcar.nc")
-    priors = {"tau": bt.priors.OnVariance(bt.priors.InverseGamma(3, 0.001)), "lam": 1.0}
-    assert fit.model == bt.DynamicRCAR(transform="log", priors=priors)
-    assert fit.settings["seed"] == 7
-    assert fit.data.equals(prices(40).tz_localize("America/Sao_Paulo"))
-    assert set(fit.priors) == {"lam", "gamma", "tau"}
-    assert fit.versions["pymc"] == "6.5.0"
-    expected = json.loads((ROOT / "tests" / "stored" / "forecasts.json").read_text())
-    np.testing.assert_allclose(fit.forecast(3).summary()["median"], expected["dynamic_rcar"])
 
 
 def test_a_failed_write_leaves_the_old_file(fit, tmp_path, monkeypatch):

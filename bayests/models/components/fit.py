@@ -13,7 +13,7 @@ from bayests.kernels.dlm import Structure
 from bayests.models.components import AR, Cycle, Fourier, Transfer
 from bayests.models.components.assembly import Assembly
 from bayests.results.fit import Fit
-from bayests.results.summaries import interval, quantiles
+from bayests.results.summaries import fan, interval, quantiles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,9 +109,7 @@ class ComponentFit(Fit):
         return pd.Series(self._data.y, self._times, name=f"{scale} {self._data.name}".strip())
 
     def _fan(self, paths: Any) -> pd.DataFrame:
-        from bayests.plots.series import FAN_LEVELS
-
-        return pd.DataFrame(quantiles(paths, FAN_LEVELS), self._times, FAN_LEVELS)
+        return fan(paths, self._times)
 
     @property
     def _assembly(self) -> Assembly:

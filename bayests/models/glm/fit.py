@@ -1,6 +1,6 @@
 """The answers that are particular to a dynamic GLM."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from bayests.data.regressors import sources_of
 from bayests.errors import InputError, check_count
 from bayests.models.components.fit import ComponentFit
 from bayests.models.glm.families import Family
+from bayests.results.fit import Exhibit
 from bayests.results.forecast import Forecast
 from bayests.results.summaries import interval, quantiles
 
@@ -70,6 +71,10 @@ class DynamicGLMFit(ComponentFit):
         observed = pd.Series(self._data.y / np.where(size > 0, size, np.nan), self._times)
         fan = self._fan(paths.reshape(-1, len(size)))
         return decomposition.signal(observed.rename(self._family.mean_name), fan, ax)
+
+    def _exhibits(self) -> Iterator[Exhibit]:
+        yield Exhibit(f"The {self._family.mean_name} through time", self.plot_expected())
+        yield from super()._exhibits()
 
     @property
     def _family(self) -> Family:

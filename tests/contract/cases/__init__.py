@@ -23,6 +23,8 @@ def _models(wanted):
 every_model = _models(lambda case: True)
 every_joint_model = pytest.mark.parametrize("case", SEVERAL.values(), ids=SEVERAL)
 closed_form = _models(lambda case: not case.latent)
+with_nuts = _models(lambda case: "nuts" in case.model.samplers)
+differentiable = _models(lambda case: not case.latent and "nuts" in case.model.samplers)
 transformed = _models(lambda case: not (case.linked or case.untransformed))
 scale_free = _models(lambda case: case.scale_free and not case.model._counts)
 continuous = _models(lambda case: not case.model._counts)

@@ -7,10 +7,17 @@ import pandas as pd
 
 import bayests as bt
 from bayests.data.timeline import future_times
+from bayests.data.transforms import for_columns
 from tests.support import prices
 
 # Each of these compiles a PyTensor graph, which takes many seconds.
 COSTLY = ("compiled_density", "pymc_s_own", "nuts_agrees")
+
+
+def _as_returns(y, transform):
+    if transform == "log-return":
+        return y
+    return np.log(y / y.shift()) if transform is None else y / y.shift()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,8 +55,10 @@ class Case:
         y = self.data()
         if self.model.transform != "log-return" or transform == "log-return":
             return y
-        ratios = (y / y.shift()).iloc[1:]
-        return np.log(ratios) if transform is None else ratios
+        if y.ndim == 1:
+            return _as_returns(y, transform).iloc[1:]
+        each = zip(y, for_columns(transform, list(y)), strict=True)
+        return pd.DataFrame({name: _as_returns(y[name], own) for name, own in each}).iloc[1:]
 
     def X(self, y, ahead=0):
         """Give the regressors of y, and of some steps after it."""

@@ -1,0 +1,104 @@
+"""Running a calibration."""
+
+import dataclasses
+from collections.abc import Mapping
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayests._spec import FrozenMap
+from bayests.calibration.replication import Replications, Simulator
+from bayests.calibration.result import Calibration
+from bayests.data.regressors import SIZES
+from bayests.errors import InputError, WorkerError, check_choice, check_count
+from bayests.models.base import Model
+from bayests.samplers.progress import Progress
+from bayests.samplers.settings import Settings
+from bayests.tasks.running import as_executor, completed
+
+_LENGTH = 60
+_BATCH = 10
+_SAMPLING = {"draws": 50, "chains": 2, "tune": 500, "thin": 5}
+
+
+def calibrate(
+    model: Model,
+    y: Any = None,
+    *,
+    X: Any = None,
+    trials: Any = None,
+    exposure: Any = None,
+    replications: int = 500,
+    seed: int | None = None,
+    executor: Any = None,
+    **sampling: Any,
+) -> Calibration:
+    """Check a model's sampler and forecast by simulation-based calibration.
+
+    Each replication draws parameters from the priors, simulates a series, and fits all but its last
+    value. If all is right, the true parameters, their log-likelihood and the last value each fall
+    at a uniform rank among the draws. It says nothing of whether the model suits real data.
+
+    Parameters
+    ----------
+    model
+        Any model, with the priors to check.
+    y
+        A series like the ones to simulate. It gives their length, their gaps, the values that the
+        model takes as given, and the scale of the default priors. By default, 60 made-up values.
+    X, trials, exposure
+        As for `Model.fit`. Without ``y``, the regressors that the model names are made up too.
+    replications
+        The number of series. 500 show a bias of about a fifth of a posterior sd.
+    seed
+        Fixes every rank, whatever the executor.
+    executor
+        Any ``concurrent.futures`` executor or ``dask.distributed`` client.
+    **sampling
+        For `Model.fit`. Ranks need few draws, but nearly independent ones, so the defaults are
+        ``chains=2, tune=500, draws=50, thin=5``.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"model must be one model, such as RandomWalk(), not {model!r}.")
+    n, where = check_count("replications", replications, minimum=10), as_executor(executor)
+    for name in sampling:
+        check_choice("argument", name, [field.name for field in dataclasses.fields(Settings)])
+    given = Settings.checked(**{**_SAMPLING, **sampling, "seed": seed})
+    settings = dataclasses.replace(given, sampler=model._choose(given.sampler), progress=False)
+    if y is None:
+        y, X = _made_up(model, X)
+    simulator = Simulator.of(model, model._prepare(y, X, trials, exposure))
+
+    batches = (range(start, min(start + _BATCH, n)) for start in range(0, n, _BATCH))
+    tasks = ((batch, Replications(simulator, settings, batch)) for batch in batches)
+    found: dict[int, tuple[dict[str, int], int]] = {}
+    with (
+        Progress("Calibrating", n, given.progress) as bar,
+        closing(completed(tasks, where)) as done,
+    ):
+        for batch, result in done:
+            if isinstance(result, WorkerError):
+                raise result
+            found.update(zip(batch, result, strict=True))
+            bar.update(len(found))
+    ranks, set_aside = zip(*(found[k] for k in range(n)), strict=True)
+    table = pd.DataFrame(ranks).rename_axis(index="replication", columns="quantity")
+    return Calibration(table, simulator.model, FrozenMap(settings.record()), sum(set_aside))
+
+
+def _made_up(model: Model, X: Any) -> tuple[Any, Any]:
+    """Give values of the kind that the model takes, and noise for the regressors that it names."""
+    rng = np.random.default_rng(0)
+    names = list(model.transform) if isinstance(model.transform, Mapping) else []
+    names += ["a", "b", "c"][len(names) : 3 if model._takes_several else 1]
+    steps = pd.DataFrame(rng.normal(0, 0.1, (_LENGTH, len(names))), columns=names)
+    y = 10 * np.exp(steps.cumsum() + rng.normal(0, 0.05, steps.shape))
+    if model._counts:
+        y = (steps > 0).astype(float)
+    elif model._skips_zeros and model.transform is None:  # It describes returns.
+        y = steps
+    if X is None and (needed := [k for k in model._regressors(()) if k not in SIZES]):
+        X = pd.DataFrame(rng.normal(size=(_LENGTH, len(needed))), columns=needed)
+    return y.squeeze(axis=1), X

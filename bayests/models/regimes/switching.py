@@ -1,0 +1,253 @@
+"""Markov-switching autoregressions. The regime s_t is a hidden Markov chain.
+
+    mean form:       y_t - mean[s_t] = sum_l ar_l (y_{t-l} - mean[s_{t-l}]) + N(0, sigma^2)
+    intercept form:  y_t = intercept[s_t] + sum_l ar_l y_{t-l} + N(0, sigma^2)
+
+``ar`` and ``sigma`` may depend on s_t too. The likelihood is conditional on the first ``order``
+values, and the regimes are summed out. With lags, a missing value cannot be integrated out.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayests._limits import check_states
+from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.data.observations import Observations
+from bayests.errors import DataError, DataWarning, InputError, check_choice, check_count, warn
+from bayests.kernels import hmm, switching
+from bayests.kernels.switching import Series
+from bayests.models.base import Model
+from bayests.models.mean import Mean
+from bayests.models.parameters import POSITIVE, REAL, Default, Parameters, Range
+from bayests.models.regimes.autoregression import Ahead, end_to_end, lagged, places
+from bayests.models.regimes.switching_fit import MarkovSwitchingFit
+from bayests.models.region import increasing
+from bayests.priors import Dirichlet, HalfNormal, InverseGamma, Normal, Prior
+from bayests.results.fit import Fit
+from bayests.results.laws import NormalMixtureLaw
+from bayests.results.prediction import Prediction
+from bayests.samplers.target import Likelihood
+
+_PARTS = ("mean", "ar", "variance")
+_CELLS = 2_000_000  # origins by draws by states in memory at once
+
+
+@dataclass(frozen=True, repr=False)
+class MarkovSwitching(Model):
+    """An autoregression that moves between hidden regimes. Its fit is a `MarkovSwitchingFit`.
+
+    Its parameters are ``mean`` or ``intercept``, ``ar``, ``sigma`` and ``transition``, and its
+    state is ``regime``, counted from 0. docs/regimes.md has the default priors.
+
+    Parameters
+    ----------
+    regimes
+        The number of regimes.
+    order
+        The number of lags.
+    switching
+        What depends on the regime: any of ``"mean"``, ``"variance"`` and ``"ar"``. The regimes are
+        numbered in rising order of the first that is named.
+    form
+        ``"mean"`` is Hamilton's, in which the series jumps to a new regime's mean at once.
+        Under ``"intercept"`` it moves there at the pace of the autoregression.
+    initial
+        The law of the first regime: ``"stationary"`` or ``"uniform"``.
+    transform, priors
+        See `Model`.
+    """
+
+    regimes: int = 2
+    order: int = 0
+    _: KW_ONLY
+    switching: str | Sequence[str] = ("mean",)
+    form: str = "mean"
+    initial: str = "stationary"
+
+    _result = MarkovSwitchingFit
+    _zeros_are = "left out of the likelihood, so that no regime can shrink onto them"
+
+    def __post_init__(self) -> None:
+        self._set("regimes", check_count("regimes", self.regimes, minimum=2))
+        self._set("order", check_count("order", self.order, minimum=0))
+        given = self.switching if isinstance(self.switching, list | tuple) else [self.switching]
+        parts = tuple(dict.fromkeys(check_choice("switching", part, _PARTS) for part in given))
+        if not parts or ("ar" in parts and not self.order):
+            raise InputError('switching must name "mean", "variance" or, if there are lags, "ar".')
+        self._set("switching", parts)
+        check_choice("form", self.form, ["mean", "intercept"])
+        check_choice("initial", self.initial, ["stationary", "uniform"])
+        check_states(self._size, 'Use fewer lags or regimes, or form="intercept".')
+        super().__post_init__()
+        fixed = self.priors.get("transition")
+        steady = self.initial == "stationary" and not isinstance(fixed, Prior | None)
+        if steady and not np.isfinite(hmm.stationary(np.array(fixed))).all():
+            raise InputError('That transition never returns to regime 0. Use initial="uniform".')
+
+    @property
+    def samplers(self) -> tuple[str, ...]:  # type: ignore[override]
+        """Fastest first. With more regimes there are too many unknowns for one fitted proposal."""
+        few = self.regimes == 2 and "ar" not in self.switching and self.order < 4
+        return ("metropolis", "gibbs", "nuts") if few else ("gibbs", "metropolis", "nuts")
+
+    @property
+    def _size(self) -> int:
+        """The number of states. Hamilton's form must remember the regime of each lag."""
+        remembers = self.form == "mean" and "mean" in self.switching
+        return self.regimes ** (1 + remembers * self.order)
+
+    @property
+    def _takes_missing(self) -> bool:
+        return not self.order
+
+    @property
+    def _skips_zeros(self) -> bool:
+        return "variance" in self.switching
+
+    def _ranges(self) -> dict[str, Range]:
+        lags = {"ar": REAL} if self.order else {}
+        return {self.form: REAL, **lags, "sigma": POSITIVE, "transition": Range(joint=Dirichlet)}
+
+    def _conditioned(self, data: Observations) -> int:
+        return self.order
+
+    def _check(self, data: Observations) -> None:
+        if (usable := self._counted(data).sum()) < 3 * self.regimes:
+            raise DataError(
+                f"Too short: {self.regimes} regimes need at least {3 * self.regimes} usable "
+                f"values, and {data.name} has {usable}."
+            )
+        self._defaults(data)
+
+    def _defaults(self, data: Observations) -> dict[str, Default]:
+        K, rows = self.regimes, self._counted(data)
+        y, linear = data.y[rows], Mean(self.order)._least_squares(data, rows)
+        axes = {part: {"regime": range(K)} if part in self.switching else {} for part in _PARTS}
+        ar, noise, spread = linear.estimate[1:], linear.noise, float(y.std())
+        steps, errors = np.linspace(-1, 1, K), 3 * linear.error
+        apart = {part: steps * (part == self.switching[0]) for part in _PARTS}
+        apart |= {part: np.zeros(()) for part in _PARTS if not axes[part]}
+
+        if self.form == "mean":
+            level, prior, reach = y.mean(), Normal(y.mean(), 2 * spread), spread
+        else:  # A lag far from zero moves the intercept with its coefficient.
+            width = np.hypot(2 * spread, y.mean() * np.sqrt(self.order))
+            level, prior, reach = linear.estimate[0], Normal(y.mean(), width), noise
+        scale = (
+            InverseGamma(2, _step_noise(y, noise)) if axes["variance"] else HalfNormal(2.5 * noise)
+        )
+        lags = axes["ar"] | {"lag": range(1, self.order + 1)}
+        weights = np.where(np.eye(K), 8.0, 2.0 / (K - 1))
+        square = {"regime": range(K), "next_regime": range(K)}
+        return {
+            self.form: Default(
+                prior, level + 0.7 * reach * apart["mean"], 0.5 * reach, coords=axes["mean"]
+            ),
+            "ar": Default(
+                Normal(0, 0.5), ar + 0.2 * apart["ar"][..., None], errors[1:], coords=lags
+            ),
+            "sigma": Default(
+                scale, noise * 1.4 ** apart["variance"], 0.4 * noise, coords=axes["variance"]
+            ),
+            "transition": Default(Dirichlet(weights), weights / 10, coords=square),
+        }
+
+    def _parameters(self, data: Observations) -> Parameters:
+        parameters = super()._parameters(data)
+        name = {"mean": self.form, "ar": "ar", "variance": "sigma"}[self.switching[0]]
+        return parameters.subject_to(increasing(name, parameters.own[name].default.shape))
+
+    def _series(self, data: Observations) -> Series:
+        centre = float(np.nanmean(data.training.y))
+        return Series(
+            lagged(np.nan_to_num(data.y - centre), self.order, self.order),
+            centre,
+            self._counted(data)[self.order :],
+            places(self.regimes, self.order, [part in self.switching for part in _PARTS]),
+            self._size,
+            self.form == "mean",
+            self.initial == "stationary",
+            {"mean": 0, "ar": 1, "variance": self.order + 1}[self.switching[0]],
+        )
+
+    def _likelihood(self, data: Observations) -> Likelihood:
+        return Likelihood(switching.log_likelihood, self._series(data), switching.update)
+
+    def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
+        from bayests.distributions.switching import SwitchingAR
+
+        SwitchingAR("y", list(variables.values()), self._series(data), data.y, dims="time")
+
+    def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:
+        series, values = self._series(data), end_to_end(draws, self._ranges())
+        paths = np.array([switching.draw_states(x, series, rng) for x in values])
+        return {"regime": paths % self.regimes}
+
+    def _predict(
+        self, data: Observations, draws: Draws, origins: Ints, horizon: int, rng: Rng
+    ) -> Prediction:
+        series, values = self._series(data), end_to_end(draws, self._ranges())
+        rows, each, K = switching.all_rows(values, series), np.arange(len(values)), self.regimes
+        ahead = Ahead.after(data.y, origins, self.order, lambda k, _: rows[each, states[:, k]])
+        first = _FirstStep(values, series, rows, origins - self.order, ahead.past)
+
+        states = np.empty((len(origins), horizon, len(values)), np.int64)
+        states[:, 0] = first.each(lambda law: _choose(law.weights, rng))
+        for k in range(1, horizon):
+            chances = draws["transition"][each, states[:, k - 1] % K]
+            states[:, k] = (states[:, k - 1] * K + _choose(chances, rng)) % series.states
+
+        def later(h: int, targets: Floats) -> Floats:  # exact, given the simulated regimes
+            law = ahead.law(states[:, :h].shape, data.transform.differenced)
+            return law.log_density(targets[:, None])
+
+        return Prediction(ahead.run(rng.standard_normal(states.shape)), first, later)
+
+    def _vetted(self, fit: Fit) -> Fit:
+        assert isinstance(fit, MarkovSwitchingFit)
+        for doubt in fit._unseen:
+            warn(doubt, DataWarning)
+        return super()._vetted(fit)
+
+
+class _FirstStep(NamedTuple):
+    """The `Law` of the next value: a normal for each state, in blocks of draws to spare memory."""
+
+    values: Floats
+    series: Series
+    rows: Floats  # (draw, state, p + 2)
+    seen: Ints
+    past: Floats
+
+    def each(self, answer: Callable[[NormalMixtureLaw], Any]) -> Any:
+        size, answers = max(_CELLS // (len(self.seen) * self.series.states), 1), []
+        regressors = np.column_stack([np.ones(len(self.seen)), self.past[:, ::-1]])
+        for start in range(0, len(self.values), size):
+            values, rows = self.values[start : start + size], self.rows[start : start + size]
+            weights = switching.predicted(values, self.series, self.seen)
+            means = np.tensordot(regressors, rows[..., :-1], (1, 2))
+            answers.append(answer(NormalMixtureLaw(weights, means, rows[..., -1])))
+        return np.hstack(answers)
+
+    @property
+    def centre(self) -> Floats:
+        return self.each(lambda law: law.centre)
+
+    def log_density(self, y: Floats) -> Floats:
+        return self.each(lambda law: law.log_density(y))
+
+    def normal_score(self, y: Floats) -> Floats:
+        return self.each(lambda law: law.normal_score(y))
+
+
+def _choose(chances: Floats, rng: Rng) -> Ints:
+    """Draw an index along the last axis."""
+    return (chances.cumsum(axis=-1)[..., :-1] < rng.random((*chances.shape[:-1], 1))).sum(axis=-1)
+
+
+def _step_noise(y: Floats, noise: float) -> float:
+    """Estimate the noise within a regime from the median step, which a rare switch cannot move."""
+    return min(float(np.median(np.abs(np.diff(y)))) / 0.954 or noise, noise)

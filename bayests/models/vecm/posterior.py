@@ -1,0 +1,118 @@
+"""The posterior of a VECM: a chain on the cointegrating space, and exact draws given it."""
+
+import math
+
+import numpy as np
+from scipy import linalg
+
+from bayests._random import stream
+from bayests._typing import Floats, Rng
+from bayests.kernels import subspace
+from bayests.models.vecm.design import SPACE, STACKED, Design, orthonormal
+from bayests.priors import InverseWishart
+from bayests.results.summaries import log_mean
+from bayests.samplers.chains import Chains
+from bayests.samplers.settings import Samples, Settings
+
+
+class Posterior:
+    """The moments of the regression, with ``others*`` integrated out."""
+
+    def __init__(self, design: Design) -> None:
+        self.design, self.cov, m = design, design.priors["cov"], design.m
+        X, Y = design.regression
+        self.precision, self.shift = X.T @ X + np.eye(X.shape[1]), X.T @ Y
+        self.rows, self.sampled = len(Y), isinstance(self.cov, InverseWishart)
+
+        self.others = np.linalg.inv(self.precision[m:, m:])
+        carried = self.precision[:m, m:] @ self.others
+        self.levels = self.precision[:m, :m] - carried @ self.precision[m:, :m]
+        self.cross = self.shift[:m] - carried @ self.shift[m:]
+        alone = self.others @ self.shift[m:]
+        left = Y - X[:, m:] @ alone
+        self.squares = left.T @ left + alone.T @ alone
+        self.N = self.rows + self.cov.nu if self.sampled else math.inf
+        self.scale = self.squares + self.cov.scale if self.sampled else np.array(self.cov)
+
+        explained = self.cross @ linalg.cho_solve(linalg.cho_factor(self.scale), self.cross.T)
+        roots, axes = linalg.eigh(explained, self.levels)
+        self.axes, power = axes[:, ::-1], (Y.shape[1] - m) / 2
+        self.law = subspace.Spaces(roots[::-1].copy(), self.axes.T @ self.axes, power, self.N)
+
+    def _uniform(self, rng: Rng) -> Floats:
+        return np.array(orthonormal(rng.standard_normal((self.design.m, self.design.r))), order="C")
+
+    def sample(self, settings: Settings) -> Samples:
+        """Run the chains."""
+        design, shape = self.design, (settings.chains, settings.draws)
+        bases = np.empty((*shape, design.m * design.r))
+        if design.r:
+            with Chains(settings) as chains:
+                how, each = (
+                    (self.law, settings.tune, settings.thin),
+                    zip(chains.rngs, bases, strict=True),
+                )
+                chains.run(
+                    subspace.run_chain, [(self._uniform(rng), *how, out) for rng, out in each]
+                )
+        rng = stream(settings.seed, "coefficients")
+        # Only the space is identified. Under the prior, its basis is normal given it.
+        turn = np.linalg.qr(rng.standard_normal((*shape, design.r, design.r)))[0]
+        turn *= rng.choice([-1, 1], (*shape, 1, design.r))
+        B = orthonormal(self.axes @ bases.reshape(*shape, design.m, design.r)) @ turn
+        cov, stacked = self._given(B, rng)
+        drawn = design.named(B, stacked)
+        if drawn:
+            drawn[STACKED] = stacked.mT / design.scales
+        if design.r:
+            drawn[SPACE] = B @ _bartlett(design.m, (*shape, design.r), rng).mT
+        if self.sampled:
+            drawn |= {"cov": cov} | self.cov._decomposed("cov", cov)
+        return Samples(drawn, {})
+
+    def _given(self, B: Floats, rng: Rng) -> tuple[Floats, Floats]:
+        """Draw cov, and then a beside c, given each basis."""
+        m, shape, n = self.design.m, B.shape[:2], len(self.scale)
+        white = np.linalg.inv(np.linalg.cholesky(B.mT @ self.levels @ B))
+        fitted = white @ B.mT @ self.cross
+        root = np.linalg.cholesky(self.scale - fitted.mT @ fitted if self.sampled else self.scale)
+        if self.sampled:
+            root = root @ np.linalg.inv(_bartlett(self.N, (*shape, n), rng)).mT
+        a = white.mT @ (fitted + rng.standard_normal(fitted.shape) @ root.mT)
+        c = self.others @ (self.shift[m:] - self.precision[m:, :m] @ B @ a)
+        c += np.linalg.cholesky(self.others) @ rng.standard_normal(c.shape) @ root.mT
+        return root @ root.mT, np.concatenate([a, c], axis=-2).mT
+
+    def log_marginal_likelihood(self, draws: int, rng: Rng) -> tuple[float, float]:
+        """Integrate over everything, by annealing over the space. Gives its standard error too."""
+        from scipy.special import multigammaln
+
+        (m, r), n, T = (self.design.m, self.design.r), len(self.scale), self.rows
+        total = n / 2 * _log_det(self.others) + r / 2 * _log_det(self.law.H)
+        if self.sampled:
+            nu = self.cov.nu
+            total += multigammaln(self.N / 2, n) - multigammaln(nu / 2, n)
+            total += nu / 2 * _log_det(np.array(self.cov.scale)) - self.N / 2 * _log_det(self.scale)
+            total -= T * n / 2 * math.log(math.pi)
+        else:
+            total -= T / 2 * _log_det(2 * math.pi * self.scale)
+            total -= np.trace(np.linalg.solve(self.scale, self.squares)) / 2
+        if not r:
+            return total, 0.0
+        top = self.law.roots[0]
+        sharpness = 1 + (self.N * top / (1 - top) if self.sampled else top)
+        heats = np.expm1(np.linspace(0, math.log1p(sharpness), 2 + 60 * r * (m - r))) / sharpness
+        logs = [subspace.anneal(self._uniform(rng), self.law, heats, rng) for _ in range(draws)]
+        mean, error = log_mean(np.array(logs))
+        return total + mean, error
+
+
+def _log_det(S: Floats) -> float:
+    return float(np.linalg.slogdet(S)[1])
+
+
+def _bartlett(nu: float, shape: tuple[int, ...], rng: Rng) -> Floats:
+    """Draw lower triangular roots of standard Wishart matrices. The last of the shape is n."""
+    diagonal = np.sqrt(rng.chisquare(nu - np.arange(shape[-1]), shape))
+    lower = np.tril(rng.standard_normal((*shape, shape[-1])), -1)
+    return lower + diagonal[..., None] * np.eye(shape[-1])

@@ -1,0 +1,45 @@
+site_name: bayests
+site_description: Bayesian time series in Python
+strict: true
+use_directory_urls: false
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
+markdown_extensions: [pymdownx.superfences, toc: { permalink: true, toc_depth: 3 }]
+validation: { omitted_files: warn, unrecognized_links: warn, anchors: warn }
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_options: { warn_missing_types: false, warn_unknown_params: false }
+            filters: ["!^_"]
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+nav:
+  - index.md
+  - Using it: [fitting.md, diagnostics.md, comparing.md, files.md, analyses.md, many-series.md, storage.md]
+  - Models:
+      - random-coefficients.md
+      - garch.md
+      - stochastic-volatility.md
+      - correlations.md
+      - dlm.md
+      - glm.md
+      - sequential.md
+      - sarima.md
+      - regimes.md
+      - bvar.md
+      - cointegration.md
+  - Evidence: [calibration.md, speed.md, limits.md]
+  - Inside: [extending.md, architecture.md, api.md]

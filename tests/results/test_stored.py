@@ -1,0 +1,80 @@
+"""Fits stored with a release open whole. To add a model's: python -m tests.results.test_stored"""
+
+import json
+import warnings
+
+import numpy as np
+import pytest
+
+import bayests as bt
+from bayests.priors import InverseGamma
+from tests.contract.cases import CASES, SEVERAL
+from tests.support import ROOT
+
+FOLDER = ROOT / "tests" / "stored" / "format1"
+ROWS = {type(case.model).__name__: case for case in reversed([*CASES.values(), *SEVERAL.values()])}
+
+
+def facts(fit):
+    """What a stored fit must keep. None of it depends on a random stream or a compiled kernel."""
+    means = fit._posterior.mean()
+    return {
+        "kind": type(fit).__name__,
+        "model": repr(fit.model),
+        "priors": {name: repr(prior) for name, prior in fit.priors.items()},
+        "settings": dict(fit.settings),
+        "times": [str(time) for time in fit.data.index[[0, -1]]],
+        "numbers": [float(np.nansum(fit.data)), *(float(means[name].item()) for name in means)],
+    }
+
+
+def stored(name):
+    return bt.load(FOLDER / f"{name}.nc"), json.loads((FOLDER / "expected.json").read_text())[name]
+
+
+@pytest.mark.parametrize("name", [*ROWS, "monitored"])
+def test_a_fit_of_format_1_opens_whole(name):
+    fit, expected = stored(name)
+    found = facts(fit)
+    assert found.pop("numbers") == pytest.approx(expected["numbers"], rel=1e-12)
+    assert found == {key: expected[key] for key in found}
+    assert fit.versions["bayests"] == "1.0.0"
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(k, marks=[pytest.mark.slow] * (case.slow is True)) for k, case in ROWS.items()],
+)
+def test_a_fit_of_format_1_forecasts_as_it_did(name):
+    fit, expected = stored(name)
+    np.testing.assert_allclose(_forecast(name, fit), expected["forecast"], rtol=1e-6)
+
+
+def _forecast(name, fit):
+    return ROWS[name].forecast(fit, 2).summary()["mean"].tolist()
+
+
+def _monitored():
+    """A fit with a zone, a monitor, an intervention and an update."""
+    y = CASES["walk"].data()[:40].tz_localize("America/Sao_Paulo")
+    model = bt.DiscountDLM(
+        bt.Level(),
+        0.9,
+        variance=InverseGamma(3, 1),
+        monitor=bt.Monitor(),
+        interventions=[bt.Ignore(y.index[9])],
+    )
+    return model.fit(y[:-3], draws=20, chains=2, seed=7).update(y[-3:])
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    FOLDER.mkdir(exist_ok=True)
+    record = FOLDER / "expected.json"
+    expected = json.loads(record.read_text()) if record.exists() else {}
+    for name in sorted({*ROWS, "monitored"} - expected.keys()):
+        case = ROWS.get(name)
+        fit = case.fit(case.data()[:40], draws=20, chains=2, seed=7) if case else _monitored()
+        fit.save(FOLDER / f"{name}.nc")
+        expected[name] = facts(fit) | ({"forecast": _forecast(name, fit)} if case else {})
+    record.write_text(json.dumps(expected, indent=1) + "\n")
