@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numba.experimental.function_type  # It teaches numba the type of a `pointer`.
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 from numba.core.types.function_type import CompileResultWAP
 
 _IMPORT = re.compile(r"^from bayests\.kernels(?:\.(\w+) import| import ([\w, ]+))", re.MULTILINE)
@@ -67,7 +69,10 @@ class _Cache(FunctionCache):
         return (*super()._index_key(signature, codegen), sources)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        found = super().load_overload(signature, context)
+        # numba would first register all that its compiler knows, which takes longer than most fits.
+        # Finished code needs only the allocator.
+        rtsys.initialize(context)
+        found = self._load_overload(signature, context)
         # Named tuples of one name, from two modules, print alike and so share a file.
         return found if found and found.signature.args == tuple(signature) else None
 
