@@ -127,13 +127,11 @@ def main():
             print(f"Impulso, {sampler}: {describe(peer)}")
     else:
         print("Impulso is skipped: BAYESTS_IMPULSO_PYTHON is not set.")
-    for sampler in ("gibbs", *CONJUGATE, "nuts"):
-        options = {"runs": 1} if sampler == "nuts" else {"repeats": 5}
-        own = typical("bvar:ours", sampler, **options)
+    for sampler in ("gibbs", *CONJUGATE):
+        own = typical("bvar:ours", sampler, runs=1, repeats=5)
         print(f"{sampler}: {describe(own)}")
         if peers:
             print(against(own, peers.get(sampler, peers["nuts"])))
-    print(f"gibbs with empty caches: {measure('bvar:ours', 'gibbs', cold=True)['first']:.1f} s")
     for conjugate in (False, True):
         result = measure("bvar:large", conjugate, seed=1)  # It fails unless the fit converges.
         print(

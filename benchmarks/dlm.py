@@ -1,9 +1,10 @@
 """Dynamic linear models against pymc-extras, which needs an environment of its own.
 
-BAYESTS_EXTRAS_PYTHON=path/to/python python -m benchmarks.dlm
+BAYESTS_EXTRAS_PYTHON=path/to/python python -m benchmarks.dlm [nile|airpassengers|daily ...]
 """
 
 import os
+import sys
 
 from benchmarks.measure import CHAINS, CORES, ROOT, describe, disagreement, measure, typical
 
@@ -35,6 +36,8 @@ def ours(name, sampler):
     parts = bt.Level() if name == "nile" else bt.Trend() + bt.Seasonal(12)
     model, y = bt.DLM(parts, priors=priors), series(name)
     settings = {"sampler": sampler, "chains": CHAINS, "cores": CORES}
+    if sampler == "nuts":  # nutpie's own defaults, which the peer runs with
+        settings |= {"tune": 400, "target_accept": 0.8}
     return lambda seed, draws: model.fit(y, draws=draws, seed=seed, **settings).idata
 
 
@@ -89,29 +92,28 @@ def daily():
     return fit
 
 
-def main():
+def main(names):
     python = os.environ.get("BAYESTS_EXTRAS_PYTHON")
     if not python:
         print("BAYESTS_EXTRAS_PYTHON is not set, so pymc-extras is skipped.")
-    for name in SCALES:
+    for name in (name for name in names if name in SCALES):
         print(f"\n{name}")
         if python:
             measure("dlm:extras", name, python=python, draws=10)  # to fill its caches
             peer = measure("dlm:extras", name, python=python, seed=1)
             print(f"pymc-extras: {describe(peer)}")
-        for sampler in ("metropolis", "gibbs", "nuts"):
-            quick = {"runs": 1} if sampler == "nuts" else {"repeats": 3}
+        for sampler in ("metropolis", "gibbs", "nuts") if name == "nile" else ("metropolis",):
+            quick = {"runs": 1} if sampler == "nuts" else {"repeats": 1}
             own = typical("dlm:ours", name, sampler, **quick)
             print(f"{sampler}: {describe(own)}")
             if python:
                 rate, fit = own["ess_per_s"] / peer["ess_per_s"], peer["first"] / own["first"]
                 gap = disagreement(own, peer)
                 print(f"  ESS/s {rate:.0f}x, fit {fit:.1f}x; means differ by {gap:.1f} MC errors")
-    cold = measure("dlm:ours", "nile", "metropolis", cold=True)["first"]
-    print(f"\nwith empty caches: {cold:.1f} s")
-    long = measure("dlm:daily")
-    print(f"ten years of days: {describe(long)}, peak {long['peak_mb']:.0f} MB")
+    if "daily" in names:
+        long = measure("dlm:daily")
+        print(f"ten years of days: {describe(long)}, peak {long['peak_mb']:.0f} MB")
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or [*SCALES, "daily"])

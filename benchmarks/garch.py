@@ -65,13 +65,10 @@ def main(path):
     print(f"data: {Path(path).name or 'the euro in dollars, for want of the S&P 500'}")
     theirs = measure("garch:peer", path, seed=1)  # Its ESS/s leaves out compilation.
     print(f"pm.GARCH11: {describe(theirs)}")
-    for sampler, runs, repeats in [("metropolis", 3, 5), ("nuts", 1, 0)]:
-        own = typical("garch:ours", path, sampler, runs=runs, repeats=repeats)
-        print(f"{sampler}: {describe(own)}")
-        print(f"  ESS/s {own['ess_per_s'] / theirs['ess_per_s']:.0f}x")
-        print(f"  means differ by {disagreement(own, theirs):.1f} Monte Carlo errors at most")
-    cold = measure("garch:ours", path, "metropolis", cold=True)["first"]
-    print(f"with empty caches: {cold:.1f} s")
+    own = typical("garch:ours", path, "metropolis", repeats=2)
+    print(f"metropolis: {describe(own)}")
+    print(f"  ESS/s {own['ess_per_s'] / theirs['ess_per_s']:.0f}x")
+    print(f"  means differ by {disagreement(own, theirs):.1f} Monte Carlo errors at most")
 
 
 if __name__ == "__main__":

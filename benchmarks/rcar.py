@@ -3,7 +3,7 @@
 python -m benchmarks.rcar
 """
 
-from benchmarks.measure import CHAINS, CORES, ROOT, describe, disagreement, measure, typical
+from benchmarks.measure import CHAINS, CORES, ROOT, describe, disagreement, typical
 
 
 def log_dax():
@@ -75,16 +75,12 @@ def main():
     for kind in ("hierarchical", "dynamic"):
         peer = typical("rcar:by_hand", kind, runs=1)
         print(f"\n{kind}\nby hand: {describe(peer)}")
-        for sampler in ("metropolis", "gibbs", "nuts"):
-            quick = {"runs": 1} if sampler == "nuts" else {"repeats": 5}
-            own = typical("rcar:ours", kind, sampler, **quick)
+        for sampler in ("metropolis", "gibbs"):
+            own = typical("rcar:ours", kind, sampler, repeats=2)
             with_imports = (peer["import"] + peer["first"]) / (own["import"] + own["first"])
             print(f"{sampler}: {describe(own)}")
             print(f"  fit {peer['first'] / own['first']:.1f}x, with imports {with_imports:.1f}x")
             print(f"  means differ by {disagreement(own, peer):.1f} Monte Carlo errors at most")
-        cold = measure("rcar:ours", kind, "metropolis", cold=True)["first"]
-        cold_peer = measure("rcar:by_hand", kind, cold=True)["first"]
-        print(f"with empty caches: {cold:.1f} s; by hand {cold_peer:.1f} s")
 
 
 if __name__ == "__main__":

@@ -73,12 +73,11 @@ def main():
         print(f"pymc-extras: {describe(peer)}")
     else:
         print("BAYESTS_EXTRAS_PYTHON is not set, so pymc-extras is skipped.")
-    for sampler, how in {"metropolis": {"repeats": 3}, "nuts": {"runs": 1}}.items():
-        own = typical("sarima:ours", sampler, **how)
-        print(f"{sampler}: {describe(own)}")
-        if python:
-            rate, gap = own["ess_per_s"] / peer["ess_per_s"], disagreement(peer, own)
-            print(f"  ESS/s {rate:.0f}x; means differ by {gap:.1f} MC errors")
+    own = typical("sarima:ours", "metropolis", repeats=1)
+    print(f"metropolis: {describe(own)}")
+    if python:
+        rate, gap = own["ess_per_s"] / peer["ess_per_s"], disagreement(peer, own)
+        print(f"  ESS/s {rate:.0f}x; means differ by {gap:.1f} MC errors")
     for length, period in ((520, 52), (5000, 4), (50_000, 4)):
         long = measure("sarima:simulated", length, period)
         print(f"{length} values, period {period}: {describe(long)}, peak {long['peak_mb']:.0f} MB")

@@ -8,6 +8,7 @@ import typer
 
 import bayests as bt
 from bayests._display import Displayed
+from bayests._spec import Spec
 from bayests.cli import app
 from tests.support import ROOT
 
@@ -35,7 +36,9 @@ def members(name, kind, inherited=()):
     fields = (
         [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     )
-    for key in sorted({*dir(kind), *fields}):
+    for key in sorted(
+        {*dir(kind)} - {*fields} if issubclass(kind, Spec) else {*dir(kind), *fields}
+    ):
         public = key[0] != "_" or (kind is bt.Model and key in HOOKS)
         if public and (key not in known or inspect.isfunction(vars(kind).get(key))):
             member = getattr(kind, key, None)
@@ -52,11 +55,11 @@ def surface():
         for key in module.__all__:
             thing, name = getattr(module, key), f"{module.__name__}.{key}"
             opaque = isinstance(thing, type) and (thing in shown or issubclass(thing, Exception))
-            opaque = opaque or key == "Observations"
+            opaque = opaque or (module.__name__ == "bayests.extend" and key != "kernel")
             lines.append(name + (arguments(thing) if callable(thing) and not opaque else ""))
             if isinstance(thing, type) and not opaque:
                 lines += members(name, thing, (bt.Model, bt.Component))
-    for kind in shown:
+    for kind in (kind for kind in shown if kind.__name__[0] != "_"):
         lines += members(kind.__name__, kind, shown)
     for name, command in typer.main.get_command(app).commands.items():
         lines += [f"bayests {name} {option.opts[0]}" for option in command.params]

@@ -22,7 +22,7 @@ from bayests.evaluation.separately import (
     together,
 )
 from bayests.models.base import Model
-from bayests.models.var_base import VectorModel
+from bayests.models.vector_base import VectorModel
 from bayests.results import var_paths, var_shocks
 from bayests.results.fit import Fit
 from bayests.results.forecast import Forecast

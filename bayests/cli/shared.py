@@ -7,6 +7,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from bayests.analysis.presets import PRESETS
+from bayests.analysis.request import Source
+from bayests.data.reading import Layout
 
 _MODELS = ", ".join(PRESETS)
 Csv = Annotated[Path, Argument(help="A CSV, TSV, xlsx or Parquet file.")]
@@ -59,3 +61,16 @@ Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 def say(kind: str, message: object) -> None:
     """Write one line on the standard error."""
     print(f"{kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
+
+
+def source_of(
+    file: Path,
+    columns: list[str] | None,
+    last: int | None,
+    drop_missing: bool,
+    regressors: list[str] | None,
+    read: list[str] | None,
+) -> Source:
+    """Describe the data that the flags ask for."""
+    layout = Layout.from_flags(read)
+    return Source(file, None, columns or (), last, drop_missing, regressors or (), layout)

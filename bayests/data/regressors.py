@@ -1,6 +1,6 @@
 """Regressors, matched to a series by date and name."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -100,6 +100,15 @@ class Regressors:
         future = np.stack(np.broadcast_arrays(*columns), axis=-1)
         values = np.vstack([self.values, np.median(future, axis=1)])
         return Regressors(self.names, values, future if picks else None)
+
+
+def check_names(given: Any) -> tuple[str, ...] | None:
+    """Read a model's ``regressors`` argument: one name, several, or None for every column."""
+    if given is None:
+        return None
+    if not isinstance(given, Iterable):
+        raise InputError(f"regressors must list names of columns of X, not {given!r}.")
+    return tuple(dict.fromkeys(map(str, [given] if isinstance(given, str) else given)))
 
 
 def as_table(X: Any) -> pd.DataFrame:

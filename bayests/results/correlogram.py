@@ -30,7 +30,7 @@ class Correlogram(Displayed):
     _name: str
 
     @classmethod
-    def of(cls, x: Floats, lags: int | None, usual: int, name: str) -> "Correlogram":
+    def _of(cls, x: Floats, lags: int | None, usual: int, name: str) -> "Correlogram":
         """Measure a series, which may have missing values."""
         n = int(np.isfinite(x).sum())
         if n < 4 or np.nanmax(x) == np.nanmin(x):

@@ -6,7 +6,7 @@ from scipy import stats
 
 from bayests.kernels import sv, sv_chain, sv_draws
 from bayests.kernels.coordinates import unconstrain
-from bayests.models import sv_sampler
+from bayests.models.sv import sampler as sv_sampler
 from bayests.samplers.tuning import tune_moves
 from tests.contract.cases.stochastic_volatility import PRIORS, RICHER
 from tests.contract.proofs import assert_same_law, vector

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import bayests as bt
 from bayests.errors import ConvergenceWarning, DataError, DataWarning, InputError
-from bayests.models import var_sampler
+from bayests.models.bvar import sampler as var_sampler
 from bayests.priors import Gamma, HalfNormal, InverseWishart, Normal
 from tests.models import var_oracle as oracle
 from tests.support import Z, assert_mean, assert_moments, assert_posterior, flat, shared, table

@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayests as bt
 from bayests.errors import DataError, DataWarning, InputError
-from bayests.models import sv_ahead
+from bayests.models.sv import ahead as sv_ahead
 from bayests.priors import Beta, HalfNormal
 from tests.models.sv_oracle import LAW, LAWS, Grid, every_law, model_for, simulate
 from tests.support import Z, assert_mean, assert_moments, assert_posterior, flat, prices

@@ -8,7 +8,7 @@ from pymc.distributions.dist_math import normal_lcdf
 
 from bayests.kernels import families
 from bayests.kernels.glm import Observed
-from bayests.models.dlm_graph import non_centred
+from bayests.models.dlm.graph import non_centred
 
 
 def observe(observed: Observed, variables: dict[str, Any], labels: list[str]) -> None:

@@ -8,7 +8,7 @@ is exact: the ARMA starts from its stationary law, and missing values are integr
 
 import dataclasses
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -18,6 +18,7 @@ import pandas as pd
 from bayests._display import count, listing
 from bayests._typing import Draws, Floats, Ints
 from bayests.data.observations import Observations
+from bayests.data.regressors import check_names
 from bayests.errors import DataError, InputError, check_flag, collecting
 from bayests.kernels import sarima
 from bayests.kernels.dlm import Structure
@@ -71,11 +72,7 @@ class SARIMA(KalmanModel):
         self._set("seasonal_order", orders[3:] if orders.s else None)
         if self.constant is not None:
             check_flag("constant", self.constant)
-        if self.regressors is not None:
-            given = [self.regressors] if isinstance(self.regressors, str) else self.regressors
-            if not isinstance(given, Iterable):
-                raise InputError(f"regressors must list names of columns of X, not {given!r}.")
-            self._set("regressors", tuple(dict.fromkeys(map(str, given))))
+        self._set("regressors", check_names(self.regressors))
         super().__post_init__()
 
     def correlogram(self, y: Any, lags: int | None = None) -> Correlogram:
@@ -83,7 +80,7 @@ class SARIMA(KalmanModel):
         data = dataclasses.replace(self, regressors=(), priors={})._view(self._on_calendar(y))
         orders = self._orders
         what = data.name + ", differenced" * bool(orders.lost)
-        return Correlogram.of(orders.differenced(data.y), lags, max(3 * orders.s, 20), what)
+        return Correlogram._of(orders.differenced(data.y), lags, max(3 * orders.s, 20), what)
 
     def candidates(self) -> dict[str, "SARIMA"]:
         """Give, by name, every model whose AR and MA orders are at most these: for `backtest`."""
@@ -289,7 +286,7 @@ class SARIMA(KalmanModel):
         return Likelihood(sarima.log_likelihood, sarima.Form(self._products(data), structure))
 
     def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
-        from bayests.models.dlm_graph import observe, scalars
+        from bayests.models.dlm.graph import observe, scalars
 
         values, table = scalars(list(variables.values())), self._products(data)
         expanded: list[Any] = [np.float64(0)] * (table[-1, TARGET] + 1)

@@ -24,10 +24,10 @@ from bayests.data.observations import Observations
 from bayests.data.timeline import plain_times
 from bayests.errors import DataError, InputError, check_count
 from bayests.models.parameters import REAL, Default, Parameters, Range
-from bayests.models.var_base import VectorModel
 from bayests.models.vecm.design import Design, Rows, VecmParameters
 from bayests.models.vecm.fit import VECMFit
 from bayests.models.vecm.posterior import Posterior
+from bayests.models.vector_base import VectorModel
 from bayests.priors import Cointegration, InverseWishart, Prior
 from bayests.priors.joint import covariance_matrix
 from bayests.samplers.settings import Samples, Settings

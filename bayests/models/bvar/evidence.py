@@ -9,7 +9,7 @@ from scipy import optimize, special
 from bayests._typing import Floats
 from bayests.kernels import var
 from bayests.kernels.coordinates import constrain
-from bayests.models.var_design import Design
+from bayests.models.bvar.design import Design
 
 _STEP = 0.8  # of the grid over the hyperparameters, in posterior sds
 _DEPTH = 14.0  # how far below its top the log density is followed

@@ -21,10 +21,10 @@ from bayests.data.observations import Observations
 from bayests.data.timeline import plain_times
 from bayests.errors import DataWarning, check_choice, check_flag, warn
 from bayests.kernels import sv, sv_draws
-from bayests.models import sv_sampler
 from bayests.models.parameters import POSITIVE, REAL, Default, Parameters, Range
 from bayests.models.returns import ReturnsModel
-from bayests.models.sv_ahead import NEXT, SEEN, Dynamics, MixtureLaw, laws_of, starts_at
+from bayests.models.sv import sampler
+from bayests.models.sv.ahead import NEXT, SEEN, Dynamics, MixtureLaw, laws_of, starts_at
 from bayests.priors import Beta, Gamma, HalfNormal, Normal
 from bayests.results.fit import Fit
 from bayests.results.prediction import Prediction
@@ -144,7 +144,7 @@ class StochasticVolatility(ReturnsModel):
     def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
         times, layout = self._kept_times(data), parameters.layout()
         if settings.sampler == "gibbs":
-            samples = sv_sampler.sample(self._series(data), layout, settings, times)
+            samples = sampler.sample(self._series(data), layout, settings, times)
             return self._with_paths(samples, data, samples.latent["h"])
         from bayests.samplers import nuts
 
@@ -174,7 +174,7 @@ class StochasticVolatility(ReturnsModel):
 
     def _paths(self, data: Observations, draws: Draws, times: range, rng: Rng) -> Floats:
         values = np.column_stack([draws[name] for name in self._ranges()])
-        return sv_sampler.paths_at(self._series(data), values, times, rng)
+        return sampler.paths_at(self._series(data), values, times, rng)
 
     def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:
         if self.store_states:

@@ -9,7 +9,7 @@ from bayests._typing import Floats
 from bayests.errors import DataError
 from bayests.kernels import var, var_chain
 from bayests.kernels.var_chain import BY_EQUATION, EXACT, TOGETHER, Scheme, Trace
-from bayests.models.var_design import STACKED, Design
+from bayests.models.bvar.design import STACKED, Design
 from bayests.priors import InverseWishart
 from bayests.samplers.chains import Chains
 from bayests.samplers.settings import Samples, Settings

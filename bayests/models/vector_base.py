@@ -8,7 +8,7 @@ The likelihood is conditional on the first consecutive rows that are complete, o
 
 import abc
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -18,6 +18,7 @@ from bayests._display import count, label, listing
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.data.columns import check_distinct
 from bayests.data.observations import Observations
+from bayests.data.regressors import check_names
 from bayests.errors import DataError, DataWarning, InputError, check_count, warn
 from bayests.kernels import var_ahead
 from bayests.models.base import Model
@@ -42,11 +43,7 @@ class VectorModel(Model, abstract=True):
     def __post_init__(self) -> None:
         if self.seasons is not None:
             self._set("seasons", check_count("seasons", self.seasons, minimum=2))
-        if self.regressors is not None:
-            given = [self.regressors] if isinstance(self.regressors, str) else self.regressors
-            if not isinstance(given, Iterable):
-                raise InputError(f"regressors must list names of columns of X, not {given!r}.")
-            self._set("regressors", tuple(dict.fromkeys(map(str, given))))
+        self._set("regressors", check_names(self.regressors))
         super().__post_init__()
 
     @property

@@ -13,7 +13,7 @@ from bayests.kernels.dlm_draws import filtered_moments
 from bayests.kernels.smoother import smoothed_moments
 from bayests.models.components.fit import ComponentFit
 from bayests.models.components.model import vectors
-from bayests.models.dlm_states import last_moments, mixed_moments
+from bayests.models.dlm.states import last_moments, mixed_moments
 from bayests.priors import Prior
 
 

@@ -20,15 +20,15 @@ from bayests._display import count, listing
 from bayests._typing import Draws, Floats
 from bayests.data.observations import Observations
 from bayests.errors import DataError, InputError, check_count, check_flag
-from bayests.models import var_sampler
-from bayests.models.parameters import POSITIVE, REAL, Default, Parameters, Range
-from bayests.models.var_base import VectorModel, as_table
-from bayests.models.var_design import (
+from bayests.models.bvar import sampler
+from bayests.models.bvar.design import (
     BLOCKS,
     Design,
     Sample,
     VarParameters,
 )
+from bayests.models.parameters import POSITIVE, REAL, Default, Parameters, Range
+from bayests.models.vector_base import VectorModel, as_table
 from bayests.priors import InverseWishart, Litterman, Normal, Prior
 from bayests.priors.joint import covariance_matrix
 from bayests.priors.litterman import by_series
@@ -121,7 +121,7 @@ class BVAR(VectorModel):
         All explain the same rows, and share the scales of the longest. The prior must be
         conjugate. The column ``probability`` takes the lengths as equally likely beforehand.
         """
-        from bayests.models.var_evidence import log_marginal_likelihood
+        from bayests.models.bvar.evidence import log_marginal_likelihood
 
         if not self.prior.conjugate:
             raise InputError("A marginal likelihood needs prior=Litterman(conjugate=True).")
@@ -222,19 +222,19 @@ class BVAR(VectorModel):
     # The samplers.
 
     def _graph(self, data: Observations, parameters: Parameters) -> "pm.Model":
-        from bayests.models import var_graph
+        from bayests.models.bvar import graph
 
         assert isinstance(parameters, VarParameters)
-        return var_graph.build(data, parameters)
+        return graph.build(data, parameters)
 
     def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
         assert isinstance(parameters, VarParameters)
         if settings.sampler != "nuts":
-            return var_sampler.sample(parameters.design, settings)
-        from bayests.models import var_graph
+            return sampler.sample(parameters.design, settings)
+        from bayests.models.bvar import graph
         from bayests.samplers import nuts
 
-        return nuts.sample(self._graph(data, parameters), var_graph.layout(parameters), settings)
+        return nuts.sample(self._graph(data, parameters), graph.layout(parameters), settings)
 
     def _vetted(self, fit: Fit) -> Fit:
         """Independent draws have nothing to converge to: they need only be many."""

@@ -20,7 +20,7 @@ from bayests.kernels import dlm
 from bayests.kernels.smoother import draw_states
 from bayests.models.components.base import Training
 from bayests.models.components.model import ComponentModel, StateSampler
-from bayests.models.dlm_fit import DLMFit
+from bayests.models.dlm.fit import DLMFit
 from bayests.models.identification import check_identified
 from bayests.models.kalman_base import KalmanModel
 from bayests.models.parameters import NON_NEGATIVE, Default, Range
@@ -76,7 +76,7 @@ class DLM(ComponentModel, KalmanModel):
         return Likelihood(dlm.log_likelihood, self._structure(data), dlm.update)
 
     def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
-        from bayests.models.dlm_graph import observe, scalars
+        from bayests.models.dlm.graph import observe, scalars
 
         observe(self._structure(data), scalars(list(variables.values())))
 

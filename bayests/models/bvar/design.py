@@ -17,7 +17,7 @@ from bayests._typing import Draws, Floats, Rng
 from bayests.errors import DataError
 from bayests.kernels import var
 from bayests.models.parameters import REAL, Default, Entry, Parameters, PriorLike
-from bayests.models.var_base import carried_forward, missing_cells
+from bayests.models.vector_base import carried_forward, missing_cells
 from bayests.priors import InverseWishart, Litterman, Normal
 from bayests.priors.litterman import HYPERPARAMETERS, by_series
 from bayests.results.summaries import every_combination

@@ -17,10 +17,10 @@ from bayests._typing import Floats
 from bayests.data.observations import Observations
 from bayests.data.timeline import plain_times
 from bayests.distributions.var import VectorAR
-from bayests.models import var_sampler
+from bayests.models.bvar import sampler
+from bayests.models.bvar.design import STACKED, Design, VarParameters
 from bayests.models.graph import add_priors
 from bayests.models.parameters import Parameters
-from bayests.models.var_design import STACKED, Design, VarParameters
 from bayests.samplers.settings import Settings
 from bayests.samplers.target import Layout
 
@@ -115,7 +115,7 @@ def _stacked(design: Design, variables: dict[str, Any]) -> Any:
 
 
 def _whitening(design: Design) -> Whitening:
-    pilot, table = var_sampler.run(design, _PILOT), design.table
+    pilot, table = sampler.run(design, _PILOT), design.table
     cov, h, k = pilot.cov[0].mean(axis=0), np.median(pilot.h[0], axis=0), table.free.size
     sd, XX = np.sqrt(np.diag(cov)), design.products()[:k, :k]
     roots = np.empty((len(sd), k, k))

@@ -1,0 +1,5 @@
+"""Stochastic volatility."""
+
+from bayests.models.sv.model import StochasticVolatility
+
+__all__ = ["StochasticVolatility"]
