@@ -68,7 +68,7 @@ class Simulator:
             return False
         try:
             with collecting():
-                self.model._parameters(seen).layout()
+                self.model._parameters(seen)
         except InputError:
             return False
         return True

@@ -78,7 +78,9 @@ def _sweep(B: Floats, lp: float, law: Spaces, heat: float, S: Floats, rng: Rng) 
         for j in range(r, m):
             curvature = law.roots[i] - law.roots[j]
             curvature *= law.N / (1 - law.roots[i]) if math.inf > law.N else 1.0
-            angle = 2.4 * rng.standard_normal() / math.sqrt(1 + heat * curvature)
+            # The peak may be a needle on a slope that is a power law, so steps come in all sizes.
+            power = -0.5 * min(2 * rng.random(), 1.0)
+            angle = 2.4 * rng.standard_normal() * (1 + heat * curvature) ** power
             cos, sin = math.cos(angle), math.sin(angle)
             _rotate(B, i, j, cos, sin)
             new = log_density(B, law, S)
@@ -91,16 +93,19 @@ def _sweep(B: Floats, lp: float, law: Spaces, heat: float, S: Floats, rng: Rng) 
 
 @kernel
 def run_chain(
-    B: Floats, law: Spaces, tune: int, thin: int, out: Floats, rng: Rng, pulse: Ints
+    B: Floats, law: Spaces, heats: Floats, thin: int, out: Floats, rng: Rng, pulse: Ints
 ) -> None:
-    """Fill ``out`` (draw, m r) from the start B."""
+    """Fill ``out`` (draw, m r), after a warm-up from B through rising powers of the density.
+
+    Steps that suit a sharp posterior would never reach it from a dispersed start.
+    """
     S = np.empty((B.shape[1], B.shape[1]))
     lp = log_density(B, law, S)
-    for iteration in range(-tune, len(out) * thin):
+    for iteration in range(-heats.size, len(out) * thin):
         if pulse[STOP]:
             return
-        for _ in range(8 if iteration >= 0 else 1):
-            lp = _sweep(B, lp, law, 1.0, S, rng)
+        for _ in range(8 if iteration >= 0 else 2):
+            lp = _sweep(B, lp, law, 1.0 if iteration >= 0 else heats[iteration], S, rng)
         if iteration >= 0:
             copy_into(B.reshape(-1), out[iteration // thin])
         pulse[DONE] += 1

@@ -5,6 +5,8 @@ from scipy import special, stats
 
 import bayests as bt
 from bayests.errors import DataError, InputError
+from bayests.kernels import subspace
+from bayests.models.vecm.posterior import Posterior
 from bayests.priors import Cointegration
 from tests.support import Z, assert_mean, assert_moments, flat, shared, table
 
@@ -42,8 +44,6 @@ def test_johansens_statistics_on_danish_money():
 
 
 def test_under_a_vague_prior_the_likeliest_relation_is_johansens():
-    from bayests.models.vecm.posterior import Posterior
-
     priors = {"cov": bt.priors.InverseWishart(4, 1e-16 * np.eye(4))}
     model = bt.VECM(prior=Cointegration(1e4, 1e4), priors=priors, **DANISH)
     design = model._parameters(model._prepare(MONEY)).design
@@ -85,6 +85,29 @@ def test_the_evidence_and_the_posterior_are_those_of_draws_from_the_prior(rank, 
     sd, error = (np.sqrt(w @ (theirs - mean) ** 2) for w in (weights, weights**2))
     assert (abs(ours["mean"] - mean) < Z * np.hypot(ours.mcse_mean, error)).all()
     assert (abs(ours.sd - sd) < Z * np.hypot(ours.mcse_mean, error)).all()
+
+
+def test_a_relation_that_is_all_but_exact_is_found_and_weighed(rng):
+    trend = 1e3 * rng.normal(size=61).cumsum()
+    y = pd.DataFrame({"a": trend[1:], "b": trend[:-1] + rng.normal(size=60)})
+    model = bt.VECM(
+        1,
+        0,
+        Cointegration(1e4),
+        constant=False,
+        priors={"cov": bt.priors.InverseWishart(4, np.eye(2))},
+    )
+    posterior = Posterior(model._parameters(model._prepare(y)).design)
+    (near, far), N = 1 - posterior.law.roots, posterior.N
+    assert near < 1e-5
+    angles = np.geomspace(1e-12, np.pi / 2, 20_000)
+    heights = (np.cos(angles) ** 2 + far / near * np.sin(angles) ** 2) ** (-N / 2)
+    exact = np.log(np.trapezoid(heights, angles) / (np.pi / 2)) - N / 2 * np.log(near)
+    heats = posterior._heats(800)
+    logs = [subspace.anneal(posterior._uniform(rng), posterior.law, heats, rng) for _ in range(300)]
+    assert_mean(np.exp(np.array(logs) - exact), 1)
+    weight = model.fit(y, seed=1).relations().loc[("a", "b")]
+    assert -1.001 < weight.lower < weight.upper < -0.999
 
 
 def test_the_evidence_depends_on_neither_the_order_nor_the_units_of_the_columns():

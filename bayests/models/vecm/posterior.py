@@ -42,19 +42,22 @@ class Posterior:
     def _uniform(self, rng: Rng) -> Floats:
         return np.array(orthonormal(rng.standard_normal((self.design.m, self.design.r))), order="C")
 
+    def _heats(self, steps: int) -> Floats:
+        """Give powers of the density from 0 to 1, which narrow it by an equal share each."""
+        top = self.law.roots[0]
+        sharpness = 1 + (-self.N * math.log1p(-top) if self.sampled else top)
+        return np.expm1(np.linspace(0, math.log1p(sharpness), steps)) / sharpness
+
     def sample(self, settings: Settings) -> Samples:
         """Run the chains."""
         design, shape = self.design, (settings.chains, settings.draws)
         bases = np.empty((*shape, design.m * design.r))
         if design.r:
+            heats = np.append(self._heats(settings.tune // 2), np.ones(-(-settings.tune // 2)))
             with Chains(settings) as chains:
-                how, each = (
-                    (self.law, settings.tune, settings.thin),
-                    zip(chains.rngs, bases, strict=True),
-                )
-                chains.run(
-                    subspace.run_chain, [(self._uniform(rng), *how, out) for rng, out in each]
-                )
+                each = zip(map(self._uniform, chains.rngs), bases, strict=True)
+                arguments = [(B, self.law, heats, settings.thin, out) for B, out in each]
+                chains.run(subspace.run_chain, arguments)
         rng = stream(settings.seed, "coefficients")
         # Only the space is identified. Under the prior, its basis is normal given it.
         turn = np.linalg.qr(rng.standard_normal((*shape, design.r, design.r)))[0]
@@ -99,9 +102,8 @@ class Posterior:
             total -= np.trace(np.linalg.solve(self.scale, self.squares)) / 2
         if not r:
             return total, 0.0
-        top = self.law.roots[0]
-        sharpness = 1 + (self.N * top / (1 - top) if self.sampled else top)
-        heats = np.expm1(np.linspace(0, math.log1p(sharpness), 2 + 60 * r * (m - r))) / sharpness
+        depth = 1 - math.log1p(-self.law.roots[0]) if self.sampled else 1
+        heats = self._heats(2 + math.ceil(60 * depth * r * (m - r)))
         logs = [subspace.anneal(self._uniform(rng), self.law, heats, rng) for _ in range(draws)]
         mean, error = log_mean(np.array(logs))
         return total + mean, error
