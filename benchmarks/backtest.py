@@ -5,7 +5,7 @@ python -m benchmarks.backtest [MODEL ...]
 
 import sys
 
-from benchmarks.measure import CORES, typical
+from benchmarks.measure import CORES, measure
 from benchmarks.models import NAMES, model
 
 
@@ -26,11 +26,6 @@ def workload(name, whole):
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or NAMES:
-        fits, whole = (
-            typical("backtest:workload", name, w, runs=1, repeats=2) for w in (False, True)
-        )
-        print(
-            f"{name}: new process {whole['first']:.2f} s against {fits['first']:.2f} s, "
-            f"{whole['first'] / fits['first']:.2f}x; again {whole['again']:.2f} s against "
-            f"{fits['again']:.2f} s, {whole['again'] / fits['again']:.2f}x"
-        )
+        fits, whole = (measure("backtest:workload", name, w, repeats=1) for w in (False, True))
+        ours, plain = whole["again"], fits["again"]
+        print(f"{name}: {ours:.2f} s against {plain:.2f} s, {ours / plain:.2f}x")

@@ -29,7 +29,7 @@ def ours(length=500, trials=20, forecast=False):
 
     def fit(seed, draws):
         result = model.fit(
-            y, X=X, trials=trials, draws=draws, chains=CHAINS, cores=CORES, seed=seed
+            y, X=X, trials=trials, draws=draws, tune=draws, chains=CHAINS, cores=CORES, seed=seed
         )
         if forecast:
             result.forecast(30, X=X, trials=trials)
@@ -60,17 +60,17 @@ def by_hand():
 
 
 def main():
-    peer, own = measure("glm:by_hand", seed=1), typical("glm:ours", repeats=1)
+    peer, own = measure("glm:by_hand", seed=1), typical("glm:ours", runs=1, repeats=1)
     print(f"by hand: {describe(peer)}\ngibbs: {describe(own)}")
     gap = disagreement(peer, own)
     print(
         f"  ESS/s {own['ess_per_s'] / peer['ess_per_s']:.0f}x; means differ by {gap:.1f} MC errors"
     )
     for trials in (2, 2_000_000):
-        print(f"{trials} trials: {describe(measure('glm:ours', 500, trials, repeats=1))}")
+        print(f"{trials} trials: {describe(measure('glm:ours', 500, trials))}")
     for length in (5_000, 50_000):
-        long = measure("glm:ours", length, 20, True)
-        print(f"{length} times, with a forecast: {describe(long)}, peak {long['peak_mb']:.0f} MB")
+        long = measure("glm:ours", length, 20, True, draws=100)
+        print(f"{length} times, short chains: {describe(long)}, peak {long['peak_mb']:.0f} MB")
 
 
 if __name__ == "__main__":

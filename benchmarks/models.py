@@ -1,6 +1,14 @@
 """The models that the backtest and growth benchmarks run over."""
 
-NAMES = ("random-walk", "hierarchical-rcar", "dynamic-rcar", "local-level", "garch", "sv")
+NAMES = (
+    "random-walk",
+    "hierarchical-rcar",
+    "dynamic-rcar",
+    "local-level",
+    "garch",
+    "sv",
+    "switching-variance",
+)
 
 
 def model(name):

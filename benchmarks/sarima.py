@@ -73,7 +73,7 @@ def main():
         print(f"pymc-extras: {describe(peer)}")
     else:
         print("BAYESTS_EXTRAS_PYTHON is not set, so pymc-extras is skipped.")
-    own = typical("sarima:ours", "metropolis", repeats=1)
+    own = typical("sarima:ours", "metropolis", runs=1, repeats=2)
     print(f"metropolis: {describe(own)}")
     if python:
         rate, gap = own["ess_per_s"] / peer["ess_per_s"], disagreement(peer, own)

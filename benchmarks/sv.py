@@ -87,12 +87,12 @@ def long_series(n):
 
 
 def against_stochvol():
-    own = typical("sv:ours", repeats=2)
+    own = typical("sv:ours", runs=1, repeats=2)
     print(f"gibbs: {describe(own)}")
     if not (rscript := os.environ.get("BAYESTS_RSCRIPT")):
         print("stochvol is skipped: set BAYESTS_RSCRIPT to an Rscript that has it.")
         return
-    peer = measure("sv:stochvol", rscript, seed=1, draws=10_000)
+    peer = measure("sv:stochvol", rscript, seed=1, draws=5000)
     print(f"stochvol: {describe(peer)}")
     print(f"  ESS/s {own['ess_per_s'] / peer['ess_per_s']:.1f}x")
     print(f"  means differ by {disagreement(own, peer):.1f} Monte Carlo errors at most")

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from bayests.models.parameters import Parameters
+from bayests.priors import DiscreteUniform
 from bayests.samplers.settings import Samples
 
 
@@ -20,6 +21,8 @@ def sampled_groups(
         coords = parameters.entries[name].default.coords if state is None else state
         attrs = {"part_of": wholes[name]} if name in wholes else {}
         attrs |= {} if state is None else {"role": "state"}
+        if state is None and isinstance(parameters.entries[name].prior, DiscreteUniform):
+            attrs["role"] = "whole"
         variables[name] = ([*axes, *coords], values, attrs)
         labels |= {dim: list(entries) for dim, entries in coords.items()}
     groups = {

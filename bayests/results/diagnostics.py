@@ -1,6 +1,7 @@
 """Convergence diagnostics through ArviZ, with a verdict in words."""
 
 import itertools
+import math
 import warnings
 from dataclasses import dataclass
 
@@ -93,17 +94,19 @@ def _divergences(idata: xr.DataTree) -> int:
 
 def doubts(idata: xr.DataTree) -> tuple[str, ...]:
     """Give the problems of `diagnose`, without the cost of it when there clearly are none."""
-    rows = scalar_rows(parameters_in(idata))[1]
+    rows = scalar_rows(posterior := parameters_in(idata))[1]
     if bulk.suits(rows) or _statistic(idata, "importance_ess") is not None:
         return diagnose(idata).problems
-    if not len(rows) or (clearly_converged(rows[~_settled(rows)]) and not _divergences(idata)):
+    if not len(rows) or (
+        clearly_converged(rows[~_settled(posterior, rows)]) and not _divergences(idata)
+    ):
         return ()
     return diagnose(idata).problems
 
 
 def diagnose(idata: xr.DataTree) -> Diagnosis:
     """Diagnose the posterior and the sampler's statistics."""
-    names, rows = scalar_rows(parameters_in(idata))
+    names, rows = scalar_rows(posterior := parameters_in(idata))
     table = pd.DataFrame(_measure(rows), index=pd.Index(names, name="parameter"), columns=_COLUMNS)
     problems: tuple[str, ...] = ()
     if (weights := _statistic(idata, "importance_ess")) is not None:
@@ -111,15 +114,17 @@ def diagnose(idata: xr.DataTree) -> Diagnosis:
     rates = _statistic(idata, "acceptance_rate", "mean_tree_accept")
     by_chain = () if rates is None else tuple(rates.reshape(len(rates), -1).mean(axis=1).tolist())
     divergences = _divergences(idata)
-    problems = problems or _problems(table[~_settled(rows)], rows.shape[1], divergences)
+    problems = problems or _problems(table[~_settled(posterior, rows)], rows.shape[1], divergences)
     return Diagnosis(table, problems, divergences, by_chain)
 
 
-def _settled(rows: Floats) -> Bools:
+def _settled(posterior: xr.Dataset, rows: Floats) -> Bools:
     """Mark the whole numbers, such as a delay, on whose one value several chains agree."""
-    first = rows[:, :1, :1]
-    agreed = (rows == first).all(axis=(1, 2)) & (first.ravel() % 1 == 0)
-    return agreed & (rows.shape[1] > 1) & ~agreed.all()
+    variables = posterior.data_vars.values()
+    whole = [
+        x.attrs.get("role") == "whole" for x in variables for _ in range(math.prod(x.shape[2:]))
+    ]
+    return np.array(whole, bool) & (rows == rows[:, :1, :1]).all(axis=(1, 2)) & (rows.shape[1] > 1)
 
 
 def _resampled(table: pd.DataFrame, ess: float) -> tuple[pd.DataFrame, tuple[str, ...]]:
