@@ -22,6 +22,7 @@ from bayests.models.parameters import Parameters
 from bayests.priors import Prior
 from bayests.results import storage
 from bayests.results.fit import Fit, fit_of
+from bayests.results.summaries import every_combination
 from bayests.samplers.settings import Samples
 from bayests.sequential import arrivals
 from bayests.sequential.base import check_finite
@@ -167,8 +168,8 @@ class SequentialFit(Fit):
     def _by_state(self, moments: Callable[[Floats], tuple[Floats, Floats]]) -> pd.DataFrame:
         rows, data = self.model._reported(self._data), self._data
         table = np.stack(moments(np.array(list(rows.values()))), axis=-1)
-        levels = [*[data.names] * data.several, rows, ["mean", "sd"]]
-        columns = pd.MultiIndex.from_product(levels)
+        series = {"series": data.names} if data.several else {}
+        columns = every_combination({**series, "state": rows, "moment": ["mean", "sd"]})
         return pd.DataFrame(table.swapaxes(1, 2).reshape(len(table), -1), self._times, columns)
 
     @property

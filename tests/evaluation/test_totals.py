@@ -15,6 +15,7 @@ def series(n, rng):
     return pd.Series(y, pd.date_range("1900", periods=n, freq="MS"))
 
 
+@pytest.mark.slow
 def test_the_routes_have_their_theoretical_errors(rng, figures):
     fine = bt.SARIMA((0, 1, 0), priors={"sigma": 1})
     y = rng.normal(size=1201).cumsum()

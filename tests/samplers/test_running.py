@@ -16,7 +16,9 @@ from tests.support import prices
 MODEL = bt.DynamicRCAR(transform="log")
 
 
-@pytest.mark.parametrize("sampler", ["metropolis", "gibbs", "nuts"])
+@pytest.mark.parametrize(
+    "sampler", ["metropolis", "gibbs", pytest.param("nuts", marks=pytest.mark.slow)]
+)
 def test_ctrl_c_stops_an_endless_run(sampler, monkeypatch):
     def interrupt(self, done):
         if done:

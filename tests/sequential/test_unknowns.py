@@ -52,6 +52,7 @@ def transfer(n):
     return y, X
 
 
+@pytest.mark.slow
 def test_a_second_stage_mends_weights_that_are_too_uneven():
     y, X = transfer(300)
     model = bt.DiscountDLM(bt.Level() + bt.Transfer("x"), 0.99)

@@ -15,6 +15,7 @@ from bayests.models.components.fit import ComponentFit
 from bayests.models.components.model import vectors
 from bayests.models.dlm.states import last_moments, mixed_moments
 from bayests.priors import Prior
+from bayests.results.summaries import every_combination
 
 
 class DLMFit(ComponentFit):
@@ -100,4 +101,6 @@ class DLMFit(ComponentFit):
         H = np.array(list(rows.values()))
         mean, variance = mixed_moments(self._structure, self._sample_of_draws, H, moments)
         table = np.stack([mean, np.sqrt(np.maximum(variance, 0))], axis=-1).reshape(len(mean), -1)
-        return pd.DataFrame(table, self._times, pd.MultiIndex.from_product([rows, ["mean", "sd"]]))
+        return pd.DataFrame(
+            table, self._times, every_combination({"state": rows, "moment": ["mean", "sd"]})
+        )

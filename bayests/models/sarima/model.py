@@ -277,13 +277,15 @@ class SARIMA(KalmanModel):
         return np.array(self._orders.design(X, bool(self._constant)), order="C")
 
     def _likelihood(self, data: Observations) -> Likelihood:
-        orders = self._orders
-        if np.isnan(data.y).any():
+        orders, complete = self._orders, not np.isnan(data.y).any()
+        if not complete:
             structure = self._structure(data)
         else:  # The differences have the same likelihood, and need half the states.
             X = orders.differenced(self._X(data)) if data.regressors.names else self._X(data)
             structure = orders.structure(orders.differenced(data.y), X, bool(self._constant), False)
-        return Likelihood(sarima.log_likelihood, sarima.Form(self._products(data), structure))
+        return Likelihood(
+            sarima.log_likelihood, sarima.Form(self._products(data), structure, complete)
+        )
 
     def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
         from bayests.models.dlm.graph import observe, scalars

@@ -14,7 +14,9 @@ CASES = {
         {"sigma": Gamma(4, 4), "drift": Student(5, 0.2, 0.5)},
         slow=(),
     ),
-    "hierarchical": Case(bt.HierarchicalRCAR(transform="log"), RCAR_PRIORS, ("theta",), slow=()),
+    "hierarchical": Case(
+        bt.HierarchicalRCAR(transform="log"), RCAR_PRIORS, ("theta",), slow=("nuts_agrees",)
+    ),
     "dynamic": Case(
         bt.DynamicRCAR(transform="log", initial=Normal(0.9, 0.2)),
         RCAR_PRIORS | {"lam": Student(8, 0.6, 0.08), "tau": LogNormal(-0.5, 0.4)},

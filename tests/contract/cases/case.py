@@ -12,6 +12,8 @@ from tests.support import prices
 
 # Each of these compiles a PyTensor graph, which takes many seconds.
 COSTLY = ("compiled_density", "pymc_s_own", "nuts_agrees")
+# So do these, which fit a model many times, if its filter is slow.
+LENGTHY = (*COSTLY, "future_cannot", "nothing_is_changed", "share_of_paths", "time_survives")
 
 
 def _as_returns(y, transform):

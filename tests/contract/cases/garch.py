@@ -30,7 +30,7 @@ def row(model, proper, slow=True, **more):
 
 
 CASES = {
-    "garch": row(bt.GARCH(errors="student", transform="log-return"), PRIORS, COSTLY[1:]),
+    "garch": row(bt.GARCH(errors="student", transform="log-return"), PRIORS, COSTLY),
     "arch": row(
         bt.GARCH(2, kind="arch", mean="zero", transform="log-return"),
         {name: PRIORS[name] for name in ("omega", "alpha")},

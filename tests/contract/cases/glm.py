@@ -2,7 +2,7 @@ import numpy as np
 
 import bayests as bt
 from bayests.priors import Gamma, HalfNormal, LogNormal, Normal, Stationary
-from tests.contract.cases.case import Case
+from tests.contract.cases.case import LENGTHY, Case
 from tests.support import prices
 
 
@@ -27,6 +27,7 @@ CASES = {
         ("level", "beta_market"),
         data=counts,
         regressors=("market",),
+        slow=LENGTHY,
         target_accept=0.99,
         linked=True,
     ),

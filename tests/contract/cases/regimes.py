@@ -10,7 +10,7 @@ from bayests.priors import (
     OnVariance,
     Student,
 )
-from tests.contract.cases.case import COSTLY, Case
+from tests.contract.cases.case import LENGTHY, Case
 from tests.support import prices
 
 SPELLS = np.repeat([0, 1, 0, 1, 0, 1, 0, 1], [20, 12, 25, 18, 15, 22, 24, 14])
@@ -45,7 +45,7 @@ CASES = {
         },
         ("regime",),
         data=two_levels,
-        slow=(*COSTLY, "time_survives", "arviz_opens"),
+        slow=(*LENGTHY, "arviz_opens"),
     ),
     "switching_variance": Case(
         bt.MarkovSwitching(
@@ -64,7 +64,7 @@ CASES = {
         unswept=(
             "delay",
         ),  # It is swept, but with two values it ends where it began half the time.
-        slow=(*COSTLY, "time_survives", "arviz_opens"),
+        slow=(*LENGTHY, "arviz_opens"),
     ),
     "setar_outside": Case(
         bt.SETAR(

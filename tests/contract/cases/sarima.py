@@ -1,6 +1,6 @@
 import bayests as bt
 from bayests.priors import Gamma, Invertible, Normal, Stationary
-from tests.contract.cases.case import Case
+from tests.contract.cases.case import LENGTHY, Case
 
 CASES = {
     "arima": Case(
@@ -12,6 +12,7 @@ CASES = {
             "coefs": Normal(-0.2, 0.4),
         },
         regressors=("x",),
+        slow=LENGTHY,
     ),
     "sarima": Case(
         bt.SARIMA((2, 0, 0), (0, 1, 2, 3), regressors=(), transform="log"),

@@ -1,6 +1,6 @@
 import bayests as bt
 from bayests.priors import Beta, Gamma, InverseGamma, Normal
-from tests.contract.cases.case import Case
+from tests.contract.cases.case import LENGTHY, Case
 from tests.contract.cases.glm import counts
 from tests.support import table
 
@@ -11,6 +11,7 @@ CASES = {
         {"discount": Beta(8, 3)},
         ("level", "beta_market"),
         regressors=("market",),
+        slow=(*LENGTHY, "their_shapes"),
         stepwise=True,
     ),
     "discount_dlm_with_priors": Case(

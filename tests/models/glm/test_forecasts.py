@@ -94,6 +94,7 @@ def test_paths_follow_the_recursion(rng):
     assert {dtype.kind for dtype in forecast.summary().drop(columns="mean").dtypes} == {"i"}
 
 
+@pytest.mark.slow
 def test_randomised_pits_and_residuals_are_uniform(rng, figures):
     y, size = simulate(BINOMIAL, 400, rng, sigma=0.1)
     models = {

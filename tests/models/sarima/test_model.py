@@ -8,6 +8,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 import bayests as bt
 from bayests.errors import DataError, InputError
 from bayests.kernels import stationary
+from bayests.models.components.model import vectors
 from bayests.priors import HalfCauchy, Invertible, Normal, Stationary
 from tests.support import assert_gradient, assert_mean, flat, shared
 
@@ -217,3 +218,24 @@ def test_bad_orders_and_data_are_refused(no_sampling):
         AIRLINE.fit(AIR.mask(AIR.index.month == 3))
     with pytest.raises(DataError, match="no noise"):
         bt.SARIMA((0, 2, 1)).fit(np.arange(30.0))
+
+
+@pytest.mark.parametrize(
+    "orders",
+    [
+        ((0, 0, 0),),
+        ((3, 0, 0),),
+        ((1, 1, 4),),
+        ((2, 0, 1), (1, 1, 1, 4)),
+        ((0, 1, 1), (2, 0, 0, 12)),
+    ],
+)
+def test_the_quick_filter_is_the_kalman_filter(orders, rng):
+    model, X = bt.SARIMA(*orders, constant=True), pd.DataFrame({"x": rng.normal(size=400)})
+    data = model._prepare(rng.normal(size=400).cumsum(), X)
+    kernel, form = model._likelihood(data)[:2]
+    assert form.complete
+    for values in vectors(model._parameters(data).draw(30, rng)):
+        assert kernel(values, form) == pytest.approx(
+            kernel(values, form._replace(complete=False)), rel=1e-8
+        )
