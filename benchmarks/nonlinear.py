@@ -1,6 +1,6 @@
 """Regimes, thresholds, cointegration and moving correlations, against PyMC written by hand.
 
-python -m benchmarks.nonlinear [switching|setar|vecm|dcc|growth|panel ...]
+python -m benchmarks.nonlinear [switching|setar|vecm|dcc|panel|growth-switching ...]
 
 Each peer has the data and the priors of our model. The DCC peer runs a scan over matrices, so it is
 given 300 days of three indices, and short chains.
@@ -10,6 +10,7 @@ import sys
 
 from benchmarks.measure import CHAINS, CORES, describe, disagreement, measure, typical
 
+MODELS = ("switching", "setar", "vecm", "dcc")
 NUTS = {"chains": CHAINS, "cores": CORES, "nuts_sampler": "nutpie", "quiet": True}
 
 
@@ -181,14 +182,14 @@ def long_series(name, n, width=2):
 
 
 def main(names):
-    for name in (k for k in names if k in ("switching", "setar", "vecm", "dcc")):
+    for name in (k for k in names if k in MODELS):
         peer = measure("nonlinear:by_hand", name, seed=1, draws=250 if name == "dcc" else 1000)
         own = typical("nonlinear:ours", name, runs=1, repeats=2)
         print(f"\n{name}\nby hand: {describe(peer)}\nours: {describe(own)}")
         shared = own | {"means": {k: v for k, v in own["means"].items() if k in peer["means"]}}
         rate, gap = own["ess_per_s"] / peer["ess_per_s"], disagreement(shared, peer)
         print(f"  ESS/s {rate:.0f}x; {len(shared['means'])} means differ by {gap:.1f} MC errors")
-    for name in ("switching", "setar", "vecm", "dcc") if "growth" in names else ():
+    for name in (k for k in MODELS if f"growth-{k}" in names):
         for n in (5000, 50_000):
             result = measure("nonlinear:long_series", name, n)
             print(f"{name}, {n} rows: {describe(result)}, peak {result['peak_mb']:.0f} MB")
@@ -198,4 +199,4 @@ def main(names):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["switching", "setar", "vecm", "dcc", "growth", "panel"])
+    main(sys.argv[1:] or [*MODELS, "panel", *(f"growth-{k}" for k in MODELS)])

@@ -15,6 +15,8 @@ from bayests.kernels.compiler import kernel, vectorised_kernel
 from bayests.kernels.priors import FAMILY, FIXED, A, draw_location, draw_scale
 from bayests.kernels.regime_ar import bilinear, error_weights
 
+_CELLS = 2000  # times by states that the likelihood filters at once, in the processor's cache
+
 
 class Series(NamedTuple):
     """What the kernels need beside the parameters."""
@@ -69,30 +71,38 @@ def chain_of(values: Floats, data: Series) -> tuple[Floats, Floats]:
 
 
 @vectorised_kernel
-def table_of(values: Floats, data: Series) -> Floats:
-    """Give the log density (time, state) of each value, or 0 where it is not counted."""
-    rows, (width, T) = rows_of(values, data), data.lagged.shape
+def _table(rows: Floats, data: Series, start: int, stop: int) -> Floats:
+    width, T, counted = len(data.lagged), stop - start, data.counted[start:stop]
     table, weights, z = np.empty((T, len(rows))), np.empty(width), np.empty(T)
     for s in range(len(rows)):
         error_weights(rows[s], data.centre, weights)
         scale, height = 1 / rows[s, -1], -math.log(math.sqrt(2 * math.pi) * rows[s, -1])
         z[:] = weights[0] * scale
         for i in range(1, width):
-            column, weight = data.lagged[i], weights[i] * scale
+            column, weight = data.lagged[i, start:stop], weights[i] * scale
             for t in range(T):
                 z[t] += weight * column[t]
         for t in range(T):
-            table[t, s] = height - 0.5 * z[t] * z[t] if data.counted[t] else 0.0
+            table[t, s] = height - 0.5 * z[t] * z[t] if counted[t] else 0.0
     return table
+
+
+@kernel
+def table_of(values: Floats, data: Series) -> Floats:
+    """Give the log density (time, state) of each value, or 0 where it is not counted."""
+    return _table(rows_of(values, data), data, 0, data.counted.size)
 
 
 @vectorised_kernel
 def log_likelihood(values: Floats, data: Series) -> float:
     """Evaluate the likelihood, with the regimes summed out."""
-    moves, first = chain_of(values, data)
-    terms, total = hmm.run_filter(table_of(values, data), moves, first)[0], 0.0
-    for t in range(terms.size):
-        total += terms[t]
+    (moves, law), rows, total = chain_of(values, data), rows_of(values, data), 0.0
+    T, block = data.counted.size, max(_CELLS // data.states, 16)
+    for start in range(0, T, block):
+        terms, ahead = hmm.run_filter(_table(rows, data, start, min(start + block, T)), moves, law)
+        law = ahead[-1].copy()
+        for t in range(terms.size):
+            total += terms[t]
     return total
 
 
