@@ -26,6 +26,8 @@ def label(value: Any) -> str:
     """Show a time as a person writes it: a date without its midnight."""
     if isinstance(value, pd.Timestamp) and value == value.normalize():
         return value.date().isoformat()
+    if isinstance(value, float) and value % 1:  # a time in years, without the dust of its sums
+        return f"{value:.10g}" if abs(value) < 1e5 else str(value)
     return str(value)
 
 

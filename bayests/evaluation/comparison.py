@@ -92,7 +92,7 @@ def in_words(table: pd.DataFrame, baseline: str, horizon: int, n: int) -> str:
     else:
         sentences = [f"{setting}, no model beats the baseline, {baseline}, by more than chance."]
     if worse:
-        sentences.append(f"It predicts better than {_and(worse)}.")
+        sentences.append(f"The baseline predicts better than {_and(worse)}.")
     near = table.index[table.diff_baseline > 2 * table.se_baseline].drop(clear.index, "ignore")
     if len(near):
         leaders = _and([f"{name} ({margins[name]})" for name in near])
