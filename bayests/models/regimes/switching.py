@@ -67,6 +67,7 @@ class MarkovSwitching(Model):
     form: str = "mean"
     initial: str = "stationary"
 
+    samplers = ("gibbs", "metropolis", "nuts")  # Metropolis alone can stick where a regime empties.
     _result = MarkovSwitchingFit
     _zeros_are = "left out of the likelihood, so that no regime can shrink onto them"
 
@@ -86,12 +87,6 @@ class MarkovSwitching(Model):
         steady = self.initial == "stationary" and not isinstance(fixed, Prior | None)
         if steady and not np.isfinite(hmm.stationary(np.array(fixed))).all():
             raise InputError('That transition never returns to regime 0. Use initial="uniform".')
-
-    @property
-    def samplers(self) -> tuple[str, ...]:  # type: ignore[override]
-        """Fastest first. With more regimes there are too many unknowns for one fitted proposal."""
-        few = self.regimes == 2 and "ar" not in self.switching and self.order < 4
-        return ("metropolis", "gibbs", "nuts") if few else ("gibbs", "metropolis", "nuts")
 
     @property
     def _size(self) -> int:

@@ -75,12 +75,14 @@ class MarkovSwitchingFit(Fit):
     def _unseen(self) -> list[str]:
         """Name each regime whose probability hardly differs from one time to another."""
         chances = self._probabilities(False, min(25, self._affordable))
-        explained = (chances.var(ddof=0) / (chances.mean() * (1 - chances.mean()) + 1e-9)).items()
+        explained = chances.var(ddof=0) / (chances.mean() * (1 - chances.mean()) + 1e-9)
+        unseen = explained[explained < _CLEAR]
+        if unseen.empty:
+            return []
         return [
-            f"Regime {k} is empty, or cannot be told from the others: the data explain only "
-            f"{share:.0%} of when it holds. Try fewer regimes, or a linear model."
-            for k, share in explained
-            if share < _CLEAR
+            f"Regime {' or '.join(map(str, unseen.index))} is empty, or cannot be told from the "
+            f"others: the data explain only {unseen.min():.0%} of when it holds. Try fewer "
+            "regimes, or a linear model."
         ]
 
     def _by_regime(self, by_state: Floats) -> Floats:

@@ -21,6 +21,9 @@ from bayests.models.parameters import REAL, Default, Entry, Parameters
 from bayests.priors import Cointegration, Normal
 
 SPACE, STACKED = "space", "stacked"
+ROUNDNESS = 30
+"""The basis in the PyMC model is a normal matrix, weighted by det(B' B) to half this power. That
+leaves its space uniform, and keeps it from the singular matrices at which NUTS would diverge."""
 _VAGUE = 100.0  # the prior sd of a deterministic term's effect, in sds of the shocks
 
 
@@ -39,6 +42,13 @@ def _whitening(x: Floats) -> Floats:
 def orthonormal(B: Floats) -> Floats:
     """Give the bases (..., m, r) that Gram and Schmidt make, as the PyMC model does."""
     return np.linalg.solve(np.linalg.cholesky(B.mT @ B), B.mT).mT
+
+
+def bartlett(nu: float, shape: tuple[int, ...], rng: Rng) -> Floats:
+    """Draw lower triangular roots of standard Wishart matrices. The last of the shape is n."""
+    diagonal = np.sqrt(rng.chisquare(nu - np.arange(shape[-1]), shape))
+    lower = np.tril(rng.standard_normal((*shape, shape[-1])), -1)
+    return lower + diagonal[..., None] * np.eye(shape[-1])
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The PyMC model of a VECM. Imports PyMC.
 
-Its free variables are a normal matrix whose columns span the space, the coefficients of
+Its free variables are a matrix whose columns span the space, the coefficients of
 `design.Design` in units of each series' changes, and ``cov``. The basis is not identified, and only
 the named parameters should be read.
 """
@@ -14,7 +14,14 @@ import pytensor.tensor as pt
 from bayests._typing import Floats
 from bayests.distributions.var import VectorAR
 from bayests.models.graph import add_priors
-from bayests.models.vecm.design import SPACE, STACKED, VecmParameters
+from bayests.models.vecm.design import (
+    ROUNDNESS,
+    SPACE,
+    STACKED,
+    VecmParameters,
+    bartlett,
+    orthonormal,
+)
 
 
 def add_parameters(parameters: VecmParameters) -> dict[str, Any]:
@@ -32,11 +39,34 @@ def add_parameters(parameters: VecmParameters) -> dict[str, Any]:
     s, B = design.scales, None
     stacked = pm.MvNormal(STACKED, 0 * s, variables["cov"] / np.outer(s, s), dims=dims[STACKED])
     if design.r:
-        space = pm.Normal(SPACE, dims=dims[SPACE])
+        space = _basis(design.m, design.r, dims[SPACE])
         B = pt.linalg.solve_triangular(pt.linalg.cholesky(space.T @ space), space.T, lower=True).T
     for name, block in design.named(B, (stacked * s).T).items():
         variables[name] = pm.Deterministic(name, block, dims=dims[name])
     return variables
+
+
+def _basis(m: int, r: int, dims: tuple[str, ...]) -> Any:
+    """Add a matrix whose columns span a uniform space. Its log density lacks a constant."""
+
+    def logp(B: Any, _: Any) -> Any:
+        root = pt.linalg.cholesky(B.mT @ B).diagonal(axis1=-2, axis2=-1)
+        return ROUNDNESS * pt.log(root).sum(axis=-1) - 0.5 * (B**2).sum(axis=(-2, -1))
+
+    def random(_: Any, rng: Any = None, size: Any = None) -> Floats:
+        batch = () if size is None else tuple(size)
+        axes = orthonormal(rng.standard_normal((*batch, m, r)))
+        return axes @ bartlett(m + ROUNDNESS, (*batch, r), rng).mT
+
+    return pm.CustomDist(
+        SPACE,
+        np.sqrt(ROUNDNESS) * np.eye(m, r),
+        logp=logp,
+        random=random,
+        support_point=lambda variable, size, typical: pt.zeros_like(variable) + typical,
+        signature="(m,r)->(m,r)",
+        dims=dims,
+    )
 
 
 def observe(A: Any, C: Any, cov: Any, Y: Floats, W: Floats, order: int) -> None:

@@ -8,7 +8,7 @@ from scipy import linalg
 from bayests._random import stream
 from bayests._typing import Floats, Rng
 from bayests.kernels import subspace
-from bayests.models.vecm.design import SPACE, STACKED, Design, orthonormal
+from bayests.models.vecm.design import ROUNDNESS, SPACE, STACKED, Design, bartlett, orthonormal
 from bayests.priors import InverseWishart
 from bayests.results.summaries import log_mean
 from bayests.samplers.chains import Chains
@@ -59,7 +59,7 @@ class Posterior:
                 arguments = [(B, self.law, heats, settings.thin, out) for B, out in each]
                 chains.run(subspace.run_chain, arguments)
         rng = stream(settings.seed, "coefficients")
-        # Only the space is identified. Under the prior, its basis is normal given it.
+        # Only the space is identified. Given it, the basis has its prior.
         turn = np.linalg.qr(rng.standard_normal((*shape, design.r, design.r)))[0]
         turn *= rng.choice([-1, 1], (*shape, 1, design.r))
         B = orthonormal(self.axes @ bases.reshape(*shape, design.m, design.r)) @ turn
@@ -68,7 +68,7 @@ class Posterior:
         if drawn:
             drawn[STACKED] = stacked.mT / design.scales
         if design.r:
-            drawn[SPACE] = B @ _bartlett(design.m, (*shape, design.r), rng).mT
+            drawn[SPACE] = B @ bartlett(design.m + ROUNDNESS, (*shape, design.r), rng).mT
         if self.sampled:
             drawn |= {"cov": cov} | self.cov._decomposed("cov", cov)
         return Samples(drawn, {})
@@ -80,7 +80,7 @@ class Posterior:
         fitted = white @ B.mT @ self.cross
         root = np.linalg.cholesky(self.scale - fitted.mT @ fitted if self.sampled else self.scale)
         if self.sampled:
-            root = root @ np.linalg.inv(_bartlett(self.N, (*shape, n), rng)).mT
+            root = root @ np.linalg.inv(bartlett(self.N, (*shape, n), rng)).mT
         a = white.mT @ (fitted + rng.standard_normal(fitted.shape) @ root.mT)
         c = self.others @ (self.shift[m:] - self.precision[m:, :m] @ B @ a)
         c += np.linalg.cholesky(self.others) @ rng.standard_normal(c.shape) @ root.mT
@@ -111,10 +111,3 @@ class Posterior:
 
 def _log_det(S: Floats) -> float:
     return float(np.linalg.slogdet(S)[1])
-
-
-def _bartlett(nu: float, shape: tuple[int, ...], rng: Rng) -> Floats:
-    """Draw lower triangular roots of standard Wishart matrices. The last of the shape is n."""
-    diagonal = np.sqrt(rng.chisquare(nu - np.arange(shape[-1]), shape))
-    lower = np.tril(rng.standard_normal((*shape, shape[-1])), -1)
-    return lower + diagonal[..., None] * np.eye(shape[-1])

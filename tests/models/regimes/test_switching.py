@@ -174,7 +174,7 @@ def test_stale_prices_make_no_regime_of_their_own(rng):
 
 @pytest.mark.filterwarnings("ignore::bayests.errors.ConvergenceWarning")
 def test_a_regime_that_the_data_do_not_show_is_named(rng):
-    with pytest.warns(DataWarning, match="Regime . is empty, or cannot be told"):
+    with pytest.warns(DataWarning, match="Regime 0 or 1 is empty, or cannot be told"):
         fit = bt.MarkovSwitching().fit(rng.normal(size=300), seed=1)
     assert "is empty" in repr(fit)
 
