@@ -51,14 +51,13 @@ def expanded(transition: Floats, start: Floats, states: int) -> tuple[Floats, Fl
 @vectorised_kernel
 def _scale(table: Floats) -> Floats:
     """Turn the table into likelihoods whose largest at each time is 1, and give its log."""
-    tops = np.empty(len(table))
-    for t in range(len(table)):
-        top = table[t, 0]
-        for s in range(1, table.shape[1]):
-            top = max(top, table[t, s])
-        for s in range(table.shape[1]):
-            table[t, s] -= top
-        tops[t] = top
+    tops = table[:, 0].copy()
+    for s in range(1, table.shape[1]):  # Time is innermost, since the states may be only two.
+        for t in range(len(table)):
+            tops[t] = max(tops[t], table[t, s])
+    for s in range(table.shape[1]):
+        for t in range(len(table)):
+            table[t, s] -= tops[t]
     cells = table.reshape(-1)
     for i in range(cells.size):
         cells[i] = exp(cells[i])
@@ -70,11 +69,12 @@ def _forward(likelihoods: Floats, moves: Floats, ahead: Floats, totals: Floats) 
     states, K = moves.shape
     if states == 2:  # the usual case, in registers
         a, b = ahead[0, 0], ahead[0, 1]
+        stay, leave, back, remain = moves[0, 0], moves[0, 1], moves[1, 0], moves[1, 1]
         for t in range(len(totals)):
             u, v = a * likelihoods[t, 0], b * likelihoods[t, 1]
             totals[t] = total = u + v
-            ahead[t + 1, 0] = a = (u * moves[0, 0] + v * moves[1, 0]) / total
-            ahead[t + 1, 1] = b = (u * moves[0, 1] + v * moves[1, 1]) / total
+            ahead[t + 1, 0] = a = (u * stay + v * back) / total
+            ahead[t + 1, 1] = b = (u * leave + v * remain) / total
         return
     kept = states // K
     for t in range(len(totals)):
@@ -146,17 +146,19 @@ def draw_states(table: Floats, moves: Floats, first: Floats, rng: Rng) -> Ints:
     states, K = moves.shape
     ahead, kept, T = run_filter(table, moves, first)[1], states // K, len(table)
     path, chances = np.empty(T, np.int64), np.empty(states)
+    start, stride, options, following = 0, 1, states, -1  # The last state may be any.
     for t in range(T - 1, -1, -1):
-        last, total = t == T - 1, 0.0
-        start, stride, options = (0, 1, states) if last else (path[t + 1] // K, kept, K)
+        total = 0.0
         for i in range(options):
             s = start + i * stride
-            total += ahead[t, s] * table[t, s] * (1.0 if last else moves[s, path[t + 1] % K])
+            total += ahead[t, s] * table[t, s] * (moves[s, following] if following >= 0 else 1.0)
             chances[i] = total
         level, i = rng.random() * total, 0
         while i < options - 1 and chances[i] <= level:
             i += 1
-        path[t] = start + i * stride
+        path[t] = s = start + i * stride
+        start, following = (0, s) if kept == 1 else (s // K, s % K)
+        stride, options = kept, K
     return path
 
 

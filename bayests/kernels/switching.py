@@ -130,10 +130,13 @@ def predicted(draws: Floats, data: Series, origins: Ints) -> Floats:
 def _moments(path: Ints, data: Series) -> Floats:
     width = len(data.lagged)
     moments = np.zeros((data.states, width, width))
-    for t in range(path.size):
-        for i in range(width if data.counted[t] else 0):
-            for j in range(width):
-                moments[path[t], i, j] += data.lagged[i, t] * data.lagged[j, t]
+    for i in range(width):
+        for j in range(i + 1):
+            u, v = data.lagged[i], data.lagged[j]
+            for t in range(path.size):
+                moments[path[t], i, j] += u[t] * v[t] * data.counted[t]
+            for s in range(data.states):
+                moments[s, j, i] = moments[s, i, j]
     return moments
 
 
@@ -190,8 +193,9 @@ def update(values: Floats, priors: Floats, data: Series, rng: Rng) -> None:
 
     if priors[chain, FAMILY] != FIXED:
         weights = priors[chain : chain + K * K, A].copy().reshape(K, K)
+        regime_of = np.arange(data.states) % K
         for t in range(1, path.size):
-            weights[path[t - 1] % K, path[t] % K] += 1
+            weights[regime_of[path[t - 1]], regime_of[path[t]]] += 1
         oldest, span = path[0], K
         while span < data.states:  # the moves that the first state remembers
             weights[oldest // K % K, oldest % K] += 1
