@@ -7,6 +7,7 @@ G are wanted. Each array is copied, so that the filter is compiled for one memor
 import numpy as np
 
 from bayests._typing import Floats
+from bayests.kernels import scalar_gradient
 from bayests.kernels.compiler import kernel
 from bayests.kernels.kalman import System, run, start
 from bayests.kernels.smoother import Gradient, add_gradient
@@ -37,7 +38,8 @@ def pullback(*arrays: Floats) -> Arrays:
     That sum is a combination of the likelihoods of the data up to each change of weight. So the
     plain sum takes one pass, and weights that differ take a pass for each change.
     """
-    y, s, wanted, weights = arrays[0].copy(), _system(arrays), arrays[9], arrays[10]
+    y, s, weights = arrays[0].copy(), _system(arrays), arrays[10]
+    by_F, by_G = arrays[9][0] > 0, arrays[9][1] > 0
     out = Gradient(
         np.zeros(y.shape),
         np.zeros(s.F.shape),
@@ -51,9 +53,10 @@ def pullback(*arrays: Floats) -> Arrays:
     for t in range(y.shape[0] - 1, -1, -1):
         for j in range(y.shape[1] - 1, -1, -1):
             if not np.isnan(y[t, j]) and weights[t, j] != later:
-                add_gradient(
-                    s, y[: t + 1], weights[t, j] - later, wanted[0] > 0, wanted[1] > 0, out
-                )
+                if by_F or by_G or not scalar_gradient.suits(s, y):
+                    add_gradient(s, y[: t + 1], weights[t, j] - later, by_F, by_G, out)
+                else:
+                    scalar_gradient.add_gradient(s, y[: t + 1], weights[t, j] - later, out)
                 later = weights[t, j]
             y[t, j] = np.nan
     return out.y, out.F, out.G, out.V, out.W, out.m, out.C

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from bayests.kernels import kalman, kalman_terms, smoother
+from bayests.kernels import kalman, kalman_terms, scalar_gradient, smoother
 from bayests.kernels.dlm_draws import filtered_moments
 from bayests.kernels.kalman import System
 from tests.kernels.dense import dense, matrices
@@ -88,6 +88,18 @@ def test_the_gradient_by_every_argument(shape, weighted, rng):
             return (weights * kalman_terms.log_terms(*arrays[:i], x, *arrays[i + 1 :])).sum()
 
         assert_gradient(total, arrays[i], gradient, step=1e-5)
+
+
+@pytest.mark.parametrize(("q", "varying"), [(1, False), (0, False), (0, True)])
+def test_the_scalar_gradient_is_the_general_one(q, varying, rng):
+    system, y = random_system(rng, n=1, p=1, q=q, varying=varying)
+    y[0], system = 0.7, system._replace(W=system.W + 0.2)
+    assert scalar_gradient.suits(system, y)
+    arrays, weights = [y, *(np.array(x, float) for x in system)], rng.random(y.shape)
+    general = kalman_terms.pullback(*arrays, np.ones(2), weights)
+    scalar = kalman_terms.pullback(*arrays, np.zeros(2), weights)
+    for i in (0, 3, 4, 5, 6):  # all but F and G
+        np.testing.assert_allclose(scalar[i], general[i], rtol=1e-9, atol=1e-12)
 
 
 @every_shape
