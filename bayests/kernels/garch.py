@@ -24,6 +24,7 @@ OMEGA, NU, SKEW, INITIAL, ALPHA = range(5)
 POWERS = {"arch": 2, "garch": 2, "gjr": 2, "tgarch": 1, "egarch": 0}
 MEAN_SIZE = math.sqrt(2 / math.pi)  # of a normal shock
 _BLOCK = 128  # terms multiplied together before a log is taken
+_STRETCH = 4096  # values scored at a time, which stay in the processor's cache
 
 
 class Form(NamedTuple):
@@ -85,13 +86,19 @@ def next_state(system: Floats, form: Form, e: Floats, s: Floats, t: int) -> floa
     return total
 
 
-@vectorised_kernel
+@kernel
 def states(system: Floats, form: Form, e: Floats) -> Floats:
     """Give s (T + 1,), which runs one step past the errors."""
+    return _resumed(system, form, e, np.empty(0))
+
+
+@vectorised_kernel
+def _resumed(system: Floats, form: Form, e: Floats, known: Floats) -> Floats:
+    """Give the `states` that follow the first max(p, q), if those are known, or else all."""
     power, p, q, _ = form
     s, head = np.empty(e.size + 1), min(max(p, q), e.size + 1)
     for t in range(head):
-        s[t] = next_state(system, form, e, s, t)
+        s[t] = known[t] if known.size else next_state(system, form, e, s, t)
     rest = s[head:]
     for t in range(rest.size):
         rest[t] = system[OMEGA]
@@ -137,12 +144,17 @@ def decay(x: Floats, beta: float, last: float) -> None:
         x[t] = last = x[t] + beta * last
 
 
-@vectorised_kernel
+@kernel
 def errors(coefficients: Floats, data: Returns) -> Floats:
     """Take the mean from the returns."""
-    e = data.y.copy()
+    return _errors_between(coefficients, data, 0, data.y.size)
+
+
+@vectorised_kernel
+def _errors_between(coefficients: Floats, data: Returns, start: int, stop: int) -> Floats:
+    e = data.y[start:stop].copy()
     for k in range(data.design.shape[0]):
-        column, coefficient = data.design[k], coefficients[k]
+        column, coefficient = data.design[k][start:stop], coefficients[k]
         for t in range(e.size):
             e[t] -= coefficient * column[t]
     return e
@@ -164,14 +176,25 @@ def _sum_of_logs(x: Floats) -> float:
     return total
 
 
-@vectorised_kernel
+@kernel
 def log_likelihood(values: Floats, data: Returns) -> float:
-    """Give the sum of the counted `log_terms`, in loops that have no log in them."""
-    system, power, counted = data.system.copy(), data.form.power, data.counted
+    """Give the sum of the counted `log_terms`."""
+    system, form, T = data.system.copy(), data.form, data.y.size
     for k in range(data.slots.size):
         system[data.slots[k]] = values[k]
-    e = errors(values[data.slots.size :], data)
-    s = states(system, data.form, e)[: e.size]
+    lags, known, total = max(form.p, form.q), np.empty(0), 0.0
+    for start in range(0, T, _STRETCH + lags):
+        stop, old = min(start + _STRETCH + lags, T), known.size
+        e = _errors_between(values[data.slots.size :], data, start - old, stop)
+        s = _resumed(system, form, e, known)[: e.size]
+        known = s[s.size - lags :].copy()
+        total += _sum_of_terms(system, form.power, e[old:], s[old:], data.counted[start:stop])
+    return total
+
+
+@vectorised_kernel
+def _sum_of_terms(system: Floats, power: int, e: Floats, s: Floats, counted: Bools) -> float:
+    """Work in loops that have no log in them, and overwrite e and s."""
     if power == 0:
         for t in range(e.size):
             s[t] = math.exp(s[t])

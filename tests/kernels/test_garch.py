@@ -58,7 +58,7 @@ def volatility_by_hand(system, form, errors):
 
 @every_form
 @every_law
-@pytest.mark.parametrize("n", [2, 303])
+@pytest.mark.parametrize("n", [2, 303, 8200])  # The longest is scored in stretches.
 def test_the_likelihood_is_that_of_a_plain_loop(form, law, n, rng):
     system, y, design = system_of(form, law, rng), rng.normal(size=n), rng.normal(size=(2, n))
     coefficients, counted = np.array([0.1, -0.2]), rng.random(n) < 0.8
