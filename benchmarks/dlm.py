@@ -103,7 +103,7 @@ def main(names):
             peer = measure("dlm:extras", name, python=python, seed=1)
             print(f"pymc-extras: {describe(peer)}")
         for sampler in ("metropolis", "gibbs", "nuts") if name == "nile" else ("metropolis",):
-            quick = {"runs": 1} if sampler == "nuts" else {"repeats": 1}
+            quick = {} if sampler == "nuts" else {"repeats": 1}
             own = typical("dlm:ours", name, sampler, **quick)
             print(f"{sampler}: {describe(own)}")
             if python:
