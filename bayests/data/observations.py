@@ -14,7 +14,7 @@ from bayests.data.numbers import as_numbers
 from bayests.data.regressors import Regressors
 from bayests.data.timeline import absent_times, in_time_order
 from bayests.data.transforms import Transform
-from bayests.errors import DataError, DataWarning, warn
+from bayests.errors import DataError, DataWarning, collecting, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,6 +166,29 @@ def on_calendar(series: pd.Series, needs_complete: str | None) -> pd.Series:
         DataWarning,
     )
     return series
+
+
+def roughness(values: Floats) -> float:
+    """Set the steps against the spread: 2 for returns, and about 6 / n for a random walk."""
+    seen = values[~np.isnan(values)]
+    return float(np.mean(np.diff(seen) ** 2) / seen.var())
+
+
+def are_returns(values: Floats) -> bool:
+    """Tell returns, whose steps are as large as their spread, from a level."""
+    return bool(np.nanmin(values) < 0 < np.nanmax(values) and roughness(values) > 0.5)
+
+
+def check_unbroken(series: pd.Series | pd.DataFrame, model: str) -> None:
+    """Refuse rows that skip a step, for a model that counts its seasons in rows."""
+    with collecting():  # `on_calendar` has given any warning.
+        absent = absent_times(series.index)
+    if not absent.empty:
+        raise DataError(
+            f"There is no row for {listing(absent)} in {name_of(series)}, which would put the "
+            f"seasons of {model} out of step. A gap is closed up when a model, or a rival in a "
+            "backtest, cannot take missing values. Fill it in, or start after it."
+        )
 
 
 def check_positive(data: Observations) -> None:

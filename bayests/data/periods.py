@@ -56,8 +56,12 @@ class Periods(NamedTuple):
                 f"The rule {rule!r} is finer than the data, which step from {label(index[0])} to "
                 f"{label(times[2])}. Totals need a longer period."
             )
-        sizes = pd.Series(0, times).resample(offset).size()
-        sizes = sizes[sizes > 0]
+        sizes = _sizes(times, offset)
+        if offset.rule_code[0] == "B" and step.days >= 28 and sizes.iloc[1:-1].nunique() > 1:
+            raise InputError(
+                f"The rule {rule!r} follows business days, so its periods would hold unequal "
+                "numbers of months. Leave out the B."
+            )
         ends, labels = sizes.to_numpy().cumsum() - 1, sizes.index[1:-1].rename(index.name)
         if isinstance(index, pd.PeriodIndex) and offset.n == 1 and offset.rule_code in _PERIODS:
             labels = labels.to_period(offset.rule_code[0])
@@ -81,3 +85,18 @@ class Periods(NamedTuple):
         if series.ndim == 2:
             return pd.DataFrame(values, self.labels, series.columns)
         return pd.Series(values, self.labels, name=series.name)
+
+
+def _sizes(times: pd.DatetimeIndex, offset: Any) -> pd.Series:
+    """Count the times in each period that has any. A multiple counts from the second time."""
+    rows = pd.Series(0, times)
+    if isinstance(offset, pd.offsets.Tick):
+        sizes = rows.resample(offset, origin=times[1].normalize()).size()
+    else:
+        sizes = rows.resample(offset.base).size()
+        first = int(np.argmax(sizes.cumsum() > 1))
+        periods = (np.arange(len(sizes)) - first) // offset.n
+        end = "first" if pd.Grouper(freq=offset).label == "left" else "last"
+        labels = sizes.index.to_series().groupby(periods).agg(end)
+        sizes = sizes.groupby(periods).sum().set_axis(pd.DatetimeIndex(labels))
+    return sizes[sizes > 0]

@@ -35,8 +35,7 @@ def fan_chart(
     last = pd.DataFrame(history.iloc[-1], history.index[-1:], fan.columns)
     draw_fan(ax, pd.concat([last, fan]))
     if actual is not None:
-        shown = actual[(actual.index > history.index[-1]) & (actual.index <= fan.index[-1])]
-        ax.plot(times(ax, shown.index), shown, ".", color="C3", markersize=4, label="actual")
+        ax.plot(times(ax, actual.index), actual, ".", color="C3", markersize=4, label="actual")
     ax.set_ylabel(text(name_of(history)))
     ax.legend(frameon=False, fontsize="small", ncols=2)
     return figure

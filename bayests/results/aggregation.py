@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayests._display import count, label, listing
-from bayests._typing import Floats
+from bayests._typing import Floats, Ints
 from bayests.data.calendars import calendar_of
 from bayests.data.periods import WAYS, Periods
 from bayests.data.timeline import time_before
@@ -16,8 +16,8 @@ from bayests.results.ahead import LARGEST_COUNT
 
 def aggregate(
     paths: Floats, times: pd.Index, history: pd.Series | pd.DataFrame, rule: Any, how: str
-) -> tuple[Floats, pd.Index, pd.Series | pd.DataFrame]:
-    """Give the paths (chain, draw, time, ...), the times and the history of the periods."""
+) -> tuple[Floats, pd.Index, pd.Series | pd.DataFrame, Ints]:
+    """Give the periods' paths (chain, draw, time, ...), times, history and last steps."""
     check_choice("how", how, WAYS)
     n = len(history)
     index = history.index.append(times)
@@ -58,6 +58,7 @@ def aggregate(
         np.ascontiguousarray(np.moveaxis(values, 0, 2)),
         ahead.labels,
         earlier,
+        ahead.stops - 1 - n,
     )
 
 

@@ -9,9 +9,12 @@ import xarray as xr
 
 from bayests._display import Displayed, count, label
 from bayests._typing import Floats
+from bayests.data.numbers import as_numbers
 from bayests.data.observations import name_of, names_of
+from bayests.data.timeline import as_times, in_kind_of
 from bayests.errors import InputError, check_choice, check_count, check_number, check_probability
 from bayests.results.aggregation import aggregate
+from bayests.results.position import Position
 from bayests.results.risk import RiskMeasures
 from bayests.results.summaries import bands, quantiles
 
@@ -42,14 +45,23 @@ class Forecast(RiskMeasures, Displayed):
             coords["series"] = list(history.columns)
         self.draws = xr.DataArray(paths, coords, list(coords), name=name_of(history))
         self._times, self._history = times.rename("time"), history
+        self._position = Position.of(paths, history.to_numpy(float))
+
+    def _holding(self, position: Position) -> "Forecast":
+        self._position = position
+        return self
+
+    def _place(self, series: str) -> int:
+        names = list(names_of(self._history))
+        return names.index(check_choice("series", str(series), names))
 
     def __getitem__(self, series: str) -> "Forecast":
         """Give the forecast of one series, with its paths in the same order."""
-        series = check_choice("series", str(series), names_of(self._history))
+        k = self._place(series)
         if self._history.ndim == 1:
             return self
-        paths = self.draws.sel(series=series).to_numpy()
-        return Forecast(paths, self._times, self._history[series])
+        one = Forecast(self.draws.to_numpy()[..., k], self._times, self._history.iloc[:, k])
+        return one._holding(self._position.weighted({k: 1.0}))
 
     def _stacked(self, table: Callable[["Forecast"], pd.DataFrame]) -> pd.DataFrame:
         return pd.concat({name: table(self[name]) for name in self._history}, names=["series"])
@@ -121,7 +133,8 @@ class Forecast(RiskMeasures, Displayed):
         held = [(self[k], check_number(f"The holding of {k}", x)) for k, x in given.items()]
         paths = np.sum([units * one.draws.to_numpy() for one, units in held], axis=0)
         history = pd.concat([units * one._history for one, units in held], axis=1)
-        return Forecast(paths, self._times, history.sum(axis=1, skipna=False).rename("portfolio"))
+        whole = Forecast(paths, self._times, history.sum(axis=1, skipna=False).rename("portfolio"))
+        return whole._holding(self._position.weighted({self._place(k): given[k] for k in given}))
 
     def aggregate(self, rule: Any, how: str = "sum") -> "Forecast":
         """Gather the paths into longer periods, in the units of the input.
@@ -137,7 +150,10 @@ class Forecast(RiskMeasures, Displayed):
         how
             ``"sum"``, ``"mean"`` or ``"last"``.
         """
-        return Forecast(*aggregate(self.draws.to_numpy(), self._times, self._history, rule, how))
+        paths, times, history, ends = aggregate(
+            self.draws.to_numpy(), self._times, self._history, rule, how
+        )
+        return Forecast(paths, times, history)._holding(self._position.gathered(ends))
 
     def plot(
         self,
@@ -152,7 +168,7 @@ class Forecast(RiskMeasures, Displayed):
         history
             How many observations to show before the forecast. By default, four times the horizon.
         actual
-            What happened, to draw over the fan.
+            What happened, to draw over the fan: matched by date, or else one value for each time.
         ax
             The axes to draw on. By default, a new figure.
         """
@@ -169,7 +185,31 @@ class Forecast(RiskMeasures, Displayed):
             raise InputError("ax= has room for one series. Choose it first, as in forecast[name].")
         shown = max(4 * len(self._times), 30) if history is None else history
         past = self._history.iloc[-check_count("history", shown) :]
-        return series.fan_chart(past, self.quantile(series.FAN_LEVELS), actual, ax)
+        outcome = None if actual is None else self._outcome(actual)
+        return series.fan_chart(past, self.quantile(series.FAN_LEVELS), outcome, ax)
+
+    def _outcome(self, actual: Any) -> pd.Series:
+        """Put what happened on the forecast's own time axis."""
+        times = self._times
+        if isinstance(actual, pd.DataFrame) and actual.shape[1] == 1:
+            actual = actual.iloc[:, 0]
+        if not isinstance(actual, pd.Series):
+            if np.shape(actual) != (len(times),):
+                raise InputError(
+                    f"actual must be a Series, or hold {count(len(times), 'value')}: one for each "
+                    "time of the forecast."
+                )
+            actual = pd.Series(actual, times)
+        index = in_kind_of(times, as_times(actual.index, "actual"), "actual")
+        ahead = (index > self._history.index[-1]) & (index <= times[-1])
+        shown = pd.Series(as_numbers(actual, "actual"), index)[ahead]
+        fits = shown.index.is_unique and shown.index.isin(times).all()
+        if self._position.ends is not None and not fits:
+            raise InputError(
+                "This forecast is of whole periods, and actual has other times. Gather it by the "
+                "same rule first."
+            )
+        return shown
 
     def _describe(self) -> tuple[list[str], Any]:
         heading = (

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayests._typing import Floats
 from bayests.errors import InputError, check_choice, check_flag, check_probability, warn
+from bayests.results.position import Position
 from bayests.results.summaries import sorted_quantiles
 
 _FEWEST_IN_TAIL = 10
@@ -18,7 +19,7 @@ class RiskMeasures:
 
     draws: Any
     _times: pd.Index
-    _history: Any
+    _position: Position
 
     def value_at_risk(
         self, prob: float = 0.99, *, kind: str = "auto", relative: bool = False
@@ -26,7 +27,8 @@ class RiskMeasures:
         """Give the loss that is not exceeded with probability ``prob``, for each holding period.
 
         The loss is positive, in the units of the input, and runs from the last observation to
-        each time of the forecast. Several series get a column each.
+        each time of the forecast, or to the end of each period after `aggregate`. Several series
+        get a column each.
 
         Parameters
         ----------
@@ -35,7 +37,8 @@ class RiskMeasures:
         kind
             For ``"prices"`` the loss is the fall from the last value. For ``"returns"`` it is
             minus the sum of the values, as suits log returns. ``"auto"`` takes as returns a
-            history that has both signs and does not wander.
+            history that has both signs and does not wander. In a `portfolio` it looks at each
+            series held.
         relative
             For prices, give the loss as a share of the last one.
         """
@@ -57,19 +60,11 @@ class RiskMeasures:
         prob = check_confidence("prob", prob)
         check_choice("kind", kind, ["auto", "prices", "returns"])
         check_flag("relative", relative)
-        history = np.array(self._history, dtype=float).reshape(len(self._history), -1)
-        paths = self.draws.to_numpy().reshape(-1, len(self._times), history.shape[1])
-        losses = np.empty((*paths.shape[1:], len(paths)))
-        for i, column in enumerate(history.T):
-            seen = column[~np.isnan(column)]
-            returns = _are_returns(seen) if kind == "auto" else kind == "returns"
-            if relative and (returns or seen[-1] <= 0):
-                raise InputError("relative=True is for positive prices. Returns are relative.")
-            loss = -paths[..., i].cumsum(axis=1) if returns else seen[-1] - paths[..., i]
-            losses[:, i] = loss.T / (seen[-1] if relative else 1)
-        if len(paths) * (1 - prob) < _FEWEST_IN_TAIL - 1e-9:
+        losses = self._position.losses(kind, relative)
+        n = losses.shape[-1]
+        if n * (1 - prob) < _FEWEST_IN_TAIL - 1e-9:
             warn(
-                f"Only {len(paths) * (1 - prob):.2g} of the {len(paths):,} paths lie beyond "
+                f"Only {n * (1 - prob):.2g} of the {n:,} paths lie beyond "
                 f"{prob:g}, so the figure is rough. Fit with more draws."
             )
         return prob, np.sort(losses, axis=-1)
@@ -86,9 +81,3 @@ def check_confidence(name: str, value: object) -> float:
     if prob < 0.5:
         raise InputError(f"{name} is a confidence: for the worst {prob:g}, give {1 - prob:g}.")
     return prob
-
-
-def _are_returns(values: Floats) -> bool:
-    """Tell returns, whose steps are as large as their spread, from a level."""
-    both_signs = values.min() < 0 < values.max()
-    return bool(both_signs and np.mean(np.diff(values) ** 2) > 0.5 * values.var())

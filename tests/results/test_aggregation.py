@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -98,3 +100,49 @@ def test_times_that_skip_a_step_or_a_rule_without_a_calendar_are_refused():
         counting(MONTHS.delete(-5), 4).aggregate("QS")
     with pytest.raises(InputError, match="Unknown rule"):
         counting(MONTHS, 5).aggregate(pd.DateOffset(months=3))
+
+
+@pytest.mark.parametrize(
+    ("start", "freq", "rule"),
+    [
+        *(("2000-01-01", "MS", rule) for rule in ("3MS", "6MS", "12MS", "2QS", "2YS")),
+        ("2000-01-17", "D", "2MS"),
+        ("2000-01-03", "D", "7D"),
+        ("2000-01-03", "h", "5h"),
+    ],
+)
+def test_a_multiple_has_the_periods_that_pandas_gives_the_series(start, freq, rule):
+    index = pd.date_range(start, periods=240, freq=freq)
+    with warnings.catch_warnings(action="ignore", category=BayestsWarning):
+        totals = counting(index, 120).aggregate(rule)
+    expected = pd.Series(np.arange(240.0), index).resample(rule).sum()
+    assert flat(totals.draws)[0].tolist() == expected[totals.summary().index].tolist()
+    assert totals._history.tolist() == expected[totals._history.index].tolist()
+
+
+def test_a_multiple_of_month_ends_starts_with_the_first_month():
+    index = pd.date_range("2000-01-31", periods=24, freq="ME")
+    assert counting(index, 12).aggregate("6ME").summary().index.month.tolist() == [6, 12]
+
+
+def test_business_quarters_of_unequal_months_are_refused():
+    with pytest.raises(InputError, match="unequal numbers of months"):
+        counting(MONTHS, 12).aggregate("BQS")
+
+
+def test_what_happened_is_drawn_on_the_forecast_s_own_times(figures):
+    index = pd.date_range("2000-01-01", periods=24, freq="MS")
+    outcome = pd.Series(np.arange(24.0), index)
+    for times in (index, index.to_period(), index.tz_localize("Asia/Tokyo")):
+        for actual in (outcome, outcome.to_frame(), outcome.to_numpy()[-6:]):
+            (ax,) = counting(times, 6).plot(actual=actual).axes
+            assert list(ax.lines[-1].get_ydata()) == list(range(18, 24))
+    forecast = counting(index, 6)
+    with pytest.raises(InputError, match="hold 6 values"):
+        forecast.plot(actual=[1, 2])
+    with pytest.raises(InputError, match="The times of actual are int64"):
+        forecast.plot(actual=outcome.reset_index(drop=True))
+    with pytest.raises(InputError, match="Gather it by the same rule"):
+        forecast.aggregate("QS").plot(actual=outcome)
+    (ax,) = forecast.aggregate("QS").plot(actual=outcome.resample("QS").sum()).axes
+    assert list(ax.lines[-1].get_ydata()) == [57, 66]

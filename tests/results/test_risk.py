@@ -42,3 +42,29 @@ def test_bad_requests_are_refused_and_thin_tails_are_said():
         forecast.value_at_risk(0.9, relative=True)
     with pytest.warns(BayestsWarning, match="1 of the 100 paths"):
         forecast.expected_shortfall(0.99)
+
+
+@pytest.mark.parametrize(("kind", "how"), [("prices", "last"), ("returns", "sum")])
+def test_a_period_s_loss_starts_at_the_last_observation_not_at_its_own_start(kind, how, rng):
+    days, history = pd.date_range("2020-01-01", "2020-06-30"), rng.normal(size=110)
+    history = history if kind == "returns" else 100 + history.cumsum()
+    forecast = bt.Forecast(
+        rng.normal(size=(1, 500, 72)), days[110:], pd.Series(history, days[:110])
+    )
+    daily, months = forecast.value_at_risk(0.9), forecast.aggregate("ME", how)
+    assert months.value_at_risk(0.9).tolist() == daily[daily.index.is_month_end].tolist()
+    assert months.aggregate(3, how).value_at_risk(0.9).tolist() == [daily.iloc[-1]]
+
+
+def test_a_spread_of_prices_is_not_taken_for_returns(rng):
+    a = 100 + rng.normal(size=300).cumsum()
+    history = pd.DataFrame({"a": a, "b": a + rng.normal(size=300)})
+    paths = a[-1] + rng.normal(size=(1, 500, 4, 2))
+    forecast = bt.Forecast(paths, pd.RangeIndex(300, 304), history)
+    spread, now = paths[0, ..., 0] - paths[0, ..., 1], history.a.iloc[-1] - history.b.iloc[-1]
+    expected = np.quantile(now - spread, 0.9, axis=0)
+    held = forecast.portfolio({"a": 1, "b": -1})
+    assert held.value_at_risk(0.9).to_numpy() == pytest.approx(expected)
+    twice = held.portfolio({"portfolio": 2}).aggregate(2, "last")
+    assert twice.value_at_risk(0.9).to_numpy() == pytest.approx(2 * expected[1::2])
+    assert forecast["b"].value_at_risk(0.9).tolist() == forecast.value_at_risk(0.9)["b"].tolist()
