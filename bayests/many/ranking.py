@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayests._typing import Floats
 from bayests.evaluation.comparison import LEVEL, against
 
 
@@ -39,12 +40,10 @@ def _pooled_gain(scores: pd.DataFrame, baseline: str, horizon: int) -> pd.DataFr
     """
     logs = dict(iter(scores.groupby("model", sort=False)))
     base = logs[baseline]
-    codes, times = pd.factorize(base["time"])
-    # Dates, dates with a zone and row numbers do not compare, so each kind is put in its own order.
-    keys = [
-        (type(t).__name__, str(getattr(t, "tz", None) or getattr(t, "freq", "")), t) for t in times
-    ]
-    order = np.argsort(sorted(range(len(keys)), key=keys.__getitem__))[codes]
+    keys = np.empty((len(base), 2))
+    for rows in base.groupby("series", sort=False).indices.values():
+        keys[rows] = _shared_times(pd.Index(base["time"].iloc[rows]).infer_objects())
+    order = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
     counts = np.bincount(order)
     terms = []
     with np.errstate(invalid="ignore"):
@@ -57,6 +56,21 @@ def _pooled_gain(scores: pd.DataFrame, baseline: str, horizon: int) -> pd.DataFr
             )
     gain, se, p = against(np.array(terms), list(logs).index(baseline), horizon)
     return pd.DataFrame({"gain": gain, "se": se, "p": p}, pd.Index(list(logs), name="model"))
+
+
+def _shared_times(times: pd.Index) -> Floats:
+    """Give a kind and a number for each time, which are the same for the same day in any market.
+
+    Months and weeks count from their starts, whichever day labels them.
+    """
+    times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+    if not isinstance(times, pd.DatetimeIndex):  # Row numbers do not compare with dates.
+        return np.column_stack([np.zeros(len(times)), times])
+    days = times.tz_localize(None).normalize()
+    if not days.has_duplicates:
+        step = days.diff().min().days if len(days) > 1 else 1
+        times = days.to_period("M" if step >= 26 else "W" if step >= 5 else "D").to_timestamp()
+    return np.column_stack([np.ones(len(times)), times.as_unit("us").asi8])
 
 
 def in_words(table: pd.DataFrame, baseline: str, horizon: int, n: int) -> str:

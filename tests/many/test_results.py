@@ -87,13 +87,33 @@ def test_the_error_of_the_gain_allows_for_series_that_move_together(rng):
     def z(n=20, days=100):
         gains = rng.normal(size=days) + 0.3 * rng.normal(size=(n, days))
         listed = np.arange(days) >= rng.integers(0, 50, (n, 1))
-        rows = pd.DataFrame({"time": np.nonzero(listed)[1], "log_score": gains[listed]})
+        rows = pd.DataFrame(np.argwhere(listed), columns=["series", "time"]).assign(
+            log_score=gains[listed]
+        )
         scores = pd.concat([rows.assign(model="a"), rows.assign(model="b", log_score=0.0)])
         row = _pooled_gain(scores, "b", 1).loc["a"]
         return row["gain"] / row["se"]
 
     # Taking the series as independent would give a spread of about 4.
     assert np.std([z() for _ in range(150)]) == pytest.approx(1, abs=4.5 / np.sqrt(2 * 150))
+
+
+@pytest.mark.parametrize("freq", ["B", "MS"])
+def test_markets_are_pooled_by_local_date_whatever_their_zones_and_hours(freq, rng):
+    days = pd.date_range("2020-01-01", periods=60, freq=freq)
+    gains = rng.normal(size=60) + 0.3 * rng.normal(size=(4, 60))
+
+    def error(*times):
+        each = enumerate(zip(times, gains, strict=True))
+        rows = pd.concat(
+            pd.DataFrame({"series": k, "time": t, "log_score": x}) for k, (t, x) in each
+        )
+        scores = pd.concat([rows.assign(model="a"), rows.assign(model="b", log_score=0.0)])
+        return _pooled_gain(scores, "b", 5).se["a"]
+
+    ends = days + pd.offsets.MonthEnd() if freq == "MS" else days + pd.Timedelta(hours=17)
+    zoned = (days.tz_localize(zone) for zone in ("Asia/Tokyo", "America/New_York"))
+    assert error(days, ends, *zoned) == error(days, days, days, days)
 
 
 @pytest.mark.parametrize(
