@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,7 +10,7 @@ import xarray as xr
 from bayests._random import stream
 from bayests._typing import Draws, Floats, Rng
 from bayests.data.observations import Observations
-from bayests.errors import InputError, collecting
+from bayests.errors import DataError, InputError, collecting
 from bayests.models.base import Model
 from bayests.models.parameters import Parameters
 from bayests.priors import Prior
@@ -74,6 +75,14 @@ class Simulator:
         return True
 
 
+class Outcome(NamedTuple):
+    """What one replication found."""
+
+    ranks: dict[str, int]
+    set_aside: int  # series, before the one that was fitted
+    starved: bool  # whether importance weights had fewer effective points than there are draws
+
+
 @dataclass(frozen=True)
 class Replications:
     """A task that any executor can run. Each replication has its own random stream."""
@@ -82,28 +91,33 @@ class Replications:
     settings: Settings
     numbers: range
 
-    def __call__(self) -> list[tuple[dict[str, int], int]]:
-        """Give each one's ranks by quantity, and the series that were set aside before it."""
+    def __call__(self) -> list[Outcome]:
+        """Run them."""
         with collecting():
             return [self._one(stream(self.settings.seed, "calibration", k)) for k in self.numbers]
 
-    def _one(self, rng: Rng) -> tuple[dict[str, int], int]:
-        simulator, model = self.simulator, self.simulator.model
-        for tries in range(_TRIES):  # noqa: B007
+    def _one(self, rng: Rng) -> Outcome:
+        simulator = self.simulator
+        for tries in range(_TRIES):
             truth = simulator.parameters.draw(1, rng)
-            if simulator.usable(whole := simulator.simulate(truth, rng)):
-                break
-        else:
-            raise InputError(
-                f"{_TRIES} series in a row from these priors were explosive or could not be "
-                "fitted. Narrow the priors, or use a shorter series."
-            )
-        last = len(whole.values) - 1
-        data, settings = (
-            whole.rows(0, last),
-            dataclasses.replace(self.settings, seed=int(rng.integers(2**32))),
+            if not simulator.usable(whole := simulator.simulate(truth, rng)):
+                continue
+            settings = dataclasses.replace(self.settings, seed=int(rng.integers(2**32)))
+            try:
+                fit = simulator.model._fit(whole.rows(0, len(whole.values) - 1), settings)
+            except DataError:
+                continue
+            effective = fit.idata["sample_stats"].get("importance_ess")
+            starved = effective is not None and bool(effective.min() < effective.size)
+            return Outcome(self._ranks(truth, whole, fit._draws(), rng), tries, starved)
+        raise InputError(
+            f"{_TRIES} series in a row from these priors were explosive or could not be fitted. "
+            "Narrow the priors, or use a shorter series."
         )
-        draws = model._fit(data, settings)._draws()
+
+    def _ranks(self, truth: Draws, whole: Observations, draws: Draws, rng: Rng) -> dict[str, int]:
+        simulator, model, last = self.simulator, self.simulator.model, len(whole.values) - 1
+        data = whole.rows(0, last)
         both = {
             name: np.concatenate([truth[name], draws[name]]) for name in simulator.parameters.own
         }
@@ -115,7 +129,7 @@ class Replications:
         )
         for name, values in zip(whole.names, future.reshape(len(future), -1).T, strict=True):
             quantities[f"next {name}" if whole.several else "next value"] = values
-        return {name: _rank(values, rng) for name, values in quantities.items()}, tries
+        return {name: _rank(values, rng) for name, values in quantities.items()}
 
     def _parameters(self, both: Draws) -> dict[str, Floats]:
         """Give each sampled number, by the name that it has in a summary."""

@@ -42,6 +42,7 @@ class Calibration(Displayed):
     model: Model
     settings: Mapping[str, Any]
     set_aside: int
+    _starved: tuple[bool, ...] = ()  # for each replication
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -77,10 +78,16 @@ class Calibration(Displayed):
             if abs(bias) > abs(width)
             else ["narrow", "wide"][int(width > 0)]
         )
+        cause = (
+            f"In {sum(self._starved):,} of the fits the importance weights had fewer effective "
+            "points than draws, of which a fit warns. Narrow the priors, or try another sampler."
+            if sum(self._starved) > 0.05 * len(self.ranks)
+            else "If more tune and thin do not mend that, the sampler or the forecast does not "
+            "match the model."
+        )
         return (
             f"Not calibrated: {listing(failed)}. The draws of {worst.name} are too {shape} "
-            f"(adjusted p = {worst.p_adjusted:.2g}). If more tune and thin do not mend that, the "
-            "sampler or the forecast does not match the model."
+            f"(adjusted p = {worst.p_adjusted:.2g}). {cause}"
         )
 
     def plot(self, quantities: Sequence[str] | None = None) -> "Figure":

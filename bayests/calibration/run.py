@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayests._spec import FrozenMap
-from bayests.calibration.replication import Replications, Simulator
+from bayests.calibration.replication import Outcome, Replications, Simulator
 from bayests.calibration.result import Calibration
 from bayests.data.regressors import SIZES
 from bayests.errors import InputError, WorkerError, check_choice, check_count
@@ -73,7 +73,7 @@ def calibrate(
 
     batches = (range(start, min(start + _BATCH, n)) for start in range(0, n, _BATCH))
     tasks = ((batch, Replications(simulator, settings, batch)) for batch in batches)
-    found: dict[int, tuple[dict[str, int], int]] = {}
+    found: dict[int, Outcome] = {}
     with (
         Progress("Calibrating", n, given.progress) as bar,
         closing(completed(tasks, where)) as done,
@@ -83,9 +83,10 @@ def calibrate(
                 raise result
             found.update(zip(batch, result, strict=True))
             bar.update(len(found))
-    ranks, set_aside = zip(*(found[k] for k in range(n)), strict=True)
+    ranks, set_aside, starved = zip(*(found[k] for k in range(n)), strict=True)
     table = pd.DataFrame(ranks).rename_axis(index="replication", columns="quantity")
-    return Calibration(table, simulator.model, FrozenMap(settings.record()), sum(set_aside))
+    record = FrozenMap(settings.record())
+    return Calibration(table, simulator.model, record, sum(set_aside), starved)
 
 
 def _made_up(model: Model, X: Any) -> tuple[Any, Any]:

@@ -7,12 +7,15 @@ from scipy import linalg
 
 from bayests._random import stream
 from bayests._typing import Floats, Rng
+from bayests.errors import DataError
 from bayests.kernels import subspace
 from bayests.models.vecm.design import ROUNDNESS, SPACE, STACKED, Design, bartlett, orthonormal
 from bayests.priors import InverseWishart
 from bayests.results.summaries import log_mean
 from bayests.samplers.chains import Chains
 from bayests.samplers.settings import Samples, Settings
+
+_LEAST_SHARE = 1e-12
 
 
 class Posterior:
@@ -21,18 +24,21 @@ class Posterior:
     def __init__(self, design: Design) -> None:
         self.design, self.cov, m = design, design.priors["cov"], design.m
         X, Y = design.regression
-        self.precision, self.shift = X.T @ X + np.eye(X.shape[1]), X.T @ Y
         self.rows, self.sampled = len(Y), isinstance(self.cov, InverseWishart)
 
-        self.others = np.linalg.inv(self.precision[m:, m:])
-        carried = self.precision[:m, m:] @ self.others
-        self.levels = self.precision[:m, :m] - carried @ self.precision[m:, :m]
-        self.cross = self.shift[:m] - carried @ self.shift[m:]
-        alone = self.others @ self.shift[m:]
-        left = Y - X[:, m:] @ alone
-        self.squares = left.T @ left + alone.T @ alone
+        # Moments of residuals, since differences of moments would cancel for a series that soars.
+        k = X.shape[1]
+        both = np.vstack([np.hstack([X, Y]), np.eye(k, k + Y.shape[1])])
+        basis, root = np.linalg.qr(both[:, m:k])
+        rest = np.delete(both, slice(m, k), axis=1)
+        self.spread, projected = np.linalg.inv(root), basis.T @ rest
+        self.carried, self.alone = np.split(self.spread @ projected, [m], axis=1)
+        levels, left = np.split(rest - basis @ projected, [m], axis=1)
+        self.levels, self.cross, self.squares = levels.T @ levels, levels.T @ left, left.T @ left
         self.N = self.rows + self.cov.nu if self.sampled else math.inf
         self.scale = self.squares + self.cov.scale if self.sampled else np.array(self.cov)
+        joint = np.block([[self.levels, self.cross], [self.cross.T, self.scale]])
+        _check_conditioning(joint if self.sampled else self.levels)
 
         explained = self.cross @ linalg.cho_solve(linalg.cho_factor(self.scale), self.cross.T)
         roots, axes = linalg.eigh(explained, self.levels)
@@ -75,15 +81,15 @@ class Posterior:
 
     def _given(self, B: Floats, rng: Rng) -> tuple[Floats, Floats]:
         """Draw cov, and then a beside c, given each basis."""
-        m, shape, n = self.design.m, B.shape[:2], len(self.scale)
+        shape, n = B.shape[:2], len(self.scale)
         white = np.linalg.inv(np.linalg.cholesky(B.mT @ self.levels @ B))
         fitted = white @ B.mT @ self.cross
         root = np.linalg.cholesky(self.scale - fitted.mT @ fitted if self.sampled else self.scale)
         if self.sampled:
             root = root @ np.linalg.inv(bartlett(self.N, (*shape, n), rng)).mT
         a = white.mT @ (fitted + rng.standard_normal(fitted.shape) @ root.mT)
-        c = self.others @ (self.shift[m:] - self.precision[m:, :m] @ B @ a)
-        c += np.linalg.cholesky(self.others) @ rng.standard_normal(c.shape) @ root.mT
+        c = self.alone - self.carried @ B @ a
+        c += self.spread @ rng.standard_normal(c.shape) @ root.mT
         return root @ root.mT, np.concatenate([a, c], axis=-2).mT
 
     def log_marginal_likelihood(self, draws: int, rng: Rng) -> tuple[float, float]:
@@ -91,7 +97,7 @@ class Posterior:
         from scipy.special import multigammaln
 
         (m, r), n, T = (self.design.m, self.design.r), len(self.scale), self.rows
-        total = n / 2 * _log_det(self.others) + r / 2 * _log_det(self.law.H)
+        total = n * _log_det(self.spread) + r / 2 * _log_det(self.law.H)
         if self.sampled:
             nu = self.cov.nu
             total += multigammaln(self.N / 2, n) - multigammaln(nu / 2, n)
@@ -107,6 +113,16 @@ class Posterior:
         logs = [subspace.anneal(self._uniform(rng), self.law, heats, rng) for _ in range(draws)]
         mean, error = log_mean(np.array(logs))
         return total + mean, error
+
+
+def _check_conditioning(moments: Floats) -> None:
+    """Refuse moments in which rounding would swamp what one column adds to the others."""
+    sd = np.sqrt(np.diag(moments))
+    if not (np.linalg.eigvalsh(moments / np.outer(sd, sd)) > _LEAST_SHARE).all():
+        raise DataError(
+            "The series are explosive, or so nearly collinear that rounding would decide the fit. "
+            "Take logs, or drop a series that the others determine."
+        )
 
 
 def _log_det(S: Floats) -> float:
