@@ -58,6 +58,8 @@ def preset(name: str, transform: str | None = None, given: Sequence[str] = ()) -
         changes["transform"] = _transform(transform)
         if model.transform == "log-return" and transform == "log":  # It takes the log's steps.
             changes["transform"] = "log-return"
+        if isinstance(model, RandomWalk) and transform == "log-return":  # They are its steps.
+            changes["transform"] = "log"
     return dataclasses.replace(model, **changes)
 
 

@@ -211,6 +211,11 @@ class Model(Spec, abc.ABC, abstract=True):
         return True
 
     @property
+    def _seasonal(self) -> bool:
+        """Whether a row's number tells its season, so that no row may be left out."""
+        return False
+
+    @property
     def _skips_zeros(self) -> bool:
         """Whether its scale can shrink onto exact zeros, which its likelihood leaves out.
 
@@ -280,6 +285,8 @@ class Model(Spec, abc.ABC, abstract=True):
         names = self._regressors(tuple(table.columns))
         regressors = Regressors.matched(table, names, series, unused=int(transform.differenced))
         data = Observations(series, transform, regressors)
+        if self._seasonal:
+            observations.check_unbroken(series, type(self).__name__)
         for column in data.columns:
             observations.check_positive(column)
             if not self._takes_missing:

@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 
 from bayests._typing import Draws, Floats, Ints, Rng
-from bayests.data.observations import Observations
-from bayests.errors import DataError, check_flag
+from bayests.data.observations import Observations, are_returns, roughness
+from bayests.errors import DataError, DataWarning, check_flag, warn
 from bayests.kernels import walk
 from bayests.models.base import Model
 from bayests.models.parameters import POSITIVE, REAL, Default, Range
 from bayests.priors import HalfNormal, Normal
 from bayests.results.prediction import NormalLaw, Prediction
 from bayests.samplers.target import Likelihood
+
+_ENOUGH = 50  # steps; a shorter walk can look like noise by chance
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,6 +59,13 @@ class RandomWalk(Model):
         exact = changes.squares <= changes.n * (1e-14 * np.nanmax(np.abs(data.y))) ** 2
         if self.drift and exact:
             raise DataError(f"Nothing to fit: {data.name} changes by the same amount at each step.")
+        if changes.n >= _ENOUGH and are_returns(data.y) and roughness(data.y) > 1.5:
+            remedy = 'Use transform="log".' if data.transform.differenced else "Give it the prices."
+            warn(
+                f"RandomWalk describes a level, but here {data.name} looks like returns: each "
+                f"value is unrelated to the last, and almost any model will beat it. {remedy}",
+                DataWarning,
+            )
 
     def _defaults(self, data: Observations) -> dict[str, Default]:
         changes = _changes(data.y)

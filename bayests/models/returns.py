@@ -13,7 +13,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayests._typing import Draws, Floats, Rng
-from bayests.data.observations import Observations
+from bayests.data.observations import Observations, roughness
 from bayests.errors import DataError, DataWarning, warn
 from bayests.models.base import Model
 from bayests.models.mean import Mean, mean_of
@@ -90,20 +90,23 @@ class ReturnsModel(Model, abstract=True):
                 f"Too short: {type(self).__name__} needs at least {least} usable returns that are "
                 f"not zero, and {data.name} has {usable}."
             )
-        if not data.transform.differenced and _wanders(data, self._mean):
-            warn(
-                f"{type(self).__name__} describes returns, but {data.name} looks like prices: each "
-                'value is close to the last. For prices, use transform="log-return".',
-                DataWarning,
-            )
+        warn_of_prices(type(self).__name__, data, self._mean)
         self._noise(data)
+
+
+def warn_of_prices(model: str, data: Observations, mean: Mean) -> None:
+    """Warn if a model of returns is given what looks like prices."""
+    if not data.transform.differenced and _wanders(data, mean):
+        warn(
+            f"{model} describes returns, but {data.name} looks like prices: each value is close "
+            'to the last. For prices, use transform="log-return".',
+            DataWarning,
+        )
 
 
 def _wanders(data: Observations, mean: Mean) -> bool:
     """Tell whether the steps are as small beside the spread as those of a price."""
-    y = data.y[~np.isnan(data.y)]
-    ratio = np.mean(np.diff(y) ** 2) / y.var()  # 2 for returns, about 6 / n for a random walk
-    positive = np.nanmin(data.values) > 0
+    ratio, positive = roughness(data.y), np.nanmin(data.values) > 0
     if mean.lags or mean.regressors:  # which may be there to explain a slow series
         return bool(positive and ratio < 0.05)
     return bool(ratio < (1.0 if positive else 0.1))

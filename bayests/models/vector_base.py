@@ -63,6 +63,10 @@ class VectorModel(Model, abstract=True):
         return offered if self.regressors is None else tuple(self.regressors)
 
     @property
+    def _seasonal(self) -> bool:
+        return self.seasons is not None
+
+    @property
     def _seasons(self) -> range:
         """The seasons, from 0, that have a dummy."""
         return range(int(bool(self.constant) or self._centres_seasons), self.seasons or 0)

@@ -99,6 +99,7 @@ def test_the_command_and_the_file_compare_the_same_models():
     described = read_analysis(ROOT / "models/stock_comparison.toml").models
     assert {k: replace(m, priors={}) for k, m in described.items()} == contenders((), None)
     assert contenders((), "log") == contenders((), None)
+    assert contenders((), "log-return")["random-walk"].transform == "log"
     assert "garch" not in contenders((), "none")
     assert contenders(["garch"], "none")["garch"].transform is None
 

@@ -201,3 +201,13 @@ def test_refits_that_fail_are_kept_and_said():
 def test_a_bad_request_is_refused_before_any_fit(arguments, message, no_sampling):
     with pytest.raises(InputError, match=message):
         bt.backtest(**({"models": MODELS, "y": prices()} | arguments))
+
+
+@pytest.mark.parametrize(
+    "seasonal", [bt.DLM(bt.Level() + bt.Fourier(12, 1)), bt.SARIMA((0, 1, 0), (0, 1, 0, 12))]
+)
+def test_a_rival_that_closes_a_gap_may_not_shift_the_seasons(seasonal):
+    y = bt.datasets.load("airpassengers")["passengers"]
+    consecutive = pytest.warns(bt.errors.DataWarning, match="taken as consecutive")
+    with consecutive, pytest.raises(bt.errors.DataError, match=r"1955-01-01.*out of step"):
+        bt.backtest({"a": seasonal, "b": bt.SETAR(1)}, y.drop(pd.Timestamp("1955-01-01")), test=5)

@@ -46,7 +46,9 @@ def test_the_forecast_follows_the_recursion_from_the_last_observed_value(missing
 def test_returns_are_added_to_the_last_observed_price():
     y = prices()
     y.iloc[-2:] = np.nan
-    fit = bt.RandomWalk(True, transform="log-return", priors=FIXED).fit(y, draws=10_000, seed=1)
+    model = bt.RandomWalk(True, transform="log-return", priors=FIXED)
+    with pytest.warns(bt.errors.DataWarning, match="looks like returns"):
+        fit = model.fit(y, draws=10_000, seed=1)
     level, k = np.log(y.dropna()), 2 + np.arange(1, 6)
     mean = level.iloc[-1] + k * level.diff().iloc[-1] + 0.003 * k * (k + 1) / 2
     variance = 0.02**2 * k * (k + 1) * (2 * k + 1) / 6
@@ -56,3 +58,10 @@ def test_returns_are_added_to_the_last_observed_price():
 def test_a_straight_line_has_no_posterior_with_a_drift(no_sampling):
     with pytest.raises(DataError, match="same amount"):
         bt.RandomWalk(drift=True).fit(0.1 * np.arange(30))
+
+
+def test_a_walk_in_returns_is_warned_of():
+    with pytest.warns(bt.errors.DataWarning, match='looks like returns.*transform="log"'):
+        bt.RandomWalk(transform="log-return").fit(prices(), seed=1)
+    with pytest.warns(bt.errors.DataWarning, match="looks like returns.*the prices"):
+        bt.RandomWalk().fit(prices().pct_change(), seed=1)

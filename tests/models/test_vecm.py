@@ -210,3 +210,22 @@ def test_bad_input_is_refused(no_sampling):
         bt.VECM(2, 2, priors=FIXED).fit(y)
     with pytest.raises(InputError, match="free constant"):
         bt.VECM(constant="restricted", trend=True)
+
+
+def test_a_dropped_row_is_refused_where_it_would_shift_the_seasons():
+    gap = MONEY.drop(MONEY.index[-10])
+    consecutive = pytest.warns(bt.errors.DataWarning, match="taken as consecutive")
+    with consecutive, pytest.raises(DataError, match="seasons of VECM out of step"):
+        bt.VECM(**DANISH).fit(gap)
+
+
+def test_calibration_survives_the_soaring_series_of_the_default_priors():
+    result = bt.calibrate(bt.VECM(), replications=40, seed=1, cores=1)
+    assert result.ok
+    assert result.set_aside > 0
+
+
+def test_series_that_rounding_would_decide_are_refused(rng):
+    y = rng.normal(size=(80, 2)).cumsum(axis=0) + np.outer(1.3 ** np.arange(80), [1, 2])
+    with pytest.raises(DataError, match="rounding would decide"):
+        bt.VECM(priors={"cov": bt.priors.InverseWishart(4, np.eye(2))}).fit(y)

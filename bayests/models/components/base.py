@@ -121,6 +121,10 @@ class Component(Spec, abc.ABC, abstract=True):
         return type(self).__name__.lower()
 
     @property
+    def _seasonal(self) -> bool:
+        return False
+
+    @property
     def _mark(self) -> str | None:
         """What tells the component from another of the same usual name."""
         return None

@@ -62,6 +62,10 @@ class ComponentModel(Model, abstract=True):
         return tuple(dict.fromkeys(column.name for column in self._assembly.columns.values()))
 
     @property
+    def _seasonal(self) -> bool:
+        return any(component._seasonal for component in self.components)
+
+    @property
     def _leads(self) -> dict[str, int]:
         return dict(sorted(self._assembly.columns.values(), reverse=True))
 

@@ -20,6 +20,10 @@ class _Periodic(Component, abstract=True):
         return "seasonal"
 
     @property
+    def _seasonal(self) -> bool:
+        return True
+
+    @property
     def _mark(self) -> str:
         return identifier(f"{self.period:g}")
 

@@ -25,6 +25,7 @@ from bayests.models.parameters import POSITIVE, REAL, Default, Parameters, Range
 from bayests.models.regimes.autoregression import Ahead, end_to_end, lagged, places
 from bayests.models.regimes.switching_fit import MarkovSwitchingFit
 from bayests.models.region import increasing
+from bayests.models.returns import warn_of_prices
 from bayests.priors import Dirichlet, HalfNormal, InverseGamma, Normal, Prior
 from bayests.results.fit import Fit
 from bayests.results.laws import NormalMixtureLaw
@@ -115,6 +116,8 @@ class MarkovSwitching(Model):
                 f"Too short: {self.regimes} regimes need at least {3 * self.regimes} usable "
                 f"values, and {data.name} has {usable}."
             )
+        if not self.order and "mean" not in self.switching:
+            warn_of_prices("MarkovSwitching of the variance alone", data, Mean(0))
         self._defaults(data)
 
     def _defaults(self, data: Observations) -> dict[str, Default]:

@@ -164,6 +164,10 @@ class SARIMA(KalmanModel):
         return Orders.checked(self.order, self.seasonal_order)
 
     @property
+    def _seasonal(self) -> bool:
+        return self.seasonal_order is not None
+
+    @property
     def _constant(self) -> str | None:
         """The name of the constant, if there is one."""
         if self._orders.lost:

@@ -201,3 +201,8 @@ def test_a_bad_description_is_refused(arguments, message, no_sampling):
 def test_too_many_regimes_for_the_data_are_refused(no_sampling):
     with pytest.raises(DataError, match="5 regimes need at least 15"):
         bt.MarkovSwitching(5).fit(GNP[:12])
+
+
+def test_switching_variance_warns_of_prices():
+    with pytest.warns(bt.errors.DataWarning, match="looks like prices"):
+        bt.MarkovSwitching(switching="variance")._prepare(bt.datasets.load("eustockmarkets")["dax"])
