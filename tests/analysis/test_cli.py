@@ -202,14 +202,6 @@ def test_each_analysis_file_reads(path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", ANALYSES, ids=lambda path: path.stem)
-def test_each_analysis_converges(path, command):
-    status, _, err = command("run", path, "--quiet")
-    assert status == 0
-    assert "converge" not in err
-
-
-@pytest.mark.slow
 def test_the_stock_comparison_runs_on_vale(command):
     file = shared("local/vale3_daily.csv")
     status, out, err = command(

@@ -42,6 +42,7 @@ def test_estimated_densities_multiply_to_the_likelihood_on_average(case, rng):
 
 @transformed
 @pytest.mark.filterwarnings("ignore::bayests.errors.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore:RandomWalk describes a level")  # Rightly, of log returns.
 @pytest.mark.parametrize("transform", [None, "log", "log-return", 0.5])
 @pytest.mark.parametrize("horizon", [1, 6])
 def test_the_density_in_input_units_integrates_to_the_share_of_paths(case, transform, horizon, rng):
