@@ -83,8 +83,9 @@ def _in_coordinates(graph: pm.Model, layout: Layout, kept: list[str]) -> pm.Mode
         for variable in graph.observed_RVs:
             value = graph.rvs_to_values[variable]
             if isinstance(value, Constant):
-                given = pm.Data(f"observed_{variable.name}", value.data)
-                replacements[value] = value.type.filter_variable(given)
+                # Counts go as floats, since `pm.Data` would cut integers to 32 bits.
+                given = pm.Data(f"observed_{variable.name}", value.data.astype(float))
+                replacements[value] = value.type.filter_variable(given.astype(value.dtype))
         outputs = [graph.logp(), *graph.replace_rvs_by_values([graph[k] for k in kept])]
         log_density, *parameters = graph_replace(
             [x.copy() for x in outputs], replacements, strict=False

@@ -1,7 +1,18 @@
+import numpy as np
+import pandas as pd
 import pytest
 
 import bayests as bt
 from tests.support import assert_posterior, prices
+
+
+def test_counts_reach_the_sampler_whole(rng):
+    y = pd.Series(rng.poisson(5e9, 10))  # more than 32 bits hold
+    model = bt.DynamicGLM(bt.Level(dynamic=False, initial=bt.priors.Normal(22, 1)), "poisson")
+    level = model.fit(y, sampler="nuts", seed=1).idata.posterior["last_state"]
+    # So much data leaves a normal posterior about the log of the mean.
+    z = (level - np.log(y.mean())) * np.sqrt(y.sum())
+    assert (z.mean().item(), z.std().item()) == pytest.approx((0, 1), abs=0.1)
 
 
 @pytest.mark.slow
