@@ -14,12 +14,14 @@ from bayests.errors import DataError, InputError, collecting
 from bayests.models.base import Model
 from bayests.models.parameters import Parameters
 from bayests.priors import Prior
+from bayests.results import bulk
 from bayests.results.ahead import paths_from
-from bayests.results.diagnostics import scalar_rows
+from bayests.results.diagnostics import parameters_in, scalar_rows
 from bayests.samplers.settings import Settings
 
 _TRIES = 200
 _WILDEST = 1e6  # times the template's range; rounding would swamp the noise of a wilder series
+_R_HAT = 1.1  # A fit's own limit would be passed by chance, with so few draws.
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class Outcome(NamedTuple):
 
     ranks: dict[str, int]
     set_aside: int  # series, before the one that was fitted
-    starved: bool  # whether importance weights had fewer effective points than there are draws
+    trouble: str  # what was plainly wrong with the sampling, if anything
 
 
 @dataclass(frozen=True)
@@ -107,9 +109,7 @@ class Replications:
                 fit = simulator.model._fit(whole.rows(0, len(whole.values) - 1), settings)
             except DataError:
                 continue
-            effective = fit.idata["sample_stats"].get("importance_ess")
-            starved = effective is not None and bool(effective.min() < effective.size)
-            return Outcome(self._ranks(truth, whole, fit._draws(), rng), tries, starved)
+            return Outcome(self._ranks(truth, whole, fit._draws(), rng), tries, _trouble(fit.idata))
         raise InputError(
             f"{_TRIES} series in a row from these priors were explosive or could not be fitted. "
             "Narrow the priors, or use a shorter series."
@@ -142,6 +142,17 @@ class Replications:
             return {}
         names, rows = scalar_rows(xr.Dataset(variables))
         return dict(zip(names, rows[:, 0], strict=True))
+
+
+def _trouble(idata: xr.DataTree) -> str:
+    """Name what any fit would warn of, and what spoils the ranks even of a right model."""
+    effective = idata["sample_stats"].get("importance_ess")
+    if effective is not None and effective.min() < effective.size:
+        return "the importance weights had fewer effective points than draws"
+    rows = scalar_rows(parameters_in(idata))[1]
+    if bulk.takes(rows) and (bulk.measure(rows)[:, 0] > _R_HAT).any():
+        return f"the chains disagreed, with an R-hat above {_R_HAT}"
+    return ""
 
 
 def _log_likelihood(model: Model, data: Observations, draws: Draws, rng: Rng) -> Floats:

@@ -1,5 +1,6 @@
 """The ranks of a calibration, and their verdict."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -42,7 +43,7 @@ class Calibration(Displayed):
     model: Model
     settings: Mapping[str, Any]
     set_aside: int
-    _starved: tuple[bool, ...] = ()  # for each replication
+    _troubles: tuple[str, ...] = ()  # for each replication
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -78,10 +79,11 @@ class Calibration(Displayed):
             if abs(bias) > abs(width)
             else ["narrow", "wide"][int(width > 0)]
         )
+        trouble, fits = (Counter(filter(None, self._troubles)).most_common(1) or [("", 0)])[0]
         cause = (
-            f"In {sum(self._starved):,} of the fits the importance weights had fewer effective "
-            "points than draws, of which a fit warns. Narrow the priors, or try another sampler."
-            if sum(self._starved) > 0.05 * len(self.ranks)
+            f"In {fits:,} of the fits {trouble}, of which a fit warns. Sample for longer, narrow "
+            "the priors, or try another sampler."
+            if fits > 0.05 * len(self.ranks)
             else "If more tune and thin do not mend that, the sampler or the forecast does not "
             "match the model."
         )

@@ -83,10 +83,10 @@ def calibrate(
                 raise result
             found.update(zip(batch, result, strict=True))
             bar.update(len(found))
-    ranks, set_aside, starved = zip(*(found[k] for k in range(n)), strict=True)
+    ranks, set_aside, troubles = zip(*(found[k] for k in range(n)), strict=True)
     table = pd.DataFrame(ranks).rename_axis(index="replication", columns="quantity")
     record = FrozenMap(settings.record())
-    return Calibration(table, simulator.model, record, sum(set_aside), starved)
+    return Calibration(table, simulator.model, record, sum(set_aside), troubles)
 
 
 def _made_up(model: Model, X: Any) -> tuple[Any, Any]:

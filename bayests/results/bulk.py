@@ -15,10 +15,15 @@ _MANY = 32
 _BLOCK = 16  # quantities at a time, which stay in the processor's cache
 
 
+def takes(rows: Floats) -> bool:
+    """Tell whether draws (quantity, chain, draw) are plain enough for `measure`."""
+    enough = len(rows) > 0 and rows.shape[1] > 1 and rows.shape[2] >= 10
+    return enough and bool(np.isfinite(rows).all())
+
+
 def suits(rows: Floats) -> bool:
-    """Tell whether draws (quantity, chain, draw) are many, and plain enough for `measure`."""
-    many = len(rows) > _MANY and rows.shape[1] > 1 and rows.shape[2] >= 10
-    return many and bool(np.isfinite(rows).all())
+    """Tell whether they are also too many for ArviZ."""
+    return len(rows) > _MANY and takes(rows)
 
 
 def measure(rows: Floats) -> Floats:

@@ -52,7 +52,19 @@ class OneStepLate(bt.RandomWalk, abstract=True):
         return longer._replace(paths=longer.paths[:, 1:])
 
 
-for planted in (WrongJacobian, Exact, WrongDegreesOfFreedom, OneStepLate):
+class Astray(Exact, abstract=True):
+    def _sample(self, data, parameters, settings):
+        sigma = super()._sample(data, parameters, settings).posterior["sigma"]
+        return Samples({"sigma": sigma * [[1], [50]]}, {})
+
+
+class Starved(Exact, abstract=True):
+    def _sample(self, data, parameters, settings):
+        sigma = 50 * super()._sample(data, parameters, settings).posterior["sigma"]
+        return Samples({"sigma": sigma}, {"importance_ess": np.full(sigma.shape, 3.0)})
+
+
+for planted in (WrongJacobian, Exact, WrongDegreesOfFreedom, OneStepLate, Astray, Starved):
     planted.__name__ = "RandomWalk"  # so that its fits are read as those of the true model
 
 
@@ -85,6 +97,15 @@ def test_a_planted_fault_is_caught_and_described(model, words):
     result = bt.calibrate(model, SHORT, **QUICK | {"replications": 500})
     assert not result.ok
     assert words in result.verdict
+    assert "does not match the model" in result.verdict
+
+
+@pytest.mark.parametrize(
+    ("planted", "words"), [(Astray, "the chains disagreed"), (Starved, "the importance weights")]
+)
+def test_sampling_that_plainly_failed_is_named_as_the_cause(planted, words):
+    result = bt.calibrate(planted(priors=CONJUGATE), SHORT, **QUICK | {"replications": 60})
+    assert f"In 60 of the fits {words}" in result.verdict
 
 
 def test_the_test_has_its_level_and_the_band_agrees(rng):

@@ -12,11 +12,15 @@ import bayests as bt
 from tests.contract.cases import CASES, SEVERAL
 
 CONJUGATE = bt.BVAR(1, bt.Litterman(conjugate=True, own_mean=0.5), transform="log")
+DRIFTLESS = bt.VECM(2, 1, constant="restricted", transform={"gdp": "log"})
 MODELS = (
     CASES
     | SEVERAL
     | {"bvar-conjugate": dataclasses.replace(SEVERAL["bvar"], model=CONJUGATE, regressors=())}
+    | {"vecm-driftless": dataclasses.replace(SEVERAL["vecm"], model=DRIFTLESS, regressors=())}
 )
+# Most fits of these fail, and warn, on what such wide priors simulate. The rest must be right.
+WARNING = {"discount_dlm_with_priors-resampling", "vecm-nuts"}
 ROWS = [
     pytest.param(case, sampler, id=f"{name}-{sampler}")
     for name, case in MODELS.items()
@@ -36,12 +40,12 @@ def test_calibration(case, sampler, request):
     if sampler == "nuts":
         how = {"replications": 30, "tune": 300, "thin": 3, "target_accept": case.target_accept}
     result = bt.calibrate(model, y, X=case.X(y), sampler=sampler, seed=1, cores=1, **how)
-    if sampler == "resampling" and np.mean(result._starved) > 0.5:
-        # The prior is too wide for one stage. A fit warns of that, and the rest must be right.
-        assert result.ok or "importance weights" in result.verdict
-        result = dataclasses.replace(result, ranks=result.ranks[~np.array(result._starved)])
-    least = result.table.p_adjusted.min()
-    print(
-        f"{request.node.callspec.id}: {result.ranks.shape}, {result.set_aside} aside, p {least:.3g}"
-    )
+    row, least = request.node.callspec.id, result.table.p_adjusted.min()
+    print(f"{row}: {result.ranks.shape}, {result.set_aside} aside, p {least:.3g}")
+    if row in WARNING:
+        assert "of which a fit warns" in result.verdict
+        result = dataclasses.replace(result, ranks=result.ranks[np.array(result._troubles) == ""])
+        least = result.table.p_adjusted.min()
+        print(f"The {len(result.ranks)} untroubled fits: p {least:.3g}")
+        assert len(result.ranks) >= 5
     assert least > 0.01 / len(ROWS), result  # 1% for the whole table
