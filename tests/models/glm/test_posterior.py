@@ -103,9 +103,9 @@ def test_nuts_agrees(family, rng):
     priors = shape | {"sigma_level": HalfNormal(0.3), "sigma_x": HalfNormal(0.1)}
     model = bt.DynamicGLM(bt.Level() + bt.Regression("x"), family[0], link=family[1], priors=priors)
     given = {"X": X, "seed": 1, **sizes(family, size)}
-    assert_posterior(
-        model.fit(y, **given), model.fit(y, sampler="nuts", target_accept=0.99, **given)
-    )
+    # The probit series ends in 29 values without a failure, where Gibbs mixes slowly.
+    gibbs = model.fit(y, thin=40, **given)
+    assert_posterior(gibbs, model.fit(y, sampler="nuts", target_accept=0.99, **given))
 
 
 @pytest.mark.parametrize("family", [("binomial", "probit"), ("poisson", "log")], ids="-".join)
@@ -157,7 +157,7 @@ def test_coefficient_paths_are_covered_at_the_stated_rate(rng):
         y = rng.binomial(5, special.expit(theta[:, 0] + theta[:, 1] * X.x))
         states = model.fit(y, X=X, trials=5, draws=500, seed=seed).states(draws=100)
         lower, upper = (
-            states.quantile([0.1, 0.9], ["chain", "draw"]).to_array().T.values.swapaxes(0, 1)
+            states.quantile([0.1, 0.9], ["chain", "draw"]).to_dataarray().T.values.swapaxes(0, 1)
         )
         shares.append(((lower < theta) & (theta < upper)).mean(axis=0))
     assert_mean(shares, 0.8)
