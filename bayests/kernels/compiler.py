@@ -12,6 +12,8 @@ from typing import Any
 import numba
 import numba.experimental.function_type  # It teaches numba the type of a `pointer`.
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.runtime import rtsys
 from numba.core.types.function_type import CompileResultWAP
 
@@ -77,8 +79,35 @@ class _Cache(FunctionCache):
         return found if found and found.signature.args == tuple(signature) else None
 
 
+class _Library(JITCodeLibrary):
+    """Machine code that calls its own copy of each callee.
+
+    numba optimises a callee again in every caller, and a process uses whichever copy it met first.
+    Copies round differently, so a seed's draws would depend on what had been compiled or run.
+    """
+
+    def _optimize_final_module(self) -> None:
+        super()._optimize_final_module()
+        self._finalized = True
+        self._get_module_for_linking()  # It is kept, so that callers can still merge the copies.
+        self._finalized = False
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+
+
+class _Compiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
 def _compile(function: Any, **options: Any) -> Any:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    options.setdefault("fastmath", False)  # Unset, it would follow the first caller.
+    dispatcher = numba.njit(
+        function, nogil=True, error_model="numpy", pipeline_class=_Compiler, **options
+    )
     if not numba.config.DISABLE_JIT and Path(function.__code__.co_filename).is_file():
         dispatcher._cache = _Cache(function)
     return dispatcher

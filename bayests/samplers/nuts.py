@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import nutpie
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from pytensor.compile import SharedVariable
@@ -111,7 +112,9 @@ def _compiled(wrapped: pm.Model) -> Any:
             return _last.compiled.with_data(
                 **{x.name: x.get_value() for x in data if x.name in used}
             )
-    compiled = nutpie.compile_pymc_model(wrapped, freeze_model=False)
+    # With fast math, fresh code rounds unlike cached code, and a seed's draws differ.
+    with pytensor.config.change_flags(numba__fastmath=False):
+        compiled = nutpie.compile_pymc_model(wrapped, freeze_model=False)
     _last.labels, _last.outputs, _last.inputs, _last.compiled = labels, outputs, inputs, compiled
     return compiled
 
