@@ -1,7 +1,7 @@
 import numpy as np
 
 import bayests as bt
-from bayests.priors import Gamma, HalfNormal, LogNormal, Normal, Stationary
+from bayests.priors import Gamma, HalfNormal, LogNormal, Normal, Stationary, Uniform
 from tests.contract.cases.case import LENGTHY, Case
 from tests.support import prices
 
@@ -32,7 +32,11 @@ CASES = {
         linked=True,
     ),
     "glm_gamma_ar": Case(
-        bt.DynamicGLM(bt.Level(dynamic=False, initial=Normal(2, 10)) + bt.AR(1), "gamma"),
+        bt.DynamicGLM(
+            bt.Level(dynamic=False, initial=Normal(2, 10)) + bt.AR(1),
+            "gamma",
+            priors={"ar": Stationary(Uniform(-0.95, 0.95))},  # NUTS diverges at a unit root.
+        ),
         {
             "alpha": Gamma(8, 1),
             "sigma_ar": LogNormal(-1.2, 0.4),

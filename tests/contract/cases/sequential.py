@@ -28,7 +28,7 @@ CASES = {
         slow=True,
         stepwise=True,
         scale_free=False,
-        thin=2,
+        thin=4,
     ),
     "recursive_least_squares": Case(
         bt.RecursiveLeastSquares(discount=Beta(3, 3), transform="log"),
