@@ -190,6 +190,6 @@ def _problems(table: pd.DataFrame, chains: int, divergences: int) -> tuple[str, 
     if divergences:
         problems.append(
             f"NUTS had {count(divergences, 'divergence')}, so part of the posterior may be "
-            "missed. Raise target_accept toward 0.99, or try another sampler."
+            "missed. Raise target_accept to 0.99 or even 0.999, or try another sampler."
         )
     return tuple(problems)

@@ -56,7 +56,7 @@ def test_pymc_s_own_functions_work_and_one_step_densities_are_its_terms(case, rn
 @every_joint_model
 def test_nuts_agrees_on_several_series(case):
     y = case.data()
-    nuts = case.fit(y, sampler="nuts", target_accept=case.target_accept, seed=1)
+    nuts = case.fit(y, sampler="nuts", target_accept=case.target_accept, thin=case.thin, seed=1)
     assert nuts.diagnose().ok
     assert_posterior(nuts, case.fit(y, seed=1))
     taken = case.model.from_idata(y, nuts.idata, X=case.X(y))

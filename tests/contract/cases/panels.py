@@ -42,5 +42,6 @@ SEVERAL = {
         data=moving_together,
         slow=True,
         target_accept=0.99,
+        thin=4,  # NUTS moves slowly along the ridge between omega and beta.
     ),
 }

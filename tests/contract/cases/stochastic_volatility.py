@@ -27,7 +27,7 @@ CASES = {
         regressors=("market",),
         slow=True,
         thin=6,
-        target_accept=0.99,
+        target_accept=0.999,  # Longer steps diverge in the funnel where phi nears 1.
         oracle=log_likelihood,
     ),
 }
