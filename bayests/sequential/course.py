@@ -103,7 +103,7 @@ class Course:
         """The B, and the offset and the variance of a state given the next, if there is one."""
         (m, C), (a, R), link = self.posterior, self.prior, self._layer(beliefs.LINK)[1]
         sd = np.sqrt(np.abs(R[1:].diagonal(axis1=1, axis2=2)))[..., None]
-        sd = np.where(sd > 0, sd, 1.0)
+        sd = np.where(sd > 1e-140, sd, 1.0)  # A state damped to nothing counts as known.
         inverse = np.linalg.pinv(R[1:] / sd / sd.mT, 1e-14, hermitian=True) / sd / sd.mT
         B, offset, variance = np.zeros(C.shape), np.array(m, order="C"), np.array(C, order="C")
         B[:-1] = link[1:].mT @ inverse

@@ -278,3 +278,15 @@ def test_data_that_cannot_start_the_filter_are_refused():
         bt.DiscountDLM(bt.Level() + bt.Regression("x")).fit(y, X=noise_like(y) * 0 + 2)
     with pytest.raises(DataError, match="no noise"):
         bt.DiscountDLM(bt.Trend()).fit(np.arange(30.0))
+
+
+@pytest.mark.parametrize("damping", [0.01, 0.1, 0.2])
+def test_a_slope_that_is_damped_to_nothing_smooths_as_a_regression(damping, rng):
+    y, fading = rng.normal(size=300), damping ** np.arange(300)
+    trend = bt.Trend(damped=True, initial=bt.priors.Normal(0, 5))
+    fit = bt.DiscountDLM(trend, 1, priors={"damping": damping}, variance=1).fit(y)
+    X = np.column_stack([np.ones(300), np.cumsum(fading) - fading])
+    C = np.linalg.inv(X.T @ X + np.eye(2) / 25)
+    level = np.column_stack([X @ C @ X.T @ y, np.sqrt(np.einsum("ti,ij,tj->t", X, C, X))])
+    np.testing.assert_allclose(fit.smoothed()["level"], level)
+    assert np.isfinite(fit.states().to_dataarray()).all()
