@@ -66,7 +66,7 @@ def calibrate(
     for name in sampling:
         check_choice("argument", name, [field.name for field in dataclasses.fields(Settings)])
     given = Settings.checked(**{**_SAMPLING, **sampling, "seed": seed})
-    settings = dataclasses.replace(given, sampler=model._choose(given.sampler), progress=False)
+    settings = dataclasses.replace(model._settled(given), progress=False)
     if y is None:
         y, X = _made_up(model, X)
     simulator = Simulator.of(model, model._prepare(y, X, trials, exposure))

@@ -5,7 +5,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import xarray as xr
@@ -60,6 +60,7 @@ class Model(Spec, abc.ABC, abstract=True):
 
     samplers: ClassVar[tuple[str, ...]] = ("metropolis", "gibbs", "nuts")
     """The samplers that the model has, fastest first."""
+    _target_accept: ClassVar[float] = 0.95
 
     def __post_init__(self) -> None:
         self._set("transform", check_transform(self.transform))
@@ -80,7 +81,7 @@ class Model(Spec, abc.ABC, abstract=True):
         seed: int | None = None,
         cores: int | None = None,
         progress: bool = True,
-        target_accept: float = 0.95,
+        target_accept: float | Literal["auto"] = "auto",
     ) -> Fit:
         """Sample the posterior, and warn if the chains have not converged.
 
@@ -110,7 +111,8 @@ class Model(Spec, abc.ABC, abstract=True):
         progress
             Whether a run that takes over a second shows a bar.
         target_accept
-            The acceptance rate that NUTS aims for.
+            The acceptance rate that NUTS aims for, or ``"auto"`` for the model's own: 0.99 for a
+            random-coefficient autoregression, and otherwise 0.95.
         """
         settings = Settings.checked(
             sampler=self._choose(sampler),
@@ -262,6 +264,12 @@ class Model(Spec, abc.ABC, abstract=True):
             raise InputError(unknown(what, sampler, ["auto", *self.samplers]))
         return sampler
 
+    def _settled(self, settings: Settings) -> Settings:
+        """Put the model's own choices in place of each ``"auto"``."""
+        rate = self._target_accept if settings.target_accept == "auto" else settings.target_accept
+        sampler = self._choose(settings.sampler)
+        return dataclasses.replace(settings, sampler=sampler, target_accept=rate)
+
     def _prepare(
         self, y: Any, X: Any = None, trials: Any = None, exposure: Any = None
     ) -> Observations:
@@ -323,7 +331,7 @@ class Model(Spec, abc.ABC, abstract=True):
         return graph
 
     def _fit(self, data: Observations, settings: Settings) -> Fit:
-        settings = dataclasses.replace(settings, sampler=self._choose(settings.sampler))
+        settings = self._settled(settings)
         parameters = self._parameters(data)
         size = sum(math.prod(entry.default.shape) for entry in parameters.drawn.values())
         shape = {"draws": settings.chains * settings.draws, "parameters": size}

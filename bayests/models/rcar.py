@@ -30,6 +30,8 @@ from bayests.samplers.target import Likelihood
 class _RCAR(Model, abstract=True):
     """What the two forms share: theta_t = intercept + persistence theta_{t-1} + noise."""
 
+    _target_accept = 0.99  # At 0.95, NUTS warns on about one fit in eight of some daily prices.
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.priors.get("gamma") == 0 and self.priors.get("tau") == 0:

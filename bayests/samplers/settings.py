@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class Settings:
     chains: int
     thin: int
     seed: int
-    target_accept: float
+    target_accept: float | Literal["auto"]
     cores: int
     progress: bool
 
@@ -43,11 +43,13 @@ class Settings:
         chains: int = 4,
         thin: int = 1,
         seed: int | None = None,
-        target_accept: float = 0.95,
+        target_accept: float | Literal["auto"] = "auto",
         cores: int | None = None,
         progress: bool = True,
     ) -> "Settings":
         """Check each argument, and fill in the seed and the cores."""
+        if not (isinstance(target_accept, str) and target_accept == "auto"):
+            target_accept = check_probability("target_accept", target_accept)
         settings = cls(
             sampler=sampler,
             draws=check_count("draws", draws),
@@ -55,7 +57,7 @@ class Settings:
             chains=check_count("chains", chains),
             thin=check_count("thin", thin),
             seed=resolve_seed(seed),
-            target_accept=check_probability("target_accept", target_accept),
+            target_accept=target_accept,
             cores=available_cores() if cores is None else check_count("cores", cores),
             progress=check_flag("progress", progress),
         )

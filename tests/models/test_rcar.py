@@ -162,3 +162,9 @@ def test_either_variance_may_be_zero(kind, zero):
 def test_a_series_with_no_noise_is_refused(no_sampling):
     with pytest.raises(DataError, match="no noise"):
         bt.HierarchicalRCAR().fit(2.0 ** np.arange(20))
+
+
+@pytest.mark.parametrize(("given", "used"), [("auto", 0.99), (0.8, 0.8)])
+def test_nuts_takes_short_steps_unless_told_otherwise(given, used):
+    fit = bt.HierarchicalRCAR(transform="log").fit(prices(), target_accept=given, seed=1)
+    assert fit.settings["target_accept"] == used

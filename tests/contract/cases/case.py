@@ -33,7 +33,7 @@ class Case:
     slow: Literal[True] | tuple[str, ...] = COSTLY
     unswept: tuple[str, ...] = ()  # parameters that Gibbs leaves to its Metropolis-Hastings step
     target_accept: float = 0.95  # for NUTS
-    thin: int = 1  # for NUTS
+    thin: int = 1  # for NUTS, and for a posterior that is harder without its transform
     # Only for a model without a compiled likelihood, such as one that is estimated by simulation:
     # oracle(model, data, draw) gives its logarithm some other way, such as by quadrature.
     oracle: Callable | None = None
