@@ -185,7 +185,7 @@ def _problems(table: pd.DataFrame, chains: int, divergences: int) -> tuple[str, 
     if ess.min() < MIN_ESS:
         problems.append(
             f"The effective sample size of {ess.idxmin()} is {ess.min():.0f}, below {MIN_ESS}. "
-            "Raise draws or thin."
+            "Raise tune, and draws or thin."
         )
     if divergences:
         problems.append(

@@ -80,9 +80,8 @@ def test_nothing_is_changed_by_use(case):
 @pytest.mark.parametrize("factor", [1e-6, 1e6])
 def test_a_change_of_units_only_rescales_the_forecast(case, factor):
     model, y = case.but(transform=None), case.data_for(None)
-    plain = flat(case.forecast(case.fit(y, model, thin=case.thin, seed=1), 3).draws)
-    scaled = case.fit(factor * y, model, thin=case.thin, seed=2)
-    scaled = flat(case.forecast(scaled, 3).draws) / factor
+    plain = flat(case.forecast(case.fit(y, model, seed=1), 3).draws)
+    scaled = flat(case.forecast(case.fit(factor * y, model, seed=2), 3).draws) / factor
     for level in (0.1, 0.5, 0.9):
         below = (scaled < np.quantile(plain, level, axis=0)).mean(axis=0)
         assert np.abs(below - level).max() < Z * np.sqrt(2 * level * (1 - level) / len(plain))
@@ -191,7 +190,7 @@ def test_bad_input_is_refused_before_sampling(case, no_sampling):
     day = str(y.index[7].date())
     bad = {
         "constant": y * 0 + 5,
-        "short": y[:2],
+        "short": y[: 1 if case.stepwise else 2],  # With proper priors, a filter can start from two.
         f"Infinite.*{day}": y.mask(y.index == day, np.inf),
         f"positive.*{day}": y.mask(y.index == day, 0.0),
         f"Duplicate.*{day}": pd.concat([y[:8], y[7:]]),

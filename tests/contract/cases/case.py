@@ -32,8 +32,9 @@ class Case:
     # True if all the row's tests are slow; otherwise words from the names of those that are.
     slow: Literal[True] | tuple[str, ...] = COSTLY
     unswept: tuple[str, ...] = ()  # parameters that Gibbs leaves to its Metropolis-Hastings step
+    tune: int = 1000
     target_accept: float = 0.95  # for NUTS
-    thin: int = 1  # for NUTS, and for a posterior that is harder without its transform
+    thin: int = 1  # for NUTS
     # Only for a model without a compiled likelihood, such as one that is estimated by simulation:
     # oracle(model, data, draw) gives its logarithm some other way, such as by quadrature.
     oracle: Callable | None = None
@@ -72,7 +73,7 @@ class Case:
 
     def fit(self, y=None, model=None, **settings):
         y = self.data() if y is None else y
-        return (model or self.model).fit(y, X=self.X(y), **settings)
+        return (model or self.model).fit(y, X=self.X(y), **{"tune": self.tune} | settings)
 
     def forecast(self, fit, horizon, **settings):
         return fit.forecast(horizon, X=self.X(fit.data, horizon), **settings)
