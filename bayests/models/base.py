@@ -61,6 +61,7 @@ class Model(Spec, abc.ABC, abstract=True):
     samplers: ClassVar[tuple[str, ...]] = ("metropolis", "gibbs", "nuts")
     """The samplers that the model has, fastest first."""
     _target_accept: ClassVar[float] = 0.95
+    _nuts_moves: ClassVar[int] = 1  # trajectories in each iteration after the warm-up
 
     def __post_init__(self) -> None:
         self._set("transform", check_transform(self.transform))
@@ -348,6 +349,7 @@ class Model(Spec, abc.ABC, abstract=True):
         from bayests.samplers import nuts
 
         graph, states = self._graph(data, parameters), tuple(parameters.states)
+        settings = dataclasses.replace(settings, thin=settings.thin * self._nuts_moves)
         samples = nuts.sample(graph, parameters.layout(), settings, states)
         return Samples({**samples.posterior, **samples.latent}, samples.stats)
 

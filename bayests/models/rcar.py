@@ -31,6 +31,7 @@ class _RCAR(Model, abstract=True):
     """What the two forms share: theta_t = intercept + persistence theta_{t-1} + noise."""
 
     _target_accept = 0.99  # At 0.95, NUTS warns on about one fit in eight of some daily prices.
+    _nuts_moves = 2  # One leaves gamma about 800 effective draws, whose R-hat can reach 1.01.
 
     def __post_init__(self) -> None:
         super().__post_init__()
