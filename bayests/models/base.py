@@ -338,7 +338,9 @@ class Model(Spec, abc.ABC, abstract=True):
         shape = {"draws": settings.chains * settings.draws, "parameters": size}
         check_numbers("the posterior", shape, "Lower draws or chains, or use a smaller model.")
         unknowns = parameters.drawn or parameters.states
-        samples = self._sample(data, parameters, settings) if unknowns else Samples({}, {})
+        moves = self._nuts_moves if settings.sampler == "nuts" else 1
+        run = dataclasses.replace(settings, thin=settings.thin * moves)
+        samples = self._sample(data, parameters, run) if unknowns else Samples({}, {})
         return self._assemble(data, parameters, samples, settings.record())
 
     def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
@@ -349,7 +351,6 @@ class Model(Spec, abc.ABC, abstract=True):
         from bayests.samplers import nuts
 
         graph, states = self._graph(data, parameters), tuple(parameters.states)
-        settings = dataclasses.replace(settings, thin=settings.thin * self._nuts_moves)
         samples = nuts.sample(graph, parameters.layout(), settings, states)
         return Samples({**samples.posterior, **samples.latent}, samples.stats)
 
