@@ -190,7 +190,7 @@ def test_bad_input_is_refused_before_sampling(case, no_sampling):
     day = str(y.index[7].date())
     bad = {
         "constant": y * 0 + 5,
-        "short": y[: 1 if case.stepwise else 2],  # With proper priors, a filter can start from two.
+        "short": y[: case.too_short],
         f"Infinite.*{day}": y.mask(y.index == day, np.inf),
         f"positive.*{day}": y.mask(y.index == day, 0.0),
         f"Duplicate.*{day}": pd.concat([y[:8], y[7:]]),

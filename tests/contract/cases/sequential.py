@@ -29,6 +29,7 @@ CASES = {
         stepwise=True,
         scale_free=False,
         thin=4,
+        too_short=1,
     ),
     "recursive_least_squares": Case(
         bt.RecursiveLeastSquares(discount=Beta(3, 3), transform="log"),
@@ -45,6 +46,7 @@ CASES = {
         ("level", "slope"),
         slow=True,
         stepwise=True,
+        too_short=1,
     ),
     "discount_glm": Case(
         bt.DiscountGLM(bt.Level(initial=START), Beta(3, 2)),
@@ -54,6 +56,7 @@ CASES = {
         slow=True,
         stepwise=True,
         untransformed=True,
+        too_short=1,
     ),
 }
 SEVERAL = {
