@@ -83,8 +83,8 @@ def test_the_graph_has_the_definition_s_density_and_its_gradient(law, rng):
 def test_gibbs_agrees_with_nuts_on_real_prices(law, dax):
     model = model_for(law, transform="log-return", store_states=True)
     thin = 4 if "rho" in law else 1  # With leverage, NUTS needs 40 draws for an independent one.
-    short = {"target_accept": 0.999}  # Longer steps diverge in the funnel where phi nears 1.
-    nuts = model.fit(dax[-300:], sampler="nuts", draws=2000, thin=thin, seed=1, **short)
+    # Longer steps diverge in the funnel where phi nears 1.
+    nuts = model.fit(dax[-300:], sampler="nuts", draws=2000, thin=thin, target_accept=0.999, seed=1)
     gibbs = model.fit(dax[-300:], draws=5000, seed=1)
     assert_posterior(gibbs, nuts)
     means = [flat(fit.states().h).reshape(50, -1, 299).mean(axis=1) for fit in (gibbs, nuts)]
