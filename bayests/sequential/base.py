@@ -175,7 +175,7 @@ class SequentialModel(Model, abstract=True):
         if (parameters := self._parameters(data)).drawn:
             return super()._fit(data, settings)
         kind: Any = self._result
-        return kind._unsampled(self, data, parameters.priors, settings.record())
+        return kind._unsampled(self, data, parameters.priors, self._settled(settings).record())
 
     def _vetted(self, fit: Fit) -> Fit:
         drawn = any(isinstance(prior, Prior) for prior in fit.priors.values())

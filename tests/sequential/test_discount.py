@@ -290,3 +290,8 @@ def test_a_slope_that_is_damped_to_nothing_smooths_as_a_regression(damping, rng)
     level = np.column_stack([X @ C @ X.T @ y, np.sqrt(np.einsum("ti,ij,tj->t", X, C, X))])
     np.testing.assert_allclose(fit.smoothed()["level"], level)
     assert np.isfinite(fit.states().to_dataarray()).all()
+
+
+def test_a_fit_with_nothing_to_sample_records_the_model_s_own_settings():
+    fit = bt.DiscountDLM(bt.Level(), 0.9).fit(KURIT)
+    assert fit.settings["target_accept"] == 0.95
