@@ -4,6 +4,7 @@ from bayests import datasets, errors, priors
 from bayests._version import __version__
 from bayests.analysis import run_analysis
 from bayests.calibration import Calibration, calibrate
+from bayests.core.model import Model
 from bayests.data.panel import read_many
 from bayests.data.reading import read_frame, read_series
 from bayests.evaluation.backtest import backtest
@@ -11,9 +12,21 @@ from bayests.evaluation.result import Backtest
 from bayests.evaluation.totals import backtest_totals, granger_newbold
 from bayests.many.result import Many
 from bayests.many.run import run_many
-from bayests.models.base import Model
-from bayests.models.bvar import BVAR
-from bayests.models.components import (
+from bayests.models.discount import (
+    AddEffect,
+    AddNoise,
+    CommonComponentsDLM,
+    DiscountDLM,
+    DiscountGLM,
+    DynamicBVAR,
+    Ignore,
+    Monitor,
+    RecursiveLeastSquares,
+    SetPrior,
+    VarianceLaw,
+)
+from bayests.models.dlm import DLM
+from bayests.models.dlm.components import (
     AR,
     Component,
     Custom,
@@ -25,26 +38,21 @@ from bayests.models.components import (
     Transfer,
     Trend,
 )
-from bayests.models.dlm import DLM
 from bayests.models.garch import GARCH
 from bayests.models.glm import DynamicGLM
-from bayests.models.mean import Mean
+from bayests.models.multiprocess import MultiProcessDLM
 from bayests.models.multivariate_garch import MultivariateGARCH
 from bayests.models.random_walk import RandomWalk
 from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
 from bayests.models.regimes import SETAR, MarkovSwitching
+from bayests.models.returns import Mean
 from bayests.models.sarima import SARIMA
 from bayests.models.sv import StochasticVolatility
+from bayests.models.var import BVAR
 from bayests.models.vecm import VECM
 from bayests.priors import Litterman
 from bayests.results.fit import Fit, load
 from bayests.results.forecast import Forecast
-from bayests.sequential.counts import DiscountGLM
-from bayests.sequential.discount import DiscountDLM, RecursiveLeastSquares, VarianceLaw
-from bayests.sequential.interventions import AddEffect, AddNoise, Ignore, SetPrior
-from bayests.sequential.monitor import Monitor
-from bayests.sequential.multiprocess import MultiProcessDLM
-from bayests.sequential.several import CommonComponentsDLM, DynamicBVAR
 
 __all__ = [
     "AR",

@@ -86,3 +86,8 @@ class Displayed:
 
     def _repr_html_(self) -> str:
         return as_html(*self._describe())
+
+
+def sentences_of(result: Displayed) -> list[str]:
+    """Give the lines of text that a result prints above its table."""
+    return result._describe()[0]

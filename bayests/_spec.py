@@ -40,6 +40,7 @@ class Spec:
     _classes: ClassVar[dict[str, type["Spec"]]] = {}
 
     def __init_subclass__(cls, abstract: bool = False) -> None:
+        super().__init_subclass__()
         if not abstract:
             Spec._classes[cls.__name__] = cls
 

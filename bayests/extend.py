@@ -1,8 +1,8 @@
 """What a model of your own is written with. The manual's page on adding a model shows how."""
 
+from bayests.core.parameters import NON_NEGATIVE, POSITIVE, REAL, Default, Range
 from bayests.data.observations import Observations
 from bayests.kernels.compiler import kernel
-from bayests.models.parameters import NON_NEGATIVE, POSITIVE, REAL, Default, Range
 from bayests.results.laws import StudentLaw
 from bayests.results.prediction import NormalLaw, Prediction
 from bayests.samplers.target import Likelihood

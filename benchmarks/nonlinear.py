@@ -85,7 +85,9 @@ def vecm(pm, pt, model, y):
     """The columns are whitened as ours are, which the prior asks for and NUTS needs."""
     import numpy as np
 
-    design = model._parameters(model._prepare(y)).design
+    from bayests.core.bound import BoundModel
+
+    design = BoundModel.of(model, y).parameters().design
     (X, changes), s, rows = design.regression, design.scales, np.tril_indices(4, -1)
     A = pt.diag(pt.sqrt(pm.ChiSquared("diagonal", 6 - np.arange(4))))
     root = pt.linalg.inv(A[rows].set(pm.Normal("lower", shape=6))).T * s[:, None]
@@ -136,7 +138,9 @@ def by_hand(name):
     import pytensor.tensor as pt
 
     model, y = problem(name)
-    entries = model._parameters(model._prepare(y)).own.values()
+    from bayests.core.bound import BoundModel
+
+    entries = BoundModel.of(model, y).parameters().own.values()
     coords = {
         dim: list(labels) for entry in entries for dim, labels in entry.default.coords.items()
     }

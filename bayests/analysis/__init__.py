@@ -1,14 +1,14 @@
 """Whole analyses, from a file or from flags."""
 
 from pathlib import Path
-from typing import Any
 
 from bayests._files import PathLike
+from bayests._inputs import ExecutorLike
 from bayests.errors import warn
 
 
 def run_analysis(
-    path: PathLike, out: PathLike, *, executor: Any = None, progress: bool = True
+    path: PathLike, out: PathLike, *, executor: ExecutorLike | None = None, progress: bool = True
 ) -> Path:
     """Do what ``bayests run`` does, and give the path of the report.
 

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from bayests.core.model import Model
 from bayests.errors import collecting, warn
-from bayests.models.base import Model
 from bayests.results.fit import Fit, fit_of
 from bayests.results.storage import installed_versions, tree_bytes
 from bayests.samplers.settings import Settings

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from bayests._spec import decode
-from bayests.analysis.presets import contenders
+from bayests.analysis.presets import MULTIVARIATE_COMPARISON, contenders
 from bayests.analysis.regressors import Future
+from bayests.core.model import Model
 from bayests.errors import InputError, check_choice
-from bayests.models.base import Model
 
 
 def with_arguments(models: Mapping[str, Model], flags: Sequence[str] | None) -> dict[str, Model]:
@@ -55,8 +55,8 @@ def _changed(description: Any, changes: Mapping[str, Any]) -> Any:
 
 def compared(names: Sequence[str], transform: str | None, columns: int) -> dict[str, Model]:
     """Make the models of ``compare``. Several series need not be prices, so no log is taken."""
-    models = contenders(names or ["bvar", "random-walk"] * (columns > 1), transform)
-    if transform is not None or not any(model._takes_several for model in models.values()):
+    models = contenders(names or (MULTIVARIATE_COMPARISON if columns > 1 else ()), transform)
+    if transform is not None or not any(model.traits.multivariate for model in models.values()):
         return models
     return {
         name: dataclasses.replace(model, transform=None) if model.transform == "log" else model

@@ -7,17 +7,17 @@ from typing import Any
 
 from bayests import priors
 from bayests._spec import decode
+from bayests.core.model import Model
 from bayests.errors import InputError, check_choice
-from bayests.models.base import Model
-from bayests.models.bvar import BVAR
-from bayests.models.components import Level
 from bayests.models.dlm import DLM
+from bayests.models.dlm.components import Level
 from bayests.models.garch import GARCH
 from bayests.models.multivariate_garch import MultivariateGARCH
 from bayests.models.random_walk import RandomWalk
 from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
 from bayests.models.regimes import SETAR, MarkovSwitching
 from bayests.models.sv import StochasticVolatility
+from bayests.models.var import BVAR
 from bayests.models.vecm import VECM
 
 PRESETS: dict[str, Model] = {
@@ -31,6 +31,7 @@ PRESETS: dict[str, Model] = {
     "switching-variance": MarkovSwitching(switching="variance", transform="log-return"),
 }
 STOCK_COMPARISON = tuple(PRESETS)
+MULTIVARIATE_COMPARISON = ("bvar", "random-walk")
 PRESETS |= {
     "bvar": BVAR(4),
     "vecm": VECM(),

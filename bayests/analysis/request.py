@@ -11,12 +11,12 @@ from bayests import datasets
 from bayests._display import count
 from bayests.analysis.formulas import column_of, is_change, made
 from bayests.analysis.regressors import Future, read_regressors
-from bayests.data.account import describe, oddities
+from bayests.core.model import Model
+from bayests.data.description import describe, suspect_values
 from bayests.data.observations import name_of
 from bayests.data.reading import Layout, open_table
 from bayests.data.reading.table import Table
 from bayests.errors import DataError, DataWarning, InputError, check_count, check_flag, warn
-from bayests.models.base import Model
 
 
 class Inputs(NamedTuple):
@@ -56,7 +56,7 @@ class Source:
         file = self.path or datasets.path(str(self.dataset))
         table = open_table(file, self.layout, *map(column_of, self.columns[:1]))
         X = read_regressors(table, self.regressors) if self.regressors else None
-        series = self._columns(table, any(model._takes_several for model in models))
+        series = self._columns(table, any(model.traits.multivariate for model in models))
         if X is not None:  # Later rows hold the future of the regressors.
             series = series.loc[: series.last_valid_index()]
         rows = len(series)
@@ -72,8 +72,8 @@ class Source:
         if self.dataset is not None:
             note += f" Credit: {datasets.catalogue().loc[self.dataset, 'credit']}."
         for name, own in pd.DataFrame(series).items():
-            for doubt in oddities(own):
-                warn(f"{name}: {doubt}", DataWarning)
+            for message in suspect_values(own):
+                warn(f"{name}: {message}", DataWarning)
         return Inputs(series, X, note)
 
     def _columns(self, table: Table, several: bool) -> pd.Series | pd.DataFrame:
@@ -108,5 +108,4 @@ class Analysis:
     forecast_horizon: int | None = None
     aggregate: str | int | None = None  # the rule of one more forecast from each model, of totals
     future: Future = None
-    given: Mapping[str, Any] | None = None  # the conditions of one more forecast from each VAR
-    shocks: Mapping[str, Any] = field(default_factory=dict)  # for `VARFit.impulse_responses`
+    options: Mapping[str, Any] = field(default_factory=dict)  # See `Traits.options`.

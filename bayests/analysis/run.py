@@ -10,49 +10,57 @@ import pandas as pd
 
 from bayests._display import listing
 from bayests._files import replacing_folder
+from bayests._inputs import ExecutorLike
 from bayests._tables import file_stems, write_csv
-from bayests.analysis.checked import Checked
 from bayests.analysis.fitting import unpacked
+from bayests.analysis.prepared import PreparedAnalysis
 from bayests.analysis.request import Analysis
 from bayests.data.observations import name_of
 from bayests.errors import BayestsWarning, warn
 from bayests.evaluation.backtest import backtest
 from bayests.evaluation.joint import JointBacktest
 from bayests.evaluation.separately import regressors_of, together
-from bayests.report.page import Findings, Structure, render
+from bayests.report.page import Findings, render
+from bayests.results.fit import Fit, sections_of
 from bayests.results.forecast import Forecast
-from bayests.results.var_fit import VARFit
-from bayests.tasks.pieces import resuming
+from bayests.tasks.checkpoints import resuming
 from bayests.tasks.running import results
 
 
-def run(analysis: Analysis, out: Path, progress: bool = True, executor: Any = None) -> Findings:
+def run(
+    analysis: Analysis, out: Path, progress: bool = True, executor: ExecutorLike | None = None
+) -> Findings:
     """Fit, forecast and compare, but for what an earlier run finished.
 
     ``out`` appears, or is replaced, only once it is whole.
     """
     noted: dict[str, None] = {}
     with _noting(noted):
-        job = Checked(analysis, progress)
+        job = PreparedAnalysis(analysis, progress)
     series, X, note = job.inputs
 
-    with resuming(out) as pieces, replacing_folder(out) as folder:
-        result, fits, structures = None, {}, {}
+    with resuming(out) as checkpoints, replacing_folder(out) as folder:
+        result, fits, sections = None, {}, {}
         forecasts: dict[str, Forecast] = {}
         if analysis.backtest is not None:
             with _noting(noted):
-                how = {**analysis.backtest, **job.sampling, "executor": executor, "resume": pieces}
+                how = {
+                    **analysis.backtest,
+                    **job.sampling,
+                    "executor": executor,
+                    "resume": checkpoints,
+                }
                 result = backtest(analysis.models, series, X=X, **how)
         tasks = {name: job.fittings(name) for name in analysis.models}
         with _noting(noted):
             keyed = [(task.key, task) for own in tasks.values() for task in own]
-            fitted = iter(results(keyed, executor, pieces))
+            fitted = iter(results(keyed, executor, checkpoints))
         for name in analysis.models:
             with _noting(noted, f"{name}: "):
                 fit = fits[name] = together([unpacked(next(fitted)) for _ in tasks[name]])
                 forecasts |= _forecasts(job, name, fit)
-                if isinstance(fit, VARFit) and fit.model._order:
-                    structures[name] = Structure.of(fit, analysis.shocks)
+                if isinstance(fit, Fit):
+                    sections[name] = sections_of(fit, analysis.options)
         if result is not None and forecasts.keys() >= fits.keys():
             with _noting({}):  # Each model's forecast has given its warnings already.
                 for method in result.settings["combine"]:
@@ -69,13 +77,13 @@ def run(analysis: Analysis, out: Path, progress: bool = True, executor: Any = No
             forecasts,
             result,
             list(noted),
-            structures,
+            sections,
         )
         _write(findings, folder)
     return findings
 
 
-def _forecasts(job: Checked, name: str, fit: Any) -> dict[str, Forecast]:
+def _forecasts(job: PreparedAnalysis, name: str, fit: Any) -> dict[str, Forecast]:
     if (needed := regressors_of(fit)) and job.future is None:
         warn(
             f"There is no forecast, since it needs future values of {listing(needed)}. Give them "
@@ -85,7 +93,9 @@ def _forecasts(job: Checked, name: str, fit: Any) -> dict[str, Forecast]:
     forecasts = {name: job.forecast(fit)}
     if (rule := job.analysis.aggregate) is not None:
         forecasts[f"{name}, totals by {rule}"] = forecasts[name].aggregate(rule)
-    if (given := job.analysis.given) and isinstance(fit, VARFit):
+    if (given := job.analysis.options.get("given")) and "given" in job.analysis.models[
+        name
+    ].traits.options:
         forecasts[f"{name}, given {listing(given)}"] = job.forecast(fit, given=given)
     return forecasts
 
@@ -106,14 +116,14 @@ def _write(findings: Findings, folder: Path) -> None:
     fits = findings.each_fit()
     for name, stem in file_stems(fits).items():
         fits[name].save(folder / "fits" / f"{stem}.nc")
-    structures = findings.structures.items()
     by_model = {
         "parameters": {k: v.summary() for k, v in fits.items()},
         "forecasts": {k: v.summary() for k, v in findings.forecasts.items()},
-        "impulse_responses": {k: v.responses.summary() for k, v in structures},
-        "variance_decomposition": {k: v.shares.summary() for k, v in structures},
-        "granger": {k: v.causality.table for k, v in structures if v.causality},
     }
+    for model, sections in findings.sections.items():
+        for section in sections:
+            for name, table in section.tables.items():
+                by_model.setdefault(name, {})[model] = table
     tables = {name: pd.concat(own, names=["model"]) for name, own in by_model.items() if own}
     if (result := findings.backtest) is not None:
         tables |= {"comparison": result.table, "scores": result.scores, "refits": result.refits}

@@ -8,9 +8,9 @@ from typing import Any
 
 from bayests._spec import decode
 from bayests.analysis.request import Analysis, Source
+from bayests.core.model import Model
 from bayests.data.reading import Layout
 from bayests.errors import InputError, check_count, unknown
-from bayests.models.base import Model
 from bayests.samplers.settings import Settings
 
 _TOP = {"title": str, "about": str, "seed": int} | dict.fromkeys(
@@ -98,9 +98,11 @@ def _analysis(document: Mapping[str, Any], folder: Path) -> Analysis:
         if not isinstance(X := forecast.get("X"), str | dict | None):
             raise InputError(f"X must be the path of a file, or a table by column, not {X!r}.")
         top["future"] = folder / Path(X).expanduser() if isinstance(X, str) else X
-        top["given"], top["aggregate"] = forecast.get("given"), forecast.get("aggregate")
+        top["aggregate"] = forecast.get("aggregate")
     with _place("[shocks]"):
-        _checked(top.get("shocks", {}), _SHOCKS)
+        _checked(shocks := top.pop("shocks", {}), _SHOCKS)
+    options = {"given": forecast.get("given"), "shocks": shocks}
+    top["options"] = {name: value for name, value in options.items() if value}
     top["models"] = {name: _model(table, f"models.{name}") for name, table in top["models"].items()}
     return Analysis(**top)
 

@@ -9,14 +9,13 @@ import xarray as xr
 
 from bayests._random import stream
 from bayests._typing import Draws, Floats, Rng
-from bayests.data.observations import Observations
+from bayests.core.bound import BoundModel
+from bayests.core.parameters import Parameters
 from bayests.errors import DataError, InputError, collecting
-from bayests.models.base import Model
-from bayests.models.parameters import Parameters
 from bayests.priors import Prior
-from bayests.results import bulk
-from bayests.results.ahead import paths_from
+from bayests.results import convergence
 from bayests.results.diagnostics import parameters_in, scalar_rows
+from bayests.results.fit import draws_of
 from bayests.samplers.settings import Settings
 
 _TRIES = 200
@@ -28,61 +27,52 @@ _R_HAT = 1.1  # A fit's own limit would be passed by chance, with so few draws.
 class Simulator:
     """A model whose priors no longer depend on the series that it is fitted to."""
 
-    model: Model
-    template: Observations  # with one row more than is fitted
-    training: Observations
+    template: BoundModel  # with one row more than is fitted
     parameters: Parameters
 
     @classmethod
-    def of(cls, model: Model, template: Observations) -> "Simulator":
+    def of(cls, template: BoundModel) -> "Simulator":
         """Scale the default priors to the template, once and for all."""
-        training = template.rows(0, len(template.values) - 1)
-        resolved = model._parameters(training).priors
-        pinned = {
-            name: prior
-            for name, prior in resolved.items()
-            if name in model._ranges() and not (isinstance(prior, Prior) and prior._shared)
-        }
-        model = dataclasses.replace(model, priors=pinned)
-        template = dataclasses.replace(template, fitted=training)
-        return cls(model, template, training, model._parameters(training))
+        training = _without_last(template).with_stated_priors()
+        whole = BoundModel(training.model, template.data).trained_on(training)
+        return cls(whole, training.parameters())
 
-    def simulate(self, truth: Draws, rng: Rng) -> Observations:
+    def simulate(self, truth: Draws, rng: Rng) -> BoundModel:
         """Replace every modelled row of the template. Its gaps stay gaps."""
-        data = self.template
-        n = len(data.y) - int(self.model._modelled(data)[0])
+        data = self.template.data
+        n = len(data.y) - int(self.template.modelled_rows()[0])
         values = data.values.copy()
         with np.errstate(all="ignore"):
-            values[-n:] = self.model._replicate(data, truth, n, rng)[0]
+            values[-n:] = self.template.replicate(truth, n, rng)[0]
         values[:-1][np.isnan(data.values[:-1])] = np.nan
         series = data.series.copy()
         series.iloc[:] = values
-        return dataclasses.replace(data, series=series)
+        return BoundModel(self.template.model, dataclasses.replace(data, series=series))
 
-    def usable(self, data: Observations) -> bool:
+    def usable(self, simulated: BoundModel) -> bool:
         """Tell whether a simulated series can be fitted.
 
         Only the series is looked at, so that leaving it out does not change the ranks' law.
         """
-        seen, like = data.rows(0, len(data.values) - 1), self.training.y
+        seen, like = _without_last(simulated), self.template.data.training.y
         with np.errstate(all="ignore"):
-            strayed = np.abs(seen.y - np.nanmean(like, axis=0)) / np.nanstd(like, axis=0)
+            strayed = np.abs(seen.data.y - np.nanmean(like, axis=0)) / np.nanstd(like, axis=0)
         if not (strayed[~np.isnan(like)] < _WILDEST).all():
             return False
         try:
             with collecting():
-                self.model._parameters(seen)
+                seen.parameters()
         except InputError:
             return False
         return True
 
 
-class Outcome(NamedTuple):
+class Replication(NamedTuple):
     """What one replication found."""
 
     ranks: dict[str, int]
     set_aside: int  # series, before the one that was fitted
-    trouble: str  # what was plainly wrong with the sampling, if anything
+    problem: str  # what was plainly wrong with the sampling, if anything
 
 
 @dataclass(frozen=True)
@@ -93,12 +83,12 @@ class Replications:
     settings: Settings
     numbers: range
 
-    def __call__(self) -> list[Outcome]:
+    def __call__(self) -> list[Replication]:
         """Run them."""
         with collecting():
             return [self._one(stream(self.settings.seed, "calibration", k)) for k in self.numbers]
 
-    def _one(self, rng: Rng) -> Outcome:
+    def _one(self, rng: Rng) -> Replication:
         simulator = self.simulator
         for tries in range(_TRIES):
             truth = simulator.parameters.draw(1, rng)
@@ -106,29 +96,31 @@ class Replications:
                 continue
             settings = dataclasses.replace(self.settings, seed=int(rng.integers(2**32)))
             try:
-                fit = simulator.model._fit(whole.rows(0, len(whole.values) - 1), settings)
+                fit = _without_last(whole).sample(settings)
             except DataError:
                 continue
-            return Outcome(self._ranks(truth, whole, fit._draws(), rng), tries, _trouble(fit.idata))
+            return Replication(
+                self._ranks(truth, whole, draws_of(fit), rng), tries, _problem(fit.idata)
+            )
         raise InputError(
             f"{_TRIES} series in a row from these priors were explosive or could not be fitted. "
             "Narrow the priors, or use a shorter series."
         )
 
-    def _ranks(self, truth: Draws, whole: Observations, draws: Draws, rng: Rng) -> dict[str, int]:
-        simulator, model, last = self.simulator, self.simulator.model, len(whole.values) - 1
-        data = whole.rows(0, last)
+    def _ranks(self, truth: Draws, whole: BoundModel, draws: Draws, rng: Rng) -> dict[str, int]:
+        simulator, data, last = self.simulator, whole.data, len(whole.data.values) - 1
         both = {
             name: np.concatenate([truth[name], draws[name]]) for name in simulator.parameters.own
         }
         quantities = self._parameters(both)
         if quantities:
-            quantities["log likelihood"] = _log_likelihood(model, data, both, rng)
-        future = np.vstack(
-            [whole.values[None, last:], paths_from(model, whole, draws, last - 1, 1, rng)]
-        )
-        for name, values in zip(whole.names, future.reshape(len(future), -1).T, strict=True):
-            quantities[f"next {name}" if whole.several else "next value"] = values
+            # An estimate serves as well as the exact value, since the truth gets one too.
+            quantities["log likelihood"] = (
+                _without_last(whole).log_likelihood(both, rng).sum(axis=0)
+            )
+        future = np.vstack([data.values[None, last:], whole.paths(draws, last - 1, 1, rng)])
+        for name, values in zip(data.names, future.reshape(len(future), -1).T, strict=True):
+            quantities[f"next {name}" if data.multivariate else "next value"] = values
         return {name: _rank(values, rng) for name, values in quantities.items()}
 
     def _parameters(self, both: Draws) -> dict[str, Floats]:
@@ -144,25 +136,19 @@ class Replications:
         return dict(zip(names, rows[:, 0], strict=True))
 
 
-def _trouble(idata: xr.DataTree) -> str:
+def _problem(idata: xr.DataTree) -> str:
     """Name what any fit would warn of, and what spoils the ranks even of a right model."""
     effective = idata["sample_stats"].get("importance_ess")
     if effective is not None and effective.min() < effective.size:
         return "the importance weights had fewer effective points than draws"
     rows = scalar_rows(parameters_in(idata))[1]
-    if bulk.takes(rows) and (bulk.measure(rows)[:, 0] > _R_HAT).any():
+    if convergence.measurable(rows) and (convergence.measure(rows)[:, 0] > _R_HAT).any():
         return f"the chains disagreed, with an R-hat above {_R_HAT}"
     return ""
 
 
-def _log_likelihood(model: Model, data: Observations, draws: Draws, rng: Rng) -> Floats:
-    """Add up the one-step densities. An estimate serves as well, since the truth gets one too."""
-    origins = model._modelled(data)
-    origins = origins[origins >= model._conditioned(data)]
-    with np.errstate(all="ignore"):
-        prediction = model._predict(data, draws, origins, 1, rng)
-        density = prediction.joint if data.several and prediction.joint else prediction.log_density
-        return density(1, data.y[origins]).sum(axis=0)
+def _without_last(bound: BoundModel) -> BoundModel:
+    return bound.rows(0, len(bound.data.values) - 1)
 
 
 def _rank(values: Floats, rng: Rng) -> int:

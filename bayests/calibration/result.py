@@ -11,9 +11,9 @@ import pandas as pd
 
 from bayests._display import Displayed, count, listing
 from bayests.calibration.uniformity import Uniformity
+from bayests.core.model import Model
 from bayests.errors import check_choice
 from bayests.evaluation.comparison import holm
-from bayests.models.base import Model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,7 +43,7 @@ class Calibration(Displayed):
     model: Model
     settings: Mapping[str, Any]
     set_aside: int
-    _troubles: tuple[str, ...] = ()  # for each replication
+    _problems: tuple[str, ...] = ()  # for each replication
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -79,7 +79,7 @@ class Calibration(Displayed):
             if abs(bias) > abs(width)
             else ["narrow", "wide"][int(width > 0)]
         )
-        trouble, fits = (Counter(filter(None, self._troubles)).most_common(1) or [("", 0)])[0]
+        trouble, fits = (Counter(filter(None, self._problems)).most_common(1) or [("", 0)])[0]
         cause = (
             f"In {fits:,} of the fits {trouble}, of which a fit warns. Sample for longer, narrow "
             "the priors, or try another sampler."

@@ -3,17 +3,19 @@
 import dataclasses
 from collections.abc import Mapping
 from contextlib import closing
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from bayests._inputs import ExecutorLike, SeriesLike, SizesLike, TableLike
 from bayests._spec import FrozenMap
-from bayests.calibration.replication import Outcome, Replications, Simulator
+from bayests.calibration.replication import Replication, Replications, Simulator
 from bayests.calibration.result import Calibration
+from bayests.core.bound import BoundModel, regressors_for, settings_for
+from bayests.core.model import Model
 from bayests.data.regressors import SIZES
-from bayests.errors import InputError, WorkerError, check_choice, check_count
-from bayests.models.base import Model
+from bayests.errors import InputError, WorkerError, check_count
 from bayests.samplers.progress import Progress
 from bayests.samplers.settings import Settings
 from bayests.tasks.running import as_executor, completed
@@ -25,14 +27,14 @@ _SAMPLING = {"draws": 50, "chains": 2, "tune": 500, "thin": 5}
 
 def calibrate(
     model: Model,
-    y: Any = None,
+    y: SeriesLike | None = None,
     *,
-    X: Any = None,
-    trials: Any = None,
-    exposure: Any = None,
+    X: TableLike | None = None,
+    trials: SizesLike | None = None,
+    exposure: SizesLike | None = None,
     replications: int = 500,
     seed: int | None = None,
-    executor: Any = None,
+    executor: ExecutorLike | None = None,
     **sampling: Any,
 ) -> Calibration:
     """Check a model's sampler and forecast by simulation-based calibration.
@@ -63,17 +65,15 @@ def calibrate(
     if not isinstance(model, Model):
         raise InputError(f"model must be one model, such as RandomWalk(), not {model!r}.")
     n, where = check_count("replications", replications, minimum=10), as_executor(executor)
-    for name in sampling:
-        check_choice("argument", name, [field.name for field in dataclasses.fields(Settings)])
-    given = Settings.checked(**{**_SAMPLING, **sampling, "seed": seed})
-    settings = dataclasses.replace(model._settled(given), progress=False)
+    given = Settings.of({**_SAMPLING, **sampling, "seed": seed})
+    settings = dataclasses.replace(settings_for(model, given), progress=False)
     if y is None:
         y, X = _made_up(model, X)
-    simulator = Simulator.of(model, model._prepare(y, X, trials, exposure))
+    simulator = Simulator.of(BoundModel.of(model, y, X, trials, exposure))
 
     batches = (range(start, min(start + _BATCH, n)) for start in range(0, n, _BATCH))
     tasks = ((batch, Replications(simulator, settings, batch)) for batch in batches)
-    found: dict[int, Outcome] = {}
+    found: dict[int, Replication] = {}
     with (
         Progress("Calibrating", n, given.progress) as bar,
         closing(completed(tasks, where)) as done,
@@ -83,23 +83,25 @@ def calibrate(
                 raise result
             found.update(zip(batch, result, strict=True))
             bar.update(len(found))
-    ranks, set_aside, troubles = zip(*(found[k] for k in range(n)), strict=True)
+    ranks, set_aside, problems = zip(*(found[k] for k in range(n)), strict=True)
     table = pd.DataFrame(ranks).rename_axis(index="replication", columns="quantity")
     record = FrozenMap(settings.record())
-    return Calibration(table, simulator.model, record, sum(set_aside), troubles)
+    return Calibration(
+        table, cast(Model, simulator.template.model), record, sum(set_aside), problems
+    )
 
 
-def _made_up(model: Model, X: Any) -> tuple[Any, Any]:
+def _made_up(model: Model, X: TableLike | None) -> tuple[Any, Any]:
     """Give values of the kind that the model takes, and noise for the regressors that it names."""
     rng = np.random.default_rng(0)
     names = list(model.transform) if isinstance(model.transform, Mapping) else []
-    names += ["a", "b", "c"][len(names) : 3 if model._takes_several else 1]
+    names += ["a", "b", "c"][len(names) : 3 if model.traits.multivariate else 1]
     steps = pd.DataFrame(rng.normal(0, 0.1, (_LENGTH, len(names))), columns=names)
     y = 10 * np.exp(steps.cumsum() + rng.normal(0, 0.05, steps.shape))
-    if model._counts:
+    if model.traits.counts:
         y = (steps > 0).astype(float)
-    elif model._skips_zeros and model.transform is None:  # It describes returns.
+    elif model.traits.skips_zeros and model.transform is None:  # It describes returns.
         y = steps
-    if X is None and (needed := [k for k in model._regressors(()) if k not in SIZES]):
+    if X is None and (needed := [k for k in regressors_for(model) if k not in SIZES]):
         X = pd.DataFrame(rng.normal(size=(_LENGTH, len(needed))), columns=needed)
     return y.squeeze(axis=1), X

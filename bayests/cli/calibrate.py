@@ -19,6 +19,7 @@ from bayests.analysis.toml_file import read_analysis
 from bayests.calibration import Calibration
 from bayests.calibration import calibrate as run_calibration
 from bayests.cli import shared
+from bayests.core.bound import regressors_for
 from bayests.data.reading import Layout
 from bayests.errors import InputError, check_choice
 from bayests.evaluation.separately import members
@@ -75,7 +76,7 @@ def calibrate(
     if source is not None:
         y, X, _ = dataclasses.replace(source, last=last).read(chosen.values())
         for name, model in chosen.items():  # A model of one series is checked on the first.
-            own = X if model._regressors(tuple(source.regressors)) else None
+            own = X if regressors_for(model, tuple(source.regressors)) else None
             cases[name] = (*members(model, y)[0], own)
     how: dict[str, Any] = {
         "sampler": sampler,

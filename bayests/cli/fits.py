@@ -11,7 +11,7 @@ from bayests._display import as_text, listing
 from bayests._files import check_file_target
 from bayests._tables import write_csv
 from bayests.analysis import flags
-from bayests.analysis.checked import Checked
+from bayests.analysis.prepared import PreparedAnalysis
 from bayests.analysis.presets import preset
 from bayests.analysis.regressors import future_regressors
 from bayests.analysis.request import Analysis
@@ -37,8 +37,8 @@ from bayests.cli.shared import (
     source_of,
 )
 from bayests.errors import InputError, check_count, check_probability
+from bayests.evaluation.separately import regressors_of
 from bayests.results.fit import Fit, load
-from bayests.results.var_fit import VARFit
 
 
 def fit(
@@ -66,7 +66,9 @@ def fit(
     target = _beside_input(out or Path(f"{file.stem}-{model}.nc"), file)
     source = source_of(file, columns, last, drop_missing, regressors, read)
     sampling = {"sampler": sampler, "draws": draws, "tune": tune, "chains": chains, "thin": thin}
-    job = Checked(Analysis(source, chosen, seed=seed, sampling=sampling), not quiet, ahead=False)
+    job = PreparedAnalysis(
+        Analysis(source, chosen, seed=seed, sampling=sampling), not quiet, ahead=False
+    )
     result = job.fit(model)
     assert isinstance(result, Fit)
     result.save(target)
@@ -109,11 +111,11 @@ def forecast(
     result: Any
     if _is_fit(file):
         result = _stored(file, context)
-        names = result._data.regressors.names
+        names = regressors_of(result)
         X, horizon = future_regressors(names, values, None, result.data.index, horizon)
         _check_future(names, X)
-        if conditions and not isinstance(result, VARFit):
-            raise InputError(f"--given needs a model such as BVAR, and {file} holds another.")
+        if conditions and "given" not in result.model.traits.options:
+            raise InputError(f"--given needs a vector autoregression, and {file} is not one.")
     else:
         request = Analysis(
             source_of(file, columns, last, drop_missing, regressors, read),
@@ -128,9 +130,9 @@ def forecast(
             },
             forecast_horizon=horizon,
             future=values,
-            given=conditions,
+            options={"given": conditions} if conditions else {},
         )
-        job = Checked(request, not quiet)
+        job = PreparedAnalysis(request, not quiet)
         _check_future(regressors or (), job.future)
         result, X, horizon = job.fit(model), job.future, job.horizon
         print(job.inputs.note)

@@ -33,8 +33,9 @@ from bayests.cli.shared import (
 from bayests.data.panel import read_many
 from bayests.data.reading import Layout
 from bayests.errors import InputError, collecting
+from bayests.many.result import cautions_of
 from bayests.many.run import run_many
-from bayests.tasks.pieces import resuming
+from bayests.tasks.checkpoints import resuming
 from bayests.tasks.running import connected
 
 
@@ -80,17 +81,22 @@ def many(
     options: dict[str, Any] = {"last": last, "drop_missing": drop_missing, "progress": not quiet}
     options |= {"backtest": backtest and design, "forecast": forecast or None, "workers": workers}
     options |= {"sampler": sampler, "draws": draws, "tune": tune, "chains": chains, "thin": thin}
-    with resuming(out) as pieces, connected(scheduler) as client:
+    with resuming(out) as checkpoints, connected(scheduler) as client:
         with collecting() as said:
-            result = run_many(chosen, panel, seed=seed, executor=client, resume=pieces, **options)
+            result = run_many(
+                chosen, panel, seed=seed, executor=client, resume=checkpoints, **options
+            )
         result.save(out, f"Forecasts of the series in {data.resolve().name}")
-    doubts = [f"{name}: {text}" for name, text in result.warnings.itertuples()]
+    warned = [f"{name}: {text}" for name, text in result.warnings.itertuples()]
     failures = [f"{name} failed: {text}" for name, text in result.failures.itertuples()]
-    said = [message for message in said if message not in result._cautions]
-    for message in [*failures[:10], *doubts[:10], *said]:
+    said = [message for message in said if message not in cautions_of(result)]
+    for message in [*failures[:10], *warned[:10], *said]:
         say("warning", message)
-    if len(failures) > 10 or len(doubts) > 10:
-        say("warning", f"The report lists all {len(failures) + len(doubts)}.")
-    if pieces.reused:
-        print(f"Resumed: {pieces.reused:,} pieces were finished before, and {pieces.saved:,} now.")
+    if len(failures) > 10 or len(warned) > 10:
+        say("warning", f"The report lists all {len(failures) + len(warned)}.")
+    if checkpoints.reused:
+        print(
+            f"Resumed: {checkpoints.reused:,} tasks were finished before, "
+            f"and {checkpoints.saved:,} now."
+        )
     print(f"\n{result}\n\nReport: {out / 'report.html'}")

@@ -64,14 +64,14 @@ class Observations:
         return names_of(self.series)
 
     @property
-    def several(self) -> bool:
+    def multivariate(self) -> bool:
         """Whether there is more than one series."""
         return self.series.ndim == 2
 
     @property
     def columns(self) -> list["Observations"]:
         """Each series on its own."""
-        if not self.several:
+        if not self.multivariate:
             return [self]
         fitted = [None] * len(self.names) if self.fitted is None else self.fitted.columns
         parts = zip(self.names, self.transform.columns, fitted, strict=True)

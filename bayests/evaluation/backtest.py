@@ -4,19 +4,20 @@ from collections.abc import Sequence
 from typing import Any
 
 from bayests._files import PathLike
+from bayests._inputs import ExecutorLike, SeriesLike, SizesLike, TableLike
 from bayests.data.sizes import given_sizes
 from bayests.evaluation.plan import Models, Plan
 from bayests.evaluation.result import Backtest
-from bayests.tasks.pieces import Pieces, check_resumable
+from bayests.tasks.checkpoints import Checkpoints, check_resumable
 
 
 def backtest(
     models: Models,
-    y: Any,
+    y: SeriesLike,
     *,
-    X: Any = None,
-    trials: Any = None,
-    exposure: Any = None,
+    X: TableLike | None = None,
+    trials: SizesLike | None = None,
+    exposure: SizesLike | None = None,
     test: int | None = None,
     horizon: int | Sequence[int] = 1,
     refit_every: int = 50,
@@ -26,8 +27,8 @@ def backtest(
     risk: float | Sequence[float] = (0.95, 0.99),
     combine: str | Sequence[str] | None = None,
     seed: int | None = None,
-    executor: Any = None,
-    resume: PathLike | Pieces | None = None,
+    executor: ExecutorLike | None = None,
+    resume: PathLike | Checkpoints | None = None,
     **sampling: Any,
 ) -> Backtest:
     """Forecast the last rows of a series from the rows before them, and compare the models.

@@ -8,11 +8,11 @@ import numpy as np
 
 from bayests._typing import Bools, Floats, Ints
 from bayests.evaluation.combining import Sketch
-from bayests.evaluation.refit import Columns, Outcome, Outlook, Refit, Scored
+from bayests.evaluation.refit import Columns, HorizonForecasts, Outcome, Refit, Scored
 from bayests.evaluation.scores import energy_score, log_scores
 from bayests.evaluation.separately import Separately, together
-from bayests.results.diagnostics import doubts
-from bayests.results.fit import Fit
+from bayests.results.diagnostics import convergence_problems
+from bayests.results.fit import Fit, draws_of
 
 _KEPT = 400  # joint draws of each forecast, for the energy score of a mixture
 
@@ -37,31 +37,31 @@ class JointRefit:
         """Fit, forecast and score."""
         draws, problems = [], []
         for part in self.parts:
-            fit = part.model._fit(part.training, part.settings)
-            whose = f"{part.data.name}: " if len(self.parts) > 1 else ""
-            problems += [whose + problem for problem in doubts(fit.idata)]
-            draws.append(fit._draws())
+            fit = part.training.sample(part.settings)
+            whose = f"{part.bound.data.name}: " if len(self.parts) > 1 else ""
+            problems += [whose + problem for problem in convergence_problems(fit.idata)]
+            draws.append(draws_of(fit))
         scores = []
         for rows in self.parts[0].batches(len(self.units)):
-            ahead = [part.outlooks(own, rows) for part, own in zip(self.parts, draws, strict=True)]
-            for outlooks in zip(*ahead, strict=True):
-                scores += self._score(outlooks, rows)
+            ahead = [part.forecasts(own, rows) for part, own in zip(self.parts, draws, strict=True)]
+            for forecasts in zip(*ahead, strict=True):
+                scores += self._score(forecasts, rows)
         return Outcome(scores, tuple(problems))
 
     def at_the_end(self, window: int | None) -> Fit | Separately:
         """See `Refit.at_the_end`."""
         return together([part.at_the_end(window) for part in self.parts])
 
-    def _score(self, outlooks: Sequence[Outlook], rows: Ints) -> list[Scored]:
-        h, first = outlooks[0].horizon, self.parts[0]
+    def _score(self, forecasts: Sequence[HorizonForecasts], rows: Ints) -> list[Scored]:
+        h, first = forecasts[0].horizon, self.parts[0]
         scorable = self.scorable[h][rows]
         counted = scorable & ~self.tied[h][rows]
-        singles = outlooks if len(outlooks) > 1 else outlooks[0].split()
+        singles = forecasts if len(forecasts) > 1 else forecasts[0].split()
         each = [first.score(one, rows)._replace(series=j) for j, one in enumerate(singles)]
-        if len(outlooks) > 1:
+        if len(forecasts) > 1:
             columns = _independent([scored.columns for scored in each], counted)
         else:
-            (whole,) = outlooks
+            (whole,) = forecasts
             assert whole.joint is not None
             densities = whole.joint(h, np.where(counted, whole.target, np.nan))
             columns = log_scores(densities, np.where(counted, whole.log_jacobian, 0).sum(axis=1))

@@ -9,10 +9,14 @@ import pandas as pd
 
 from bayests._display import count, label
 from bayests._files import PathLike
+from bayests._inputs import ExecutorLike, SeriesLike, TableLike
 from bayests._limits import check_horizon
 from bayests._random import stream
 from bayests._spec import FrozenMap
 from bayests._typing import Bools
+from bayests.core.bound import BoundModel, settings_for
+from bayests.core.contract import ModelContract
+from bayests.core.model import Model
 from bayests.data.observations import Observations, names_of, on_calendar
 from bayests.data.sizes import check_taken, with_sizes
 from bayests.errors import (
@@ -31,12 +35,11 @@ from bayests.evaluation.record import JointRecord, Record
 from bayests.evaluation.refit import Outcome, Refit, Scored
 from bayests.evaluation.result import Backtest
 from bayests.evaluation.separately import as_compared, members, own_seed
-from bayests.models.base import Model
 from bayests.results.risk import check_confidence
 from bayests.samplers.progress import Progress
 from bayests.samplers.settings import Settings
+from bayests.tasks.checkpoints import Checkpoints, holding
 from bayests.tasks.packing import digest
-from bayests.tasks.pieces import Pieces, holding
 from bayests.tasks.running import results
 
 type Models = Model | Sequence[Model] | Mapping[str, Model]
@@ -48,8 +51,8 @@ class Plan:
     def __init__(
         self,
         models: Models,
-        y: Any,
-        X: Any,
+        y: SeriesLike,
+        X: TableLike | None,
         test: int | None,
         horizon: int | Sequence[int],
         refit_every: int,
@@ -63,28 +66,26 @@ class Plan:
         sizes: Mapping[str, Any] = FrozenMap(),
     ) -> None:
         self.models = named(models)
-        for key in sampling:
-            check_choice("argument", key, [field.name for field in dataclasses.fields(Settings)])
-        self.settings = Settings.checked(seed=seed, **sampling)
+        self.settings = Settings.of({**sampling, "seed": seed})
         self.horizons = tuple(
             sorted({check_count("horizon", h) for h in _some(horizon, "horizon")})
         )
         self.probs = tuple(sorted({check_probability("prob", p) for p in _some(prob, "prob")}))
         self.risks = tuple(sorted({check_confidence("risk", p) for p in _some(risk, "risk")}))
         self.combine = check_methods(combine, self.models)
-        naive = max(self.models, key=lambda name: self.models[name]._baseline_rank)
+        naive = max(self.models, key=lambda name: self.models[name].traits.baseline_rank)
         self.baseline = (
             naive if baseline is None else check_choice("baseline", baseline, self.models)
         )
 
-        counts = {model._counts: name for name, model in self.models.items()}
+        counts = {model.traits.counts: name for name, model in self.models.items()}
         if len(counts) > 1:
             raise InputError(
                 f"{counts[True]} gives counts a probability, and {counts[False]} gives a density. "
                 "Their scores cannot be compared."
             )
 
-        strict = (type(m).__name__ for m in self.models.values() if not m._takes_missing)
+        strict = (type(m).__name__ for m in self.models.values() if not m.traits.takes_missing)
         self.series = on_calendar(as_compared(y, list(self.models.values())), next(strict, None))
         n = len(self.series)
         self.test = min(250, max(n // 4, 1)) if test is None else check_count("test", test)
@@ -94,13 +95,14 @@ class Plan:
         draws = self.settings.chains * self.settings.draws
         check_horizon(self.horizons[-1], draws, len(names_of(self.series)))
         table = with_sizes(X, y, self.series, sizes)
-        self._views = {
+        self._bound = {
             name: [
-                (member, member._view(own, table)) for member, own in members(model, self.series)
+                BoundModel.to_series(member, own, table)
+                for member, own in members(model, self.series)
             ]
             for name, model in self.models.items()
         }
-        views = [data for pairs in self._views.values() for _, data in pairs]
+        views = [bound.data for own in self._bound.values() for bound in own]
         check_taken(sizes, {k for data in views for k in data.regressors.names}, "each model")
         if X is not None and not any(data.regressors.names for data in views):
             raise InputError("X= was given, but none of the models has regressors.")
@@ -127,20 +129,20 @@ class Plan:
 
     def _refits(self, name: str) -> Iterable[list[Refit]]:
         """Give the refits at each origin: one, or else one for each series."""
-        n, views = len(self.series), self._views[name]
-        sampler = self.models[name]._choose(self.settings.sampler)
+        n, views = len(self.series), self._bound[name]
+        sampler = settings_for(self.models[name], self.settings).sampler
         origins = np.arange(n - self.test - 1, n - self.horizons[0])
         for rows in np.split(origins, range(self.refit_every, len(origins), self.refit_every)):
             seed = int(stream(self.settings.seed, "refit", int(rows[0])).integers(2**32))
             start = 0 if self.window is None else int(rows[0]) + 1 - self.window
             parts, design = [], (start, rows, self.horizons, self.probs, self.risks)
-            for model, data in views:
-                own = seed if len(views) == 1 else own_seed(seed, data.name)
+            for bound in views:
+                own = seed if len(views) == 1 else own_seed(seed, bound.data.name)
                 settings = dataclasses.replace(self.settings, sampler=sampler, seed=own)
-                parts.append(Refit(model, data, *design, settings))
+                parts.append(Refit(bound, *design, settings))
                 training = parts[-1].training
-                model._check_training(training)
-                model._parameters(training)
+                training.check()
+                training.parameters()
             yield parts
 
     def _task(self, parts: list[Refit]) -> Refit | JointRefit:
@@ -149,10 +151,10 @@ class Plan:
         units = step_sizes(self.series.to_numpy()[: -self.test])
         return JointRefit(tuple(parts), self._scorable, self._tied, units)
 
-    def _columns(self) -> Iterable[tuple[int, Model, Observations]]:
+    def _columns(self) -> Iterable[tuple[int, ModelContract, Observations]]:
         """Give each model's view of each series, with the series' position."""
-        for views in self._views.values():
-            columns = [(model, column) for model, data in views for column in data.columns]
+        for views in self._bound.values():
+            columns = [(bound.model, column) for bound in views for column in bound.data.columns]
             yield from ((j, *pair) for j, pair in enumerate(columns))
 
     def _seen(self, horizon: int) -> Bools:
@@ -167,7 +169,7 @@ class Plan:
         """Tell which outcomes are a return of zero, in the eyes of any model of volatility."""
         unchanged = np.zeros((len(self.series), len(names_of(self.series))), bool)
         for j, model, data in self._columns():
-            if model._skips_zeros:
+            if model.traits.skips_zeros:
                 later, earlier = data.values[horizon:], data.values[:-horizon]
                 unchanged[:-horizon, j] |= data.transform.target(later, earlier) == 0
         return unchanged
@@ -196,10 +198,12 @@ class Plan:
             joint[h] = record.with_ties([records[h] for records in each.values()], baseline)
         return JointBacktest(each, joint, *shared)
 
-    def run(self, executor: Any = None, resume: PathLike | Pieces | None = None) -> Backtest:
+    def run(
+        self, executor: ExecutorLike | None = None, resume: PathLike | Checkpoints | None = None
+    ) -> Backtest:
         """Run the refits, but for those that were finished before."""
-        with holding(resume) as pieces:
-            outcomes = self._outcomes(executor, pieces)
+        with holding(resume) as checkpoints:
+            outcomes = self._outcomes(executor, checkpoints)
         return self.finish(outcomes)
 
     def finish(self, outcomes: list[Outcome]) -> Backtest:
@@ -223,15 +227,15 @@ class Plan:
         shared = (dict(self.refits), index, pd.DataFrame(refits), self.baseline, design)
         return self._result(outcomes, *shared).combine(self.combine)
 
-    def _outcomes(self, executor: Any, pieces: Pieces) -> list[Outcome]:
+    def _outcomes(self, executor: ExecutorLike | None, checkpoints: Checkpoints) -> list[Outcome]:
         # One long refit shows its own bar; many show one between them.
         alone = len(self.refits) == 1 and executor is None
         tasks = [
             self._task(parts if alone else list(map(_quiet, parts))) for _, parts in self._parts
         ]
-        keyed = [(digest(task.request) if pieces.folder else "", task) for task in tasks]
+        keyed = [(digest(task.request) if checkpoints.folder else "", task) for task in tasks]
         with Progress("Backtest", len(tasks), self.settings.progress and not alone) as progress:
-            return results(keyed, executor, pieces, (Outcome, Scored, Sketch), progress.update)
+            return results(keyed, executor, checkpoints, (Outcome, Scored, Sketch), progress.update)
 
 
 def _quiet(task: Refit) -> Refit:

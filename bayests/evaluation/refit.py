@@ -1,6 +1,5 @@
 """The unit of a backtest: one model, fitted once, forecasting from the origins that follow."""
 
-import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,13 +8,11 @@ import numpy as np
 
 from bayests._random import stream
 from bayests._typing import Draws, Floats, Ints
-from bayests.data.observations import Observations
+from bayests.core.bound import BoundModel
 from bayests.evaluation.combining import Sketch
 from bayests.evaluation.scores import brier_scores, log_scores, randomised_pit, sample_scores
-from bayests.models.base import Model
-from bayests.results.ahead import predict_from
-from bayests.results.diagnostics import doubts
-from bayests.results.fit import Fit
+from bayests.results.diagnostics import convergence_problems
+from bayests.results.fit import Fit, draws_of
 from bayests.results.storage import installed_versions
 from bayests.samplers.settings import Settings
 
@@ -34,7 +31,7 @@ class Scored(NamedTuple):
     series: int | None = None  # which of several, unless it is about all that there are
 
 
-class Outlook(NamedTuple):
+class HorizonForecasts(NamedTuple):
     """The forecasts from some origins at one horizon. Several series add an axis, the last."""
 
     horizon: int
@@ -46,11 +43,11 @@ class Outlook(NamedTuple):
     joint: Callable[[int, Floats], Floats] | None = None
     chance: tuple[Floats, Floats] | None = None
 
-    def split(self) -> list["Outlook"]:
+    def split(self) -> list["HorizonForecasts"]:
         """Take several series apart."""
         arrays = (self.actual, self.ends, self.target, self.log_densities, self.log_jacobian)
         each = zip(*(np.moveaxis(x, -1, 0) for x in arrays), strict=True)
-        return [Outlook(self.horizon, *own) for own in each]
+        return [HorizonForecasts(self.horizon, *own) for own in each]
 
 
 class Outcome(NamedTuple):
@@ -64,8 +61,7 @@ class Outcome(NamedTuple):
 class Refit:
     """A task that any executor can run: it is picklable, and carries its own seed."""
 
-    model: Model
-    data: Observations
+    bound: BoundModel
     start: int  # the first row of the training data
     rows: Ints  # the origins; the training data end with the first
     horizons: tuple[int, ...]
@@ -74,33 +70,33 @@ class Refit:
     settings: Settings
 
     @property
-    def training(self) -> Observations:
+    def training(self) -> BoundModel:
         """All that the fit, and its default priors, may see."""
-        return self.data.rows(self.start, self.rows[0] + 1)
+        return self.bound.rows(self.start, self.rows[0] + 1)
 
     @property
     def request(self) -> list[Any]:
         """All that decides the outcome. Rows outside the fit and its forecasts play no part."""
-        stop = min(self.rows[-1] + self.horizons[-1] + 1, len(self.data.values))
+        stop = min(self.rows[-1] + self.horizons[-1] + 1, len(self.bound.data.values))
         design = (self.start, self.rows, self.horizons, self.probs, self.risks)
-        data = self.data.rows(self.start, stop)
-        return [self.model, data, design, self.settings.record(), installed_versions()]
+        data = self.bound.data.rows(self.start, stop)
+        return [self.bound.model, data, design, self.settings.record(), installed_versions()]
 
     def __call__(self) -> Outcome:
         """Fit, forecast and score."""
-        fit = self.model._fit(self.training, self.settings)
-        draws = fit._draws()
+        fit = self.training.sample(self.settings)
+        draws = draws_of(fit)
         scores = [
-            self.score(one, rows) for rows in self.batches() for one in self.outlooks(draws, rows)
+            self.score(one, rows) for rows in self.batches() for one in self.forecasts(draws, rows)
         ]
-        return Outcome(scores, doubts(fit.idata))
+        return Outcome(scores, convergence_problems(fit.idata))
 
     def at_the_end(self, window: int | None) -> Fit:
         """Fit the model once more, to the rows that end the series."""
-        n = len(self.data.values)
-        data = self.data.rows(0 if window is None else n - window, n)
-        self.model._check_training(data)
-        return self.model._vetted(self.model._fit(data, self.settings))
+        n = len(self.bound.data.values)
+        bound = self.bound.rows(0 if window is None else n - window, n)
+        bound.check()
+        return bound.fit(self.settings)
 
     def batches(self, series: int = 1) -> list[Ints]:
         """Split the origins into as many as memory allows at once."""
@@ -108,34 +104,38 @@ class Refit:
         size = max(_CELLS // cells, 1)
         return np.split(self.rows, range(size, len(self.rows), size))
 
-    def outlooks(self, draws: Draws, rows: Ints) -> Iterator[Outlook]:
+    def forecasts(self, draws: Draws, rows: Ints) -> Iterator[HorizonForecasts]:
         """Forecast from some of the origins, at each horizon."""
-        data = self.data.rows(self.start, len(self.data.values))
-        data = dataclasses.replace(data, fitted=self.training)
+        bound = self.bound.rows(self.start, len(self.bound.data.values)).trained_on(self.training)
+        data = bound.data
         rng = stream(self.settings.seed, "backtest", int(rows[0]))
         origins = rows - self.start
-        prediction, paths = predict_from(self.model, data, draws, origins, self.horizons[-1], rng)
+        prediction, paths = bound.predict(draws, origins, self.horizons[-1], rng)
         for h in self.horizons:
             actual = _at(data.values, origins + h)
             target = data.transform.target(actual, data.values[origins])
             densities = prediction.log_density(h, target), data.transform.log_jacobian(actual)
             chance = None if prediction.chance is None else prediction.chance(h)
-            yield Outlook(h, actual, paths[:, h - 1], target, *densities, prediction.joint, chance)
+            yield HorizonForecasts(
+                h, actual, paths[:, h - 1], target, *densities, prediction.joint, chance
+            )
 
-    def score(self, outlook: Outlook, rows: Ints) -> Scored:
+    def score(self, forecast: HorizonForecasts, rows: Ints) -> Scored:
         """Score the forecasts of one series."""
-        ordered = np.sort(outlook.ends, axis=1)
+        ordered = np.sort(forecast.ends, axis=1)
         columns = (
-            {"actual": outlook.actual}
-            | log_scores(outlook.log_densities, outlook.log_jacobian)
-            | sample_scores(ordered, outlook.actual, self.probs, self.risks)
+            {"actual": forecast.actual}
+            | log_scores(forecast.log_densities, forecast.log_jacobian)
+            | sample_scores(ordered, forecast.actual, self.probs, self.risks)
         )
-        if self.model._counts:  # The jitter is the same for every model, so that mixtures can add.
+        if (
+            self.bound.model.traits.counts
+        ):  # The jitter is the same for every model, so that mixtures can add.
             jitter = stream(self.settings.seed, "pit", int(rows[0])).random(len(rows))
-            columns["pit"] = randomised_pit(ordered, outlook.actual, jitter)
-        if outlook.chance is not None:
-            columns |= brier_scores(*outlook.chance, outlook.actual)
-        return Scored(outlook.horizon, rows, columns, Sketch.of(ordered))
+            columns["pit"] = randomised_pit(ordered, forecast.actual, jitter)
+        if forecast.chance is not None:
+            columns |= brier_scores(*forecast.chance, forecast.actual)
+        return Scored(forecast.horizon, rows, columns, Sketch.of(ordered))
 
 
 def _at(values: Floats, rows: Ints) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayests._display import Displayed
+from bayests._inputs import TableLike, TimesLike
 from bayests._random import stream
 from bayests._spec import FrozenMap
 from bayests._typing import Bools, Floats, Ints
@@ -22,7 +23,7 @@ from bayests.evaluation.refit import Refit
 from bayests.evaluation.scores import percent
 from bayests.evaluation.separately import Separately, regressors_of
 from bayests.results.fit import Fit
-from bayests.results.forecast import Forecast
+from bayests.results.forecast import Forecast, times_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -164,9 +165,9 @@ class Backtest(Displayed):
         method: str = "stacking",
         *,
         fits: Mapping[str, Fit | Separately] | None = None,
-        X: Any = None,
+        X: TableLike | None = None,
         seed: int | None = None,
-        index: Any = None,
+        index: TimesLike | None = None,
     ) -> Forecast:
         """Forecast from a mixture of the models, with the weights of the whole backtest.
 
@@ -194,7 +195,7 @@ class Backtest(Displayed):
             fit.forecast(horizon, X=X if regressors_of(fit) else None, seed=seed, index=index)
             for fit in final
         ]
-        if not all(forecast._times.equals(forecasts[0]._times) for forecast in forecasts):
+        if not all(times_of(forecast).equals(times_of(forecasts[0])) for forecast in forecasts):
             raise InputError("The fits do not forecast the same times. Fit each to the same rows.")
         return mixture_forecast(forecasts, weights, stream(seed, "mixture"))
 
@@ -232,7 +233,10 @@ class Backtest(Displayed):
 
     @property
     def _counts(self) -> bool:
-        return any(isinstance(task, Refit) and task.model._counts for task in self._tasks.values())
+        return any(
+            isinstance(task, Refit) and task.bound.model.traits.counts
+            for task in self._tasks.values()
+        )
 
     @property
     def _names(self) -> list[str]:

@@ -10,9 +10,12 @@ import pandas as pd
 from scipy import special
 
 from bayests._display import Displayed, count
+from bayests._inputs import PeriodRule, SeriesLike
 from bayests._random import stream
 from bayests._typing import Floats, Ints
-from bayests.data.observations import Observations, as_series, on_calendar
+from bayests.core.bound import BoundModel, series_for, settings_for
+from bayests.core.model import Model
+from bayests.data.observations import as_series
 from bayests.data.periods import WAYS, Periods
 from bayests.errors import (
     ConvergenceWarning,
@@ -24,9 +27,8 @@ from bayests.errors import (
 )
 from bayests.evaluation.comparison import LEVEL
 from bayests.evaluation.scores import sample_scores
-from bayests.models.base import Model
-from bayests.results.ahead import paths_from
-from bayests.results.diagnostics import doubts
+from bayests.results.diagnostics import convergence_problems
+from bayests.results.fit import draws_of
 from bayests.samplers.progress import Progress
 from bayests.samplers.settings import Settings
 
@@ -130,8 +132,8 @@ class TotalsBacktest(Displayed):
 def backtest_totals(
     fine: Model,
     coarse: Model,
-    y: Any,
-    rule: Any,
+    y: SeriesLike,
+    rule: PeriodRule,
     *,
     how: str = "sum",
     test: int | None = None,
@@ -160,10 +162,8 @@ def backtest_totals(
     for name, model in (("fine", fine), ("coarse", coarse)):
         if not isinstance(model, Model):
             raise InputError(f"{name} must be a model, not {model!r}.")
-    for key in sampling:
-        check_choice("argument", key, [field.name for field in dataclasses.fields(Settings)])
-    settings = Settings.checked(seed=seed, **sampling)
-    series = on_calendar(as_series(y), None if fine._takes_missing else type(fine).__name__)
+    settings = Settings.of({**sampling, "seed": seed})
+    series = series_for(fine, as_series(y))
     periods = Periods.of(series.index, rule, len(series))
     totals, n = periods.gathered(series, check_choice("how", how, WAYS)), len(periods.labels)
     horizons = sorted({check_count("horizon", h) for h in np.ravel(horizon).tolist()})
@@ -177,13 +177,13 @@ def backtest_totals(
     batches = np.split(origins, range(0, len(origins), check_count("refit_every", refit_every))[1:])
     each = Periods(totals.index, np.arange(n), np.arange(n) + 1)
     routes = {
-        "fine": _Route(fine, fine._view(series), periods, how),
-        "coarse": _Route(coarse, coarse._view(totals), each, how),
+        "fine": _Route(BoundModel.to_series(fine, series), periods, how),
+        "coarse": _Route(BoundModel.to_series(coarse, totals), each, how),
     }
     for route in routes.values():
-        route.model._choose(settings.sampler)
+        settings_for(route.bound.model, settings)
         for batch in batches:
-            route.model._check_training(route.training(batch))
+            route.training(batch).check()
 
     rows, problems = [], []
     with Progress("Backtest", len(routes) * len(batches), settings.progress) as progress:
@@ -210,13 +210,12 @@ def backtest_totals(
 
 
 class _Route(NamedTuple):
-    model: Model
-    data: Observations
+    bound: BoundModel
     periods: Periods
     how: str
 
-    def training(self, origins: Ints) -> Observations:
-        return self.data.rows(0, self.periods.stops[origins[0]])
+    def training(self, origins: Ints) -> BoundModel:
+        return self.bound.rows(0, self.periods.stops[origins[0]])
 
     def forecasts(
         self, origins: Ints, horizon: int, settings: Settings
@@ -224,17 +223,17 @@ class _Route(NamedTuple):
         """Fit once, and give the totals (period, draw) after each origin, and any problems."""
         seed = int(stream(settings.seed, "refit", int(origins[0])).integers(2**32))
         training = self.training(origins)
-        fit = self.model._fit(training, dataclasses.replace(settings, seed=seed, progress=False))
-        data, draws, found = dataclasses.replace(self.data, fitted=training), fit._draws(), []
+        fit = training.sample(dataclasses.replace(settings, seed=seed, progress=False))
+        bound, draws, found = self.bound.trained_on(training), draws_of(fit), []
         for origin in origins.tolist():
             ahead, rng = (
                 self.periods.some(slice(origin + 1, origin + 1 + horizon)),
                 stream(seed, "totals", origin),
             )
             first, steps = int(ahead.starts[0]), int(ahead.stops[-1] - ahead.starts[0])
-            paths = paths_from(self.model, data, draws, first - 1, steps, rng)
+            paths = bound.paths(draws, first - 1, steps, rng)
             found.append(ahead.gather(paths.T.astype(float), self.how, first))
-        return found, doubts(fit.idata)
+        return found, convergence_problems(fit.idata)
 
 
 def _scored(

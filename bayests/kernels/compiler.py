@@ -1,11 +1,11 @@
 """How every kernel is compiled, cached and handed to another kernel."""
 
+import ast
 import contextlib
 import functools
 import hashlib
 import pickle
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from numba.core.compiler import Compiler
 from numba.core.runtime import rtsys
 from numba.core.types.function_type import CompileResultWAP
 
-_IMPORT = re.compile(r"^from bayests\.kernels(?:\.(\w+) import| import ([\w, ]+))", re.MULTILINE)
+_ROOT = Path(__file__).parents[2]
 
 
 @functools.cache
@@ -25,11 +25,23 @@ def source_hash(path: Path) -> str:
     """Hash a source file together with every kernel module that it imports, at any depth."""
     text = path.read_text(encoding="utf-8")
     digest = hashlib.sha256(text.encode())
-    for module, modules in _IMPORT.findall(text):
-        for name in (module or modules).split(","):
-            imported = Path(__file__).with_name(f"{name.split()[0]}.py")
-            digest.update(source_hash(imported).encode())
+    for imported in _imported_kernels(text):
+        digest.update(source_hash(imported).encode())
     return digest.hexdigest()
+
+
+def _imported_kernels(text: str) -> Iterator[Path]:
+    """Find the files that a module imports from any of the package's ``kernels``."""
+    for node in ast.parse(text).body:
+        if isinstance(node, ast.ImportFrom):  # Each name may be a module, or a member of one.
+            modules = [f"{node.module}", *(f"{node.module}.{name.name}" for name in node.names)]
+        elif isinstance(node, ast.Import):
+            modules = [name.name for name in node.names]
+        else:
+            continue
+        for parts in (module.split(".") for module in modules):
+            if "kernels" in parts and (path := _ROOT.joinpath(*parts).with_suffix(".py")).is_file():
+                yield path
 
 
 def kernel_hash(function: Any) -> str:

@@ -31,7 +31,7 @@ class Space(NamedTuple):
     arc: Ints  # the coordinates that trade off
     arc_log_weights: Floats  # log w_i for each of them
     composites: Ints  # (k, 3): the arguments whole, parts and n of `kernels.composites`
-    walls: Floats = np.empty((0, 3))
+    constraints: Floats = np.empty((0, 3))
     """Rows (parameter, side, constant, a weight for each earlier parameter): the parameter is above
     the weighted sum if the side is -1, and below it if the side is 1."""
     plain: Bools = np.empty(0, bool)  # (d,), or empty if no coordinate is
@@ -40,13 +40,13 @@ class Space(NamedTuple):
 @kernel
 def bounds_of(k: int, space: Space, values: Floats) -> tuple[float, float]:
     """Give the interval of parameter k, given those before it."""
-    lower, upper, walls = space.priors[k, LOWER], space.priors[k, UPPER], space.walls
-    for row in range(walls.shape[0]):
-        if walls[row, 0] == k:
-            bound = walls[row, 2]
+    lower, upper, constraints = space.priors[k, LOWER], space.priors[k, UPPER], space.constraints
+    for row in range(constraints.shape[0]):
+        if constraints[row, 0] == k:
+            bound = constraints[row, 2]
             for i in range(k):
-                bound += walls[row, 3 + i] * values[i] if walls[row, 3 + i] else 0.0
-            if walls[row, 1] < 0:
+                bound += constraints[row, 3 + i] * values[i] if constraints[row, 3 + i] else 0.0
+            if constraints[row, 1] < 0:
                 lower = max(lower, bound)
             else:
                 upper = min(upper, bound)
@@ -78,7 +78,7 @@ def constrain(z: Floats, space: Space, values: Floats) -> float:
                 u = shift + (u if i else 0.0)
         prior = space.priors[space.free[j]]
         lower, upper = prior[LOWER], prior[UPPER]
-        if space.walls.size:
+        if space.constraints.size:
             lower, upper = bounds_of(space.free[j], space, values)
         if space.plain.size and space.plain[j]:
             if not lower < u < upper:

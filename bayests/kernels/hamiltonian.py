@@ -40,7 +40,7 @@ class Flow(NamedTuple):
     repeats: int  # trajectories in an iteration
 
 
-class Trace(NamedTuple):
+class HamiltonianTrace(NamedTuple):
     """Room for one chain's draws."""
 
     z: Floats  # (draw, d)
@@ -71,20 +71,24 @@ def _through_composites(space: Space, values: Floats, by_value: Floats) -> None:
 
 
 @kernel
-def _through_wall(
+def _through_constraint(
     k: int, side: int, slope: float, space: Space, values: Floats, by_value: Floats
 ) -> None:
     """Hand the derivative by a bound of parameter k on to the earlier ones that set it."""
-    walls, tightest, active = space.walls, space.priors[k, LOWER if side < 0 else UPPER], -1
-    for row in range(len(walls)):
-        if walls[row, 0] == k and walls[row, 1] == side:
-            bound = walls[row, 2]
+    constraints, tightest, active = (
+        space.constraints,
+        space.priors[k, LOWER if side < 0 else UPPER],
+        -1,
+    )
+    for row in range(len(constraints)):
+        if constraints[row, 0] == k and constraints[row, 1] == side:
+            bound = constraints[row, 2]
             for i in range(k):
-                bound += walls[row, 3 + i] * values[i] if walls[row, 3 + i] else 0.0
+                bound += constraints[row, 3 + i] * values[i] if constraints[row, 3 + i] else 0.0
             if side * bound < side * tightest:
                 tightest, active = bound, row
     for i in range(k if active >= 0 else 0):
-        by_value[i] += slope * walls[active, 3 + i]
+        by_value[i] += slope * constraints[active, 3 + i]
 
 
 @kernel
@@ -132,7 +136,7 @@ def log_posterior(
         out[j], by_lower, by_upper = _by_coordinate(j, z, space, values, by_value)
         for side in range(-1, 2, 2):
             slope = by_lower if side < 0 else by_upper
-            _through_wall(space.free[j], side, slope, space, values, by_value)
+            _through_constraint(space.free[j], side, slope, space, values, by_value)
     return total
 
 
@@ -154,7 +158,7 @@ def run_chain(
     values: Floats,
     flow: Flow,
     thin: int,
-    trace: Trace,
+    trace: HamiltonianTrace,
     rng: Rng,
     pulse: Ints,
 ) -> None:

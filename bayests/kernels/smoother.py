@@ -28,8 +28,8 @@ from bayests.kernels.linalg import cholesky
 from bayests.kernels.rows import add_scaled, set_scaled
 
 
-class Record(NamedTuple):
-    """A filter's course. Q is 0 where y is missing."""
+class KalmanHistory(NamedTuple):
+    """A filter's history. Q is 0 where y is missing."""
 
     Z: Floats  # (T, n, width), after each time's observations
     k: Floats  # (T, p, width)
@@ -49,7 +49,7 @@ class Gradient(NamedTuple):
 
 
 @kernel
-def record(system: System, y: Floats, mean_only: np.bool_) -> Record:
+def record(system: System, y: Floats, mean_only: np.bool_) -> KalmanHistory:
     """Filter from the whitened start. Directions that y leaves flat are dropped."""
     known, f = unfolded(system, y), start(system)
     (T, p), n = y.shape, system.m.size
@@ -58,13 +58,13 @@ def record(system: System, y: Floats, mean_only: np.bool_) -> Record:
         for j in range(known.D.size):
             f.Z[i, n + 1 + j] *= known.D[j] > 0
     width = n + 1 if mean_only else f.k.size
-    out = Record(np.empty((T, n, width)), np.empty((T, p, width)), np.zeros((T, p)))
+    out = KalmanHistory(np.empty((T, n, width)), np.empty((T, p, width)), np.zeros((T, p)))
     _fill(system, y, f.Z, f.scratch, out)
     return out
 
 
 @leaf_kernel
-def _fill(system: System, y: Floats, Z: Floats, scratch: Floats, out: Record) -> None:
+def _fill(system: System, y: Floats, Z: Floats, scratch: Floats, out: KalmanHistory) -> None:
     n, width = out.Z.shape[1:]
     for t in range(y.shape[0]):
         if t > 0:
@@ -115,16 +115,16 @@ def add_gradient(
     system: System, y: Floats, weight: float, by_F: bool, by_G: bool, out: Gradient
 ) -> None:
     """Add ``weight`` times the gradient to ``out``. Those by F and G are optional."""
-    course = record(system, y, np.bool_(False))
-    n, width = course.Z.shape[1:]
+    history = record(system, y, np.bool_(False))
+    n, width = history.Z.shape[1:]
     work = np.zeros((3, n, width))
-    _backward(system, course, weight, by_F, by_G, work, np.zeros(width), out)
+    _backward(system, history, weight, by_F, by_G, work, np.zeros(width), out)
 
 
 @leaf_kernel
 def _backward(
     system: System,
-    course: Record,
+    history: KalmanHistory,
     weight: float,
     by_F: bool,
     by_G: bool,
@@ -132,22 +132,22 @@ def _backward(
     d_k: Floats,
     out: Gradient,
 ) -> None:
-    T, n, width = course.Z.shape
+    T, n, width = history.Z.shape
     B, scratch, zeros, rows, columns = work[0], work[1], work[2], system.G_at[0], system.G_at[1]
     for t in range(T - 1, -1, -1):
-        for j in range(course.Q.shape[1] - 1, -1, -1):
-            k, Q = course.k[t, j], course.Q[t, j]
+        for j in range(history.Q.shape[1] - 1, -1, -1):
+            k, Q = history.k[t, j], history.Q[t, j]
             if Q == 0:
                 continue
             d_Q = _unobserve(at(system.F, t)[j], k, Q, B, d_k)
             at(out.V, t)[j] += weight * d_Q
             out.y[t, j] -= weight * d_k[n]
             if by_F:
-                add_outer(course.Z[t], k, 1 / Q, width)  # as it was before this observation
+                add_outer(history.Z[t], k, 1 / Q, width)  # as it was before this observation
                 for i in range(n):
                     total = d_Q * k[i]
                     for column in range(width):
-                        total += course.Z[t, i, column] * d_k[column]
+                        total += history.Z[t, i, column] * d_k[column]
                     at(out.F, t)[j, i] += weight * total
         noise = at(out.W, t) if t > 0 else out.C
         for i in range(n):
@@ -156,7 +156,7 @@ def _backward(
         if t == 0:
             break
         if by_G:
-            _add_by_G(rows, columns, at(system.G, t), course.Z[t - 1], B, weight, at(out.G, t))
+            _add_by_G(rows, columns, at(system.G, t), history.Z[t - 1], B, weight, at(out.G, t))
         evolve(columns, rows, at(system.G, t), zeros, B, scratch, width)
         flush(B, t, width)
     for i in range(n):
@@ -181,14 +181,14 @@ def _add_by_G(
 @kernel
 def smoothed_moments(system: System, y: Floats, H: Floats) -> tuple[Floats, Floats]:
     """Give the mean and variance (T, row) of H (T or 1, row, n) times the state, given all of y."""
-    course = record(system, y, np.bool_(False))
-    T, n, width = course.Z.shape
+    history = record(system, y, np.bool_(False))
+    T, n, width = history.Z.shape
     work, u = np.zeros((3, n, width)), np.zeros(width)
     B = work[0]
     mean, variance = np.empty((T, H.shape[1])), np.empty((T, H.shape[1]))
     for t in range(T - 1, -1, -1):
         for row in range(H.shape[1]):
-            total = project(at(H, t)[row], 0.0, course.Z[t], u, width)  # h C h', and u = h Z
+            total = project(at(H, t)[row], 0.0, history.Z[t], u, width)  # h C h', and u = h Z
             for column in range(width):
                 pull = 0.0
                 for i in range(n):
@@ -201,8 +201,8 @@ def smoothed_moments(system: System, y: Floats, H: Floats) -> tuple[Floats, Floa
                     total += (u[column] + pull) ** 2 - pull * pull
             variance[t, row] = max(total, 0.0)
         for j in range(y.shape[1] - 1, -1, -1):
-            if course.Q[t, j] != 0:
-                _unobserve(at(system.F, t)[j], course.k[t, j], course.Q[t, j], B, u)
+            if history.Q[t, j] != 0:
+                _unobserve(at(system.F, t)[j], history.k[t, j], history.Q[t, j], B, u)
         evolve(system.G_at[1], system.G_at[0], at(system.G, t), work[2], B, work[1], width)
     return mean, variance
 
@@ -265,21 +265,23 @@ def draw_states(system: System, y: Floats, rng: Rng) -> Floats:
 
 
 @leaf_kernel
-def _add_smoothed_means(system: System, course: Record, work: Floats, theta: Floats) -> None:
+def _add_smoothed_means(
+    system: System, history: KalmanHistory, work: Floats, theta: Floats
+) -> None:
     T, n = theta.shape
     for t in range(T - 1, -1, -1):
         r, earlier = work[t % 2], work[1 - t % 2]
         for i in range(n):
-            theta[t, i] += course.Z[t, i, n]
-            add_scaled(theta[t], r[i], course.Z[t, i], n)
-        for j in range(course.Q.shape[1] - 1, -1, -1):
-            if course.Q[t, j] != 0:
-                k, F = course.k[t, j], at(system.F, t)[j]
+            theta[t, i] += history.Z[t, i, n]
+            add_scaled(theta[t], r[i], history.Z[t, i], n)
+        for j in range(history.Q.shape[1] - 1, -1, -1):
+            if history.Q[t, j] != 0:
+                k, F = history.k[t, j], at(system.F, t)[j]
                 u = k[n]
                 for i in range(n):
                     u += k[i] * r[i]
                 for i in range(n):
-                    r[i] -= F[i] * u / course.Q[t, j]
+                    r[i] -= F[i] * u / history.Q[t, j]
         move(system.G_at[1], system.G_at[0], at(system.G, t), r, earlier)
 
 

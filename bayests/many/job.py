@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayests.data.account import oddities
+from bayests.core.model import Model
 from bayests.data.calendars import calendar_of
+from bayests.data.description import suspect_values
 from bayests.data.observations import as_series
 from bayests.errors import InputError, collecting
 from bayests.evaluation.combining import Sketch
 from bayests.evaluation.plan import Plan
 from bayests.evaluation.refit import Outcome, Scored
 from bayests.evaluation.separately import own_seed
-from bayests.models.base import Model
-from bayests.results.diagnostics import doubts
+from bayests.results.diagnostics import convergence_problems
 from bayests.results.fit import Fit
 from bayests.results.storage import installed_versions
 from bayests.samplers.settings import Settings
@@ -57,11 +57,11 @@ class Request:
         return self.models[model].fit(series, **self.sampling(str(series.name)))
 
     def keys(self, series: pd.Series) -> dict[tuple[str, str], str]:
-        """Name each piece of the work on a series, by all that decides it and nothing else."""
+        """Name each checkpoint of the work on a series, by all that decides it and nothing else."""
         shared, stages = digest(series, self.settings.record(), installed_versions()), {}
         if self.backtest is not None:
             # A model that takes no gaps decides for all whether absent days count as rows.
-            strict = not all(model._takes_missing for model in self.models.values())
+            strict = not all(model.traits.takes_missing for model in self.models.values())
             stages["backtest"] = digest([self.backtest[key] for key in _SHAPING], strict)
         if self.forecast is not None:
             stages["final"] = digest(self.forecast, self.prob)
@@ -76,16 +76,16 @@ class Done(NamedTuple):
     """What came of one series: its tables, or else the reason why there are none."""
 
     tables: dict[str, pd.DataFrame]
-    account: dict[str, Any]
+    description: dict[str, Any]
     warnings: list[str]
-    pieces: dict[tuple[str, str], Any]  # those that are new
+    checkpoints: dict[tuple[str, str], Any]  # those that are new
     failure: str | None = None
     converged: bool = True
 
 
 @dataclass(frozen=True)
 class Job:
-    """One series, and the pieces of its work that an earlier run finished."""
+    """One series, and the checkpoints of its work that an earlier run finished."""
 
     request: Request
     series: pd.Series
@@ -93,28 +93,32 @@ class Job:
 
     def __call__(self) -> Done:
         """Backtest, fit and forecast. Any failure is the result, so that the other series go on."""
-        pieces = dict(self.known)
+        checkpoints = dict(self.known)
         tables: dict[str, pd.DataFrame] = {}
         failure = None
         with collecting() as warnings:
             try:
                 if self.request.backtest is not None:
-                    tables |= self._backtest(self.request.backtest, pieces)
+                    tables |= self._backtest(self.request.backtest, checkpoints)
                 if self.request.forecast is not None:
-                    tables |= self._finals(self.request.forecast, pieces, warnings)
-                warnings[:0] = oddities(self.series)
+                    tables |= self._finals(self.request.forecast, checkpoints, warnings)
+                warnings[:0] = suspect_values(self.series)
             except InputError as error:
                 failure = str(error)
             except Exception as error:
                 failure = f"{type(error).__name__}: {error}"
-        new = {key: piece for key, piece in pieces.items() if key not in self.known}
+        new = {key: checkpoint for key, checkpoint in checkpoints.items() if key not in self.known}
         converged = all(
-            piece.converged if stage == "final" else not any(one.problems for one in piece)
-            for (stage, _), piece in pieces.items()
+            checkpoint.converged
+            if stage == "final"
+            else not any(one.problems for one in checkpoint)
+            for (stage, _), checkpoint in checkpoints.items()
         )
-        return Done(tables, self._account(), list(dict.fromkeys(warnings)), new, failure, converged)
+        return Done(
+            tables, self._description(), list(dict.fromkeys(warnings)), new, failure, converged
+        )
 
-    def _account(self) -> dict[str, Any]:
+    def _description(self) -> dict[str, Any]:
         times = self.series.index
         return {
             "rows": len(times),
@@ -125,33 +129,35 @@ class Job:
         }
 
     def _backtest(
-        self, design: Mapping[str, Any], pieces: dict[Any, Any]
+        self, design: Mapping[str, Any], checkpoints: dict[Any, Any]
     ) -> dict[str, pd.DataFrame]:
         sampling = self.request.sampling(str(self.series.name))
         seed = sampling.pop("seed")
         plan = Plan(self.request.models, self.series, None, **design, seed=seed, sampling=sampling)
         outcomes = []
         for name in plan.models:
-            if ("backtest", name) not in pieces:
+            if ("backtest", name) not in checkpoints:
                 own = [task() for model, task in plan.refits if model == name]
-                pieces["backtest", name] = own if plan.combine else list(map(_slim, own))
-            outcomes += pieces["backtest", name]
+                checkpoints["backtest", name] = own if plan.combine else list(map(_slim, own))
+            outcomes += checkpoints["backtest", name]
         result = plan.finish(outcomes)
         comparison = pd.concat({h: result._at(h) for h in plan.horizons}, names=["horizon"])
         return {"comparison": comparison, "scores": result.scores[_SCORES]}
 
     def _finals(
-        self, horizon: int, pieces: dict[Any, Any], warnings: list[str]
+        self, horizon: int, checkpoints: dict[Any, Any], warnings: list[str]
     ) -> dict[str, pd.DataFrame]:
         finals: dict[str, Final] = {}
         for name in self.request.models:
-            if ("final", name) not in pieces:
+            if ("final", name) not in checkpoints:
                 with collecting() as own:
                     fit = self.request.fit(self.series, name)
                     forecast = fit.forecast(horizon).summary(self.request.prob)
                     parameters = fit.summary(self.request.prob).rename_axis("parameter")
-                pieces["final", name] = Final(parameters, forecast, own, not doubts(fit.idata))
-            finals[name] = pieces["final", name]
+                checkpoints["final", name] = Final(
+                    parameters, forecast, own, not convergence_problems(fit.idata)
+                )
+            finals[name] = checkpoints["final", name]
             warnings += [
                 f"{name}: {text}" for text in finals[name].warnings if text not in warnings
             ]

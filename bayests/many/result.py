@@ -24,7 +24,7 @@ class Many(Displayed):
     failures
         The ``reason`` for each series that has no results.
     warnings
-        A row for each doubt about a series: a likely split or bad tick, or a fit not converged.
+        A row for each warning about a series: a likely split or bad tick, or a fit not converged.
     settings
         The sampler's settings and the seed.
     """
@@ -46,7 +46,8 @@ class Many(Displayed):
     def series(self) -> pd.DataFrame:
         """A row for each series that finished: what was read, and its best model's gain."""
         rows = {
-            k: one.account | {"read_as": "; ".join(self._notes[k])} for k, one in self._done.items()
+            k: one.description | {"read_as": "; ".join(self._notes[k])}
+            for k, one in self._done.items()
         }
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("series")
         if self._request.backtest is None:
@@ -102,8 +103,8 @@ class Many(Displayed):
             paragraphs.append(
                 f"{len(self.failures):,} more failed: {listing(self.failures.index)}."
             )
-        if doubtful := self._unconverged:
-            paragraphs.append(f"Caution: some fits did not converge, for {listing(doubtful)}.")
+        if unconverged := self._unconverged:
+            paragraphs.append(f"Caution: some fits did not converge, for {listing(unconverged)}.")
         return "\n".join(paragraphs)
 
     def fit(self, series: str, model: str | None = None) -> Fit:
@@ -150,7 +151,7 @@ class Many(Displayed):
     @property
     def _baseline(self) -> str:
         models = self._request.models
-        naive = max(models, key=lambda name: models[name]._baseline_rank)
+        naive = max(models, key=lambda name: models[name].traits.baseline_rank)
         return (self._request.backtest or {}).get("baseline") or naive
 
     @property
@@ -160,20 +161,6 @@ class Many(Displayed):
     @property
     def _unconverged(self) -> list[str]:
         return [name for name, one in self._done.items() if not one.converged]
-
-    @property
-    def _cautions(self) -> dict[str, type[BayestsWarning]]:
-        """The warnings that point a caller to the tables of failures and warnings."""
-        cautions: dict[str, type[BayestsWarning]] = {}
-        if len(failed := self.failures.index):
-            cautions[f"{len(failed)} series failed: {listing(failed)}; see .failures."] = (
-                BayestsWarning
-            )
-        if doubtful := listing(self._unconverged):
-            cautions[f"Some fits did not converge, for {doubtful}; see .warnings."] = (
-                ConvergenceWarning
-            )
-        return cautions
 
     def _at(self, horizon: int) -> pd.DataFrame:
         return self.comparison.xs(horizon, level="horizon")
@@ -203,3 +190,15 @@ class Many(Displayed):
 
 def _texts(rows: Sequence[tuple[str, str]], column: str) -> pd.DataFrame:
     return pd.DataFrame(list(rows), columns=["series", column], dtype=str).set_index("series")
+
+
+def cautions_of(result: Many) -> dict[str, type[BayestsWarning]]:
+    """Give the warnings that point a caller to the tables of failures and warnings."""
+    cautions: dict[str, type[BayestsWarning]] = {}
+    if len(failed := result.failures.index):
+        cautions[f"{len(failed)} series failed: {listing(failed)}; see .failures."] = BayestsWarning
+    if unconverged := listing(result._unconverged):
+        cautions[f"Some fits did not converge, for {unconverged}; see .warnings."] = (
+            ConvergenceWarning
+        )
+    return cautions

@@ -8,7 +8,9 @@ from typing import Any
 import pandas as pd
 
 from bayests._files import PathLike
+from bayests._inputs import ExecutorLike
 from bayests._limits import check_horizon
+from bayests.core.bound import settings_for
 from bayests.data.panel import as_panel
 from bayests.errors import (
     DataError,
@@ -23,10 +25,10 @@ from bayests.errors import (
 from bayests.evaluation.backtest import backtest as backtest_one
 from bayests.evaluation.plan import Models, named
 from bayests.many.job import RECORDS, Done, Job, Request, checked_series
-from bayests.many.result import Many
+from bayests.many.result import Many, cautions_of
 from bayests.samplers.progress import Progress
 from bayests.samplers.settings import Settings, available_cores
-from bayests.tasks.pieces import Pieces, check_resumable, holding
+from bayests.tasks.checkpoints import Checkpoints, check_resumable, holding
 from bayests.tasks.running import as_executor, completed
 
 _DESIGN = ("test", "horizon", "refit_every", "window", "baseline", "prob", "risk", "combine")
@@ -45,8 +47,8 @@ def run_many(
     prob: float = 0.9,
     seed: int | None = None,
     workers: int | None = None,
-    executor: Any = None,
-    resume: PathLike | Pieces | None = None,
+    executor: ExecutorLike | None = None,
+    resume: PathLike | Checkpoints | None = None,
     **sampling: Any,
 ) -> Many:
     """Backtest, fit and forecast each of many series with the same models.
@@ -77,7 +79,7 @@ def run_many(
     executor
         Instead of those, any ``concurrent.futures`` executor, or a ``dask.distributed`` client.
     resume
-        A folder that keeps each finished piece. A later call does only what it lacks.
+        A folder that keeps each finished checkpoint. A later call does only what it lacks.
     **sampling
         For `Model.fit`: ``sampler``, ``draws``, ``tune``, ``chains``, ``thin``, ``cores``,
         ``target_accept`` and ``progress``.
@@ -97,15 +99,15 @@ def run_many(
     sampling = ({"cores": 1} if pool is not None or workers > 1 else {}) | sampling
     request = _request(models, backtest, forecast, prob, seed, sampling)
 
-    with holding(resume) as pieces:
-        done = _carry_out(request, series, pieces, pool, workers)
+    with holding(resume) as checkpoints:
+        done = _carry_out(request, series, checkpoints, pool, workers)
     failures |= {name: one.failure for name, one in done.items() if one.failure is not None}
     done = {name: done[name] for name in series if name not in failures}
     if not done:
         name, reason = next(iter(failures.items()), ("the data", "They hold no series."))
         raise DataError(f"No series could be run. For {name}: {reason}")
     result = Many(request, series, done, failures, panel.notes)
-    for message, category in result._cautions.items():
+    for message, category in cautions_of(result).items():
         warn(message, category)
     return result
 
@@ -117,8 +119,8 @@ def _request(
         check_choice("argument", key, Settings.__dataclass_fields__)
     settings, by_name = Settings.checked(seed=seed, **sampling), named(models)
     for name, model in by_name.items():
-        model._choose(settings.sampler)
-        if model._takes_several:
+        settings_for(model, settings)
+        if model.traits.multivariate:
             raise InputError(f"{name} describes several series at once. Use its fit, or backtest.")
     design = None
     if isinstance(backtest, Mapping) or check_flag("backtest", backtest):
@@ -138,13 +140,17 @@ def _request(
 
 
 def _carry_out(
-    request: Request, series: Mapping[str, pd.Series], pieces: Pieces, pool: Any, workers: int
+    request: Request,
+    series: Mapping[str, pd.Series],
+    checkpoints: Checkpoints,
+    pool: Any,
+    workers: int,
 ) -> dict[str, Done]:
     keys = {name: request.keys(values) for name, values in series.items()}
 
     def jobs() -> Iterator[tuple[str, Job]]:
         for name, values in series.items():
-            found = {label: pieces.get(key, RECORDS) for label, key in keys[name].items()}
+            found = {label: checkpoints.get(key, RECORDS) for label, key in keys[name].items()}
             yield name, Job(request, values, {k: v for k, v in found.items() if v is not None})
 
     done = {}
@@ -153,8 +159,8 @@ def _carry_out(
         for name, one in results:
             if isinstance(one, WorkerError):
                 one = Done({}, {}, [], {}, str(one))
-            for label, piece in one.pieces.items():
-                pieces.put(keys[name][label], piece)
-            done[name] = one._replace(pieces={})
+            for label, checkpoint in one.checkpoints.items():
+                checkpoints.put(keys[name][label], checkpoint)
+            done[name] = one._replace(checkpoints={})
             progress.update(len(done))
     return done

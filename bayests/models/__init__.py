@@ -1,1 +1,1 @@
-"""One file for each model: its equations, default priors, graph, sampler and simulation."""
+"""One folder for each family of models."""

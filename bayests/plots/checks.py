@@ -53,7 +53,7 @@ def residuals(table: pd.DataFrame, correlations: pd.DataFrame) -> Figure:
     return figure
 
 
-def residuals_of_several(table: pd.DataFrame, correlations: pd.DataFrame) -> Figure:
+def multivariate_residuals(table: pd.DataFrame, correlations: pd.DataFrame) -> Figure:
     """Draw the same for tables that are indexed first by series, a row for each."""
     names = table.index.unique("series")
     figure, axes = panels(len(names), 4, height=1.6, width_ratios=[2.4, 1, 1, 1])
@@ -82,21 +82,6 @@ def _draw_residuals(axes: Sequence[Axes], table: pd.DataFrame, correlations: pd.
         ax.bar(correlations.index, correlations[column], color="C0", width=0.5)
         ax.axhspan(-1.96 / np.sqrt(n), 1.96 / np.sqrt(n), color=ink(), alpha=0.12, linewidth=0)
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
-
-
-def correlogram(table: pd.DataFrame, name: str) -> Figure:
-    """Draw autocorrelations and partial autocorrelations, each with its 95% band."""
-    figure, axes = panels(1, 2, height=2.8, sharey=True)
-    titles = {"acf": "Autocorrelation", "pacf": "Partial autocorrelation"}
-    for ax, (column, title) in zip(axes[0], titles.items(), strict=True):
-        band = 1.96 * table[f"{column}_se"]
-        ax.fill_between(table.index, -band, band, color=ink(), alpha=0.12, linewidth=0, step="mid")
-        ax.bar(table.index, table[column], color="C0", width=0.5)
-        ax.set_title(title, fontsize="medium")
-        ax.set_xlabel("lag")
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
-    axes[0, 0].set_ylabel(text(name))
-    return figure
 
 
 def ranks(gaps: pd.DataFrame, lower: Floats, upper: Floats) -> Figure:

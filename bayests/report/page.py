@@ -2,26 +2,24 @@
 
 import base64
 import io
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayests._display import count, label, listing, rounded
+from bayests._display import count, label, listing, rounded, sentences_of
 from bayests.evaluation.comparison import LEVEL
 from bayests.evaluation.joint import JointBacktest
 from bayests.evaluation.result import Backtest
 from bayests.evaluation.scores import percent
 from bayests.evaluation.separately import Separately
-from bayests.results.fit import Exhibit, Fit
-from bayests.results.forecast import Forecast
-from bayests.results.var_answers import ByShock, Causality
-from bayests.results.var_fit import VARFit
+from bayests.results.exhibits import Exhibit, Section
+from bayests.results.fit import Fit, exhibits_of, priors_in_words
+from bayests.results.forecast import Forecast, times_of
 
 _HEADINGS = {
     "log_score": "log score",
@@ -49,33 +47,6 @@ _HEADINGS = {
 _MOST_ROWS = 80  # of a table of parameters
 
 
-class Structure(NamedTuple):
-    """What a VAR says about its shocks."""
-
-    responses: ByShock
-    shares: ByShock
-    history: ByShock | None  # generalised shocks do not add up to one
-    causality: Causality | None
-
-    @classmethod
-    def of(cls, fit: VARFit, request: Mapping[str, Any]) -> "Structure":
-        """Answer the ``[shocks]`` table of an analysis."""
-        how = {
-            key: value for key, value in request.items() if key in ("order", "signs", "sign_steps")
-        }
-        askable = (
-            fit._data.several
-            and "coefs" not in fit.model.priors
-            and math.prod(fit._shape) >= 10 * fit.model._order
-        )
-        return cls(
-            fit.impulse_responses(**request),
-            fit.variance_decomposition(**request),
-            None if request.get("generalised") else fit.historical_decomposition(**how),
-            fit.granger() if askable else None,
-        )
-
-
 @dataclass(frozen=True)
 class Findings:
     """All that an analysis found."""
@@ -88,7 +59,7 @@ class Findings:
     forecasts: Mapping[str, Forecast]
     backtest: Backtest | None
     warnings: Sequence[str]
-    structures: Mapping[str, Structure]
+    sections: Mapping[str, Sequence[Section]]
 
     def each_fit(self, names: Iterable[str] | None = None) -> dict[str, Fit]:
         """Give the fits, with one for each series where a model took them separately."""
@@ -127,7 +98,7 @@ def render(findings: Findings) -> str:
             comparison=None if result is None else _comparison(result),
             forecasts=[_forecast(name, findings.forecasts[name]) for name in forecast],
             models=[_model(name, fit) for name, fit in fits.items()],
-            structures=[_structure(name, own) for name, own in findings.structures.items()],
+            sections=_sections(findings.sections),
             seed=findings.seed,
             any_fit=next(iter(fits.values())),
         )
@@ -229,7 +200,7 @@ def _risks(result: Backtest, horizon: int) -> dict[str, dict[str, Any]]:
 
 
 def _forecast(name: str, forecast: Forecast) -> dict[str, Any]:
-    ahead, times = forecast.summary().drop(columns="mean"), forecast._times
+    ahead, times = forecast.summary().drop(columns="mean"), times_of(forecast)
     shown = ahead.index.get_level_values("time").isin(times[[0, (len(times) - 1) // 2, -1]])
     return {
         "name": name,
@@ -238,16 +209,14 @@ def _forecast(name: str, forecast: Forecast) -> dict[str, Any]:
     }
 
 
-def _structure(name: str, structure: Structure) -> dict[str, Any]:
-    answers = [answer for answer in structure[:3] if isinstance(answer, ByShock)]
-    causality = structure.causality
-    return {
-        "name": name,
-        "notes": structure.responses._lines[1:],
-        "plots": {answer._lines[0]: _image(answer.plot()) for answer in answers},
-        "causality": causality and causality._describe()[0][1],
-        "causes": causality and len(causality.table) <= 30 and _image(causality.plot()),
-    }
+def _sections(by_model: Mapping[str, Sequence[Section]]) -> dict[str, list[dict[str, Any]]]:
+    """Gather the models' own sections under their titles."""
+    by_title: dict[str, list[dict[str, Any]]] = {}
+    for name, sections in by_model.items():
+        for title, notes, figures, _ in sections:
+            plots = {caption: _image(draw()) for caption, draw in figures.items()}
+            by_title.setdefault(title, []).append({"name": name, "notes": notes, "plots": plots})
+    return by_title
 
 
 def _exhibit(exhibit: Exhibit) -> dict[str, Any]:
@@ -263,16 +232,16 @@ def _model(name: str, fit: Fit) -> dict[str, Any]:
     return {
         "name": name,
         "call": repr(fit.model),
-        "priors": fit._priors_in_words,
+        "priors": priors_in_words(fit),
         "settings": fit.settings,
         "notes": fit.notes,
         "diagnosis": (diagnosis := fit.diagnose()),
-        "verdict": diagnosis._describe()[0],
+        "verdict": sentences_of(diagnosis),
         "summary": _table(summary.drop(columns="median")[:_MOST_ROWS]) if len(summary) else None,
         "more": max(len(summary) - _MOST_ROWS, 0),
-        "exhibits": [_exhibit(exhibit) for exhibit in fit._exhibits()],
+        "exhibits": [_exhibit(exhibit) for exhibit in exhibits_of(fit)],
         "traces": _image(fit.plot_trace()) if len(summary) else None,
         "residuals": _image(residuals.plot()),
-        "residual_notes": residuals._describe()[0],
-        "check": check._describe()[0][1],
+        "residual_notes": sentences_of(residuals),
+        "check": sentences_of(check)[1],
     }

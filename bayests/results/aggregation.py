@@ -1,11 +1,10 @@
 """The paths of a forecast, gathered into longer periods."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from bayests._display import count, label, listing
+from bayests._inputs import PeriodRule
 from bayests._typing import Floats, Ints
 from bayests.data.calendars import calendar_of
 from bayests.data.periods import WAYS, Periods
@@ -15,7 +14,7 @@ from bayests.results.ahead import LARGEST_COUNT
 
 
 def aggregate(
-    paths: Floats, times: pd.Index, history: pd.Series | pd.DataFrame, rule: Any, how: str
+    paths: Floats, times: pd.Index, history: pd.Series | pd.DataFrame, rule: PeriodRule, how: str
 ) -> tuple[Floats, pd.Index, pd.Series | pd.DataFrame, Ints]:
     """Give the periods' paths (chain, draw, time, ...), times, history and last steps."""
     check_choice("how", how, WAYS)

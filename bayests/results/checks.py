@@ -101,7 +101,7 @@ def predictive_check(
         replicates = model._replicate(data, draws, n, rng)
 
     axes: dict[str, object] = {"time": plain_times(steps.observed.index)}
-    if data.several:
+    if data.multivariate:
         axes["series"] = list(data.names)
         tables = {name: _statistics(one.scores, rng) for name, one in steps.split().items()}
         table = pd.concat(tables, names=["series"])

@@ -11,9 +11,11 @@ import xarray as xr
 
 from bayests._display import Displayed, count
 from bayests._typing import Bools, Floats
-from bayests.results import bulk
-from bayests.results.screen import MAX_R_HAT, MIN_ESS, TAILS, clearly_converged
+from bayests.results import convergence
 
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+_MOST_FOR_ARVIZ = 32  # quantities
 _COLUMNS = ["r_hat", "gelman_rubin", "ess_bulk", "ess_tail", "mcse_mean", "mcse_sd"]
 
 
@@ -92,33 +94,28 @@ def _divergences(idata: xr.DataTree) -> int:
     return 0 if diverging is None else int(diverging.sum())
 
 
-def doubts(idata: xr.DataTree) -> tuple[str, ...]:
-    """Give the problems of `diagnose`, without the cost of it when there clearly are none."""
-    rows = scalar_rows(posterior := parameters_in(idata))[1]
-    if bulk.suits(rows) or _statistic(idata, "importance_ess") is not None:
-        return diagnose(idata).problems
-    if not len(rows) or (
-        clearly_converged(rows[~_settled(posterior, rows)]) and not _divergences(idata)
-    ):
-        return ()
-    return diagnose(idata).problems
+def convergence_problems(idata: xr.DataTree) -> tuple[str, ...]:
+    """Give the problems that `diagnose` finds, without the cost of importing ArviZ."""
+    return diagnose(idata, most_for_arviz=0).problems
 
 
-def diagnose(idata: xr.DataTree) -> Diagnosis:
+def diagnose(idata: xr.DataTree, most_for_arviz: int = _MOST_FOR_ARVIZ) -> Diagnosis:
     """Diagnose the posterior and the sampler's statistics."""
     names, rows = scalar_rows(posterior := parameters_in(idata))
-    table = pd.DataFrame(_measure(rows), index=pd.Index(names, name="parameter"), columns=_COLUMNS)
+    compiled = len(rows) > most_for_arviz and convergence.measurable(rows)
+    measures = convergence.measure(rows) if compiled else _by_arviz(rows)
+    table = pd.DataFrame(measures, index=pd.Index(names, name="parameter"), columns=_COLUMNS)
     problems: tuple[str, ...] = ()
     if (weights := _statistic(idata, "importance_ess")) is not None:
         table, problems = _resampled(table, float(weights.min()))
     rates = _statistic(idata, "acceptance_rate", "mean_tree_accept")
     by_chain = () if rates is None else tuple(rates.reshape(len(rates), -1).mean(axis=1).tolist())
     divergences = _divergences(idata)
-    problems = problems or _problems(table[~_settled(posterior, rows)], rows.shape[1], divergences)
+    problems = problems or _problems(table[~_certain(posterior, rows)], rows.shape[1], divergences)
     return Diagnosis(table, problems, divergences, by_chain)
 
 
-def _settled(posterior: xr.Dataset, rows: Floats) -> Bools:
+def _certain(posterior: xr.Dataset, rows: Floats) -> Bools:
     """Mark the whole numbers, such as a delay, on whose one value several chains agree."""
     variables = posterior.data_vars.values()
     whole = [
@@ -139,11 +136,9 @@ def _resampled(table: pd.DataFrame, ess: float) -> tuple[pd.DataFrame, tuple[str
     return table, (problem,) * (ess < MIN_ESS)
 
 
-def _measure(rows: Floats) -> Floats:
+def _by_arviz(rows: Floats) -> Floats:
     if not len(rows) or rows.shape[2] < 4:
         return np.full((len(rows), len(_COLUMNS)), np.nan)
-    if bulk.suits(rows):
-        return bulk.measure(rows)
     from arviz_stats.base import array_stats as az
 
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
@@ -157,7 +152,7 @@ def _measure(rows: Floats) -> Floats:
                 az.rhat(rows) if alone is None else alone,
                 az.rhat(rows, method="identity") if alone is None else alone,
                 az.ess(rows),
-                az.ess(rows, method="tail", prob=TAILS),
+                az.ess(rows, method="tail", prob=convergence.TAILS),
                 az.mcse(rows) * unit,
                 az.mcse(rows, method="sd") * unit,
             ]

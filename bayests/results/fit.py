@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayests._display import Displayed, count, label
 from bayests._files import PathLike
+from bayests._inputs import SizesLike, TableLike, TimesLike
 from bayests._limits import check_horizon, check_paths
 from bayests._random import stream
 from bayests._spec import FrozenMap
@@ -19,12 +20,26 @@ from bayests.data.observations import Observations, names_of
 from bayests.data.sizes import check_taken, given_sizes, with_future_sizes
 from bayests.data.timeline import future_times
 from bayests.data.transforms import transform_of
-from bayests.errors import InputError, StorageError, check_choice, check_count
+from bayests.errors import (
+    ConvergenceWarning,
+    InputError,
+    StorageError,
+    check_choice,
+    check_count,
+    warn,
+)
 from bayests.priors import Prior
 from bayests.results import storage
 from bayests.results.ahead import paths_from, warn_if_exploded
 from bayests.results.checks import PredictiveCheck, predictive_check
-from bayests.results.diagnostics import Diagnosis, diagnose, parameters_in, scalar_rows
+from bayests.results.diagnostics import (
+    Diagnosis,
+    convergence_problems,
+    diagnose,
+    parameters_in,
+    scalar_rows,
+)
+from bayests.results.exhibits import Exhibit, Section
 from bayests.results.forecast import Forecast
 from bayests.results.residuals import Residuals, one_step, residuals_of
 from bayests.results.summaries import fan, interval, quantiles
@@ -33,13 +48,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CELLS = 2_000_000  # times by draws, in checks and plots that need no more than a sample of draws
-
-
-class Exhibit(NamedTuple):
-    """Something that a fit has to show in a report."""
-
-    caption: str
-    content: "Figure | pd.DataFrame"
 
 
 class Fit(Displayed):
@@ -133,11 +141,11 @@ class Fit(Displayed):
         self,
         horizon: int,
         *,
-        X: Any = None,
-        trials: Any = None,
-        exposure: Any = None,
+        X: TableLike | None = None,
+        trials: SizesLike | None = None,
+        exposure: SizesLike | None = None,
         seed: int | None = None,
-        index: Any = None,
+        index: TimesLike | None = None,
     ) -> Forecast:
         """Simulate one path of the next ``horizon`` steps for each posterior draw.
 
@@ -214,12 +222,22 @@ class Fit(Displayed):
         if self.states(draws=1):
             yield Exhibit("Paths of the coefficients and states", self.plot_states())
 
+    def _sections(self, options: Mapping[str, Any]) -> list[Section]:
+        """Answer the options of an analysis. See `Traits.options`."""
+        return []
+
+    def _warn(self) -> None:
+        """Warn of whatever casts doubt on the draws."""
+        if problems := convergence_problems(self.idata):
+            name = type(self.model).__name__
+            warn(f"{name} has not converged. {' '.join(problems)}", ConvergenceWarning)
+
     def _ahead(
         self,
         horizon: int,
-        X: Any,
+        X: TableLike | None,
         seed: int | None,
-        index: Any,
+        index: TimesLike | None,
         sizes: Mapping[str, Any] = FrozenMap(),
     ) -> tuple[Observations, pd.Index]:
         """Give the data with the regressors of the steps ahead, and the labels of those steps."""
@@ -228,7 +246,7 @@ class Fit(Displayed):
         rng, names = self._rng(seed, "regressors"), self._data.regressors.names
         check_taken(sizes, names, "this fit")
         X = with_future_sizes(X, times, sizes)
-        n, leads = math.prod(self._shape), self.model._leads
+        n, leads = math.prod(self._shape), self.model.traits.regressor_lags
         regressors = self._data.regressors.continued(X, times, n, rng, leads)
         ahead = {"regressors": regressors, "future": times, "fitted": self._data.training}
         return dataclasses.replace(self._data, **ahead), times
@@ -303,7 +321,33 @@ class Fit(Displayed):
 def fit_of(tree: xr.DataTree) -> Fit:
     """Wrap a tree in the kind of fit that its model gives."""
     contents = storage.read_contents(tree)
-    return contents.model._result(tree, contents)
+    return contents.model._fit_class(tree, contents)
+
+
+def warn_of_problems[F: Fit](fit: F) -> F:
+    """Let a new fit check itself, and hand it back."""
+    fit._warn()
+    return fit
+
+
+def draws_of(fit: Fit) -> Draws:
+    """Give the draws of every parameter and latent variable, chain after chain."""
+    return fit._draws()
+
+
+def priors_in_words(fit: Fit) -> list[str]:
+    """Give a line for each prior or fixed value."""
+    return fit._priors_in_words
+
+
+def exhibits_of(fit: Fit) -> Iterator[Exhibit]:
+    """Give the figures and tables that are particular to a fit's family."""
+    return fit._exhibits()
+
+
+def sections_of(fit: Fit, options: Mapping[str, Any]) -> list[Section]:
+    """Give a fit's answers to the options of an analysis."""
+    return fit._sections(options)
 
 
 def load(path: PathLike) -> Fit:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayests._display import Displayed, count, label
+from bayests._inputs import PeriodRule
 from bayests._typing import Floats
 from bayests.data.numbers import as_numbers
 from bayests.data.observations import name_of, names_of
@@ -136,7 +137,7 @@ class Forecast(RiskMeasures, Displayed):
         whole = Forecast(paths, self._times, history.sum(axis=1, skipna=False).rename("portfolio"))
         return whole._holding(self._position.weighted({self._place(k): given[k] for k in given}))
 
-    def aggregate(self, rule: Any, how: str = "sum") -> "Forecast":
+    def aggregate(self, rule: PeriodRule, how: str = "sum") -> "Forecast":
         """Gather the paths into longer periods, in the units of the input.
 
         A period that has begun counts its observed values. One that the horizon does not finish is
@@ -218,3 +219,8 @@ class Forecast(RiskMeasures, Displayed):
         )
         paths = self.draws.sizes["chain"] * self.draws.sizes["draw"]
         return [heading, f"{count(paths, 'path')}; 90% intervals."], self.summary()
+
+
+def times_of(forecast: Forecast) -> pd.Index:
+    """Give the labels of a forecast's steps."""
+    return forecast._times

@@ -94,7 +94,7 @@ class Residuals(Displayed):
         from bayests.plots import checks
 
         if self._names:
-            return checks.residuals_of_several(self.table, self.autocorrelation())
+            return checks.multivariate_residuals(self.table, self.autocorrelation())
         return checks.residuals(self.table, self.autocorrelation())
 
     def _describe(self) -> tuple[list[str], pd.DataFrame]:

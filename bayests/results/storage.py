@@ -54,11 +54,11 @@ def build_tree(
 ) -> xr.DataTree:
     """Gather all that is needed to forecast from a fit, and to repeat it."""
     numbers, time = encode_times(data.series.index)
-    if data.several:
+    if data.multivariate:
         names: dict[str, Any] = {"columns": data.names}
     else:
         names = {"name": None if data.series.name is None else data.name}
-    across = {"series": list(data.names)} if data.several else {}
+    across = {"series": list(data.names)} if data.multivariate else {}
     about: dict[str, Any] = {
         "model": encode(model),
         "priors": encode(priors),

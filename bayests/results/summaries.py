@@ -1,11 +1,11 @@
 """Summaries of draws that may have overflowed."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayests._inputs import TimesLike
 from bayests._typing import Floats
 from bayests.errors import check_probability
 
@@ -37,7 +37,7 @@ def quantiles(draws: Floats, levels: Sequence[float] | Floats) -> Floats:
     return sorted_quantiles(np.sort(np.moveaxis(draws, 0, -1), axis=-1), levels)
 
 
-def bands(draws: Floats, index: Any, prob: float) -> pd.DataFrame:
+def bands(draws: Floats, index: TimesLike | None, prob: float) -> pd.DataFrame:
     """Give the median, the mean and a central interval of draws (draw, quantity)."""
     median, lower, upper = quantiles(draws, [0.5, *interval(prob)]).T
     with np.errstate(over="ignore", invalid="ignore"):

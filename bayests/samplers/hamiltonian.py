@@ -10,17 +10,17 @@ from bayests._typing import Floats
 from bayests.kernels import hamiltonian as compiled
 from bayests.kernels.compiler import pointer
 from bayests.kernels.convergence import r_hat_and_ess
-from bayests.kernels.hamiltonian import Flow, Trace
+from bayests.kernels.hamiltonian import Flow, HamiltonianTrace
 from bayests.samplers.chains import Chains
 from bayests.samplers.settings import Samples, Settings
-from bayests.samplers.target import Layout, Likelihood, starting_point
+from bayests.samplers.target import Likelihood, ParameterLayout, starting_point
 
 _STAGES = ((0.02, 6), (0.03, 6), (0.05, 8), (0.1, 8), (0.2, 12), (0.45, 12))  # share, most steps
 _MOST_STEPS, _MOST_REPEATS = 64, 4
 _WANTED = 0.2  # effective draws in an iteration
 
 
-def sample(likelihood: Likelihood, layout: Layout, settings: Settings) -> Samples:
+def sample(likelihood: Likelihood, layout: ParameterLayout, settings: Settings) -> Samples:
     """Run the chains."""
     data, space = likelihood.data, layout.space
     gradient = pointer(likelihood.gradient, layout.guess, data, layout.guess)
@@ -33,12 +33,22 @@ def sample(likelihood: Likelihood, layout: Layout, settings: Settings) -> Sample
             z[layout.shears[:, 0]] -= np.log1p(-values[layout.shears[:, 1]])
         root, steps = np.diag(0.1 * layout.spread), np.full((settings.chains, 1), 0.1)
 
-        def advance(length: int, most: int, adapting: bool, thin: int = 1) -> Trace:
+        def advance(length: int, most: int, adapting: bool, thin: int = 1) -> HamiltonianTrace:
             how = (layout.shears, most, adapting, 1 if adapting else repeats)
             widths = (len(root), len(root), layout.guess.size, 2)
-            trace = Trace(*(np.zeros((settings.chains, length, width)) for width in widths))
+            trace = HamiltonianTrace(
+                *(np.zeros((settings.chains, length, width)) for width in widths)
+            )
             arguments = [
-                (gradient, data, space, *point, Flow(root, step, *how), thin, Trace(*own))
+                (
+                    gradient,
+                    data,
+                    space,
+                    *point,
+                    Flow(root, step, *how),
+                    thin,
+                    HamiltonianTrace(*own),
+                )
                 for point, step, *own in zip(points, steps, *trace, strict=True)
             ]
             chains.run(compiled.run_chain, arguments)

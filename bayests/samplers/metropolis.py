@@ -16,14 +16,14 @@ from bayests.kernels.coordinates import Space, constrain
 from bayests.kernels.metropolis import Moves, Trace
 from bayests.samplers.chains import Chains
 from bayests.samplers.settings import Samples, Settings
-from bayests.samplers.target import Layout, Likelihood, starting_point
+from bayests.samplers.target import Likelihood, ParameterLayout, starting_point
 from bayests.samplers.tuning import covariance_root, tune_moves
 
 _EXPLORING = (0.04, 0.04)  # shares of the warm-up; the rest is the last stage of fitting
 _FITTING = (0.25,)
 
 
-def sample(likelihood: Likelihood, layout: Layout, settings: Settings) -> Samples:
+def sample(likelihood: Likelihood, layout: ParameterLayout, settings: Settings) -> Samples:
     """Run ``"metropolis"`` or ``"gibbs"``, as the settings say."""
     layout = layout.followed_by(likelihood.latent.shapes if likelihood.latent else {})
     with Chains(settings) as chains:
@@ -42,7 +42,9 @@ def sample(likelihood: Likelihood, layout: Layout, settings: Settings) -> Sample
 class _Run:
     """The chains' positions, and the stages that move them."""
 
-    def __init__(self, likelihood: Likelihood, layout: Layout, chains: Chains, gibbs: bool) -> None:
+    def __init__(
+        self, likelihood: Likelihood, layout: ParameterLayout, chains: Chains, gibbs: bool
+    ) -> None:
         self.layout, self.chains = layout.for_metropolis(), chains
         self.likelihood, self.gibbs = likelihood, gibbs
         data, sweep = self._data_at(layout.guess), likelihood.sweep if gibbs else compiled.no_sweep
@@ -54,7 +56,7 @@ class _Run:
         latent = self.likelihood.latent
         return self.likelihood.data if latent is None else latent.start(values)
 
-    def _start(self, given: Layout, rng: Rng) -> tuple[Any, Space, Floats, Floats]:
+    def _start(self, given: ParameterLayout, rng: Rng) -> tuple[Any, Space, Floats, Floats]:
         """Give a chain's own arguments of the kernels: its data, the space, z and the values."""
         tried = []
 

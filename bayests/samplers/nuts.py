@@ -18,7 +18,7 @@ from pytensor.graph.replace import graph_replace
 from bayests._random import stream
 from bayests.samplers.progress import Progress
 from bayests.samplers.settings import Samples, Settings
-from bayests.samplers.target import Layout
+from bayests.samplers.target import ParameterLayout
 
 _STATS = {  # nutpie's names, and those that ArviZ looks for
     "logp": "lp",
@@ -35,7 +35,7 @@ _last = threading.local()  # the graph that was compiled last
 
 
 def sample(
-    graph: pm.Model, layout: Layout, settings: Settings, latent: tuple[str, ...] = ()
+    graph: pm.Model, layout: ParameterLayout, settings: Settings, latent: tuple[str, ...] = ()
 ) -> Samples:
     """Sample the graph's own log density, in the coordinates of the layout.
 
@@ -55,7 +55,7 @@ def sample(
     )
 
 
-def _in_coordinates(graph: pm.Model, layout: Layout, kept: list[str]) -> pm.Model:
+def _in_coordinates(graph: pm.Model, layout: ParameterLayout, kept: list[str]) -> pm.Model:
     """Wrap the graph in the map of `kernels.coordinates`, whose Jacobian is constant.
 
     nutpie starts each chain within 1 of the origin, so the map also centres and scales. Its

@@ -13,7 +13,7 @@ from bayests.kernels.compiler import pointer
 from bayests.kernels.importance import coordinates_of, weigh
 from bayests.samplers.blocks import in_blocks
 from bayests.samplers.settings import Samples, Settings
-from bayests.samplers.target import Layout, Likelihood
+from bayests.samplers.target import Likelihood, ParameterLayout
 
 STAGES = {"resampling": 1, "two-stage": 2}
 _DOF = 5
@@ -26,7 +26,7 @@ def proposals(settings: Settings) -> int:
 
 
 def sample(
-    likelihood: Likelihood, layout: Layout, prior: Floats, settings: Settings, rng: Rng
+    likelihood: Likelihood, layout: ParameterLayout, prior: Floats, settings: Settings, rng: Rng
 ) -> Samples:
     """Resample draws (point, parameter) of the prior, or the second stage that they lead to."""
     values = np.tile(layout.guess, (len(prior), 1))

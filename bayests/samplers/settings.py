@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, fields
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from bayests._limits import check_draws
 from bayests._random import resolve_seed
 from bayests._spec import FrozenMap
 from bayests._typing import Floats
-from bayests.errors import check_count, check_flag, check_probability
+from bayests.errors import check_choice, check_count, check_flag, check_probability
 
 
 def available_cores() -> int:
@@ -63,6 +63,13 @@ class Settings:
         )
         check_draws(settings.draws, settings.chains, settings.tune)
         return settings
+
+    @classmethod
+    def of(cls, sampling: Mapping[str, Any]) -> "Settings":
+        """Check the arguments that a function passes on to `Model.fit`, and their names too."""
+        for name in sampling:
+            check_choice("argument", name, [field.name for field in fields(cls)])
+        return cls.checked(**sampling)
 
     @property
     def iterations(self) -> int:

@@ -38,7 +38,7 @@ class Likelihood(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class ParameterLayout:
     """A model's parameters, laid end to end in one vector."""
 
     shapes: dict[str, tuple[int, ...]]  # of every parameter, in order
@@ -56,7 +56,7 @@ class Layout:
         """The guess in unconstrained coordinates."""
         return unconstrain(self.guess.copy(), self.space)
 
-    def followed_by(self, shapes: dict[str, tuple[int, ...]]) -> "Layout":
+    def followed_by(self, shapes: dict[str, tuple[int, ...]]) -> "ParameterLayout":
         """Make room at the end of the vector for more variables, which are drawn too."""
         guess = np.concatenate([self.guess, np.zeros(sum(map(math.prod, shapes.values())))])
         return replace(self, shapes=self.shapes | shapes, drawn=(*self.drawn, *shapes), guess=guess)
@@ -65,17 +65,19 @@ class Layout:
         """Draw a dispersed starting point."""
         return self.centre + self.spread * rng.uniform(-1, 1, self.spread.size)
 
-    def for_metropolis(self) -> "Layout":
+    def for_metropolis(self) -> "ParameterLayout":
         """Give the layout whose ``plain`` parameters are their own coordinates."""
         marks = [k in self.plain for k in self.free for _ in range(math.prod(self.shapes[k]))]
         if not any(marks):
             return self
-        walled = replace(self, space=self.space._replace(plain=np.array(marks)))
+        constrained = replace(self, space=self.space._replace(plain=np.array(marks)))
         centre, steps = self.centre, np.diag(self.spread)
-        spans = [self.moved(centre + x, walled) - self.moved(centre - x, walled) for x in steps]
-        return replace(walled, spread=np.abs(np.diagonal(spans)) / 2)
+        spans = [
+            self.moved(centre + x, constrained) - self.moved(centre - x, constrained) for x in steps
+        ]
+        return replace(constrained, spread=np.abs(np.diagonal(spans)) / 2)
 
-    def moved(self, z: Floats, other: "Layout") -> Floats:
+    def moved(self, z: Floats, other: "ParameterLayout") -> Floats:
         """Give a point in the coordinates of another layout of the same parameters."""
         values = self.guess.copy()
         constrain(z, self.space, values)
@@ -93,7 +95,10 @@ class Layout:
 
 
 def starting_point(
-    given: Layout, moving: Layout, rng: Rng, log_likelihood: Callable[[Floats], float]
+    given: ParameterLayout,
+    moving: ParameterLayout,
+    rng: Rng,
+    log_likelihood: Callable[[Floats], float],
 ) -> tuple[Floats, Floats]:
     """Draw a dispersed start that has a density: z in the coordinates of ``moving``, and values."""
     for _ in range(100):

@@ -9,8 +9,9 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from bayests._inputs import ExecutorLike
 from bayests.errors import InputError, WorkerError, check_count
-from bayests.tasks.pieces import Pieces
+from bayests.tasks.checkpoints import Checkpoints
 
 type Task[T] = Callable[[], T]
 
@@ -153,19 +154,19 @@ def _fatal() -> WorkerError:
 
 def results(
     tasks: Sequence[tuple[str, Task[Any]]],
-    executor: Any,
-    pieces: Pieces,
+    executor: ExecutorLike | None,
+    checkpoints: Checkpoints,
     records: Iterable[type] = (),
     advance: Callable[[int], None] = lambda done: None,
 ) -> list[Any]:
     """Give the result of every task, in order: found under its digest, or else made and saved."""
-    found = [pieces.get(key, records) for key, _ in tasks]
+    found = [checkpoints.get(key, records) for key, _ in tasks]
     wanted = [(i, task) for i, (_, task) in enumerate(tasks) if found[i] is None]
     with closing(completed(wanted, as_executor(executor))) as finished:
         for done, (i, result) in enumerate(finished, len(tasks) - len(wanted) + 1):
             if isinstance(result, WorkerError):
                 raise result
-            pieces.put(tasks[i][0], result)
+            checkpoints.put(tasks[i][0], result)
             found[i] = result
             advance(done)
     return found

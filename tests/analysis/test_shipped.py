@@ -5,7 +5,7 @@ import warnings
 import pytest
 
 import bayests as bt
-from bayests.analysis.checked import Checked
+from bayests.analysis.prepared import PreparedAnalysis
 from bayests.analysis.toml_file import read_analysis
 from tests.support import ROOT
 
@@ -16,7 +16,7 @@ every_analysis = pytest.mark.parametrize(
 
 @every_analysis
 def test_an_analysis_suits_its_data(path, no_sampling):
-    assert Checked(read_analysis(path), progress=False).horizon > 0
+    assert PreparedAnalysis(read_analysis(path), progress=False).horizon > 0
 
 
 @every_analysis

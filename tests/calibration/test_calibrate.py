@@ -12,7 +12,7 @@ from bayests.calibration.uniformity import Uniformity
 from bayests.cli import main
 from bayests.errors import InputError
 from bayests.extend import Likelihood, kernel
-from bayests.kernels import walk
+from bayests.models.random_walk import kernels
 from bayests.priors import InverseGamma, LogNormal, Normal, OnVariance
 from bayests.samplers.settings import Samples
 from tests.support import Z, prices
@@ -24,7 +24,7 @@ CONJUGATE = {"sigma": OnVariance(InverseGamma(1, 1))}
 
 @kernel
 def with_a_second_jacobian(values, changes):
-    return walk.log_likelihood(values, changes) + math.log(values[0])
+    return kernels.log_likelihood(values, changes) + math.log(values[0])
 
 
 class WrongJacobian(bt.RandomWalk, abstract=True):

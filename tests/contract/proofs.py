@@ -6,6 +6,7 @@ import math
 import numpy as np
 from scipy import stats
 
+from bayests.core.bound import BoundModel
 from bayests.kernels.coordinates import constrain
 from bayests.results.ahead import paths_from
 from tests.support import assert_gradient, assert_mean
@@ -25,7 +26,7 @@ def simulated(case, n, length, rng):
     """Yield parameters from the prior, each with a series from the model."""
     model = case.but(transform=None, priors=case.proper)
     y = case.data_for(None)[:length]
-    data = model._prepare(y if model._counts else y / y.iloc[0], case.X(y))
+    data = BoundModel.of(model, y if model.traits.counts else y / y.iloc[0], case.X(y)).data
     parameters = model._parameters(data)
     draws, given = parameters.draw(n, rng), model._conditioned(data)
     if case.stepwise:
@@ -73,7 +74,7 @@ def assert_same_law(before, after):
 
 def compiled_density(model, y, X=None):
     """Give the log density that the compiled samplers use, in PyMC's coordinates."""
-    data = model._prepare(y, X)
+    data = BoundModel.of(model, y, X).data
     layout, likelihood = model._parameters(data).layout(), model._likelihood(data)
     space = layout.space._replace(arc=np.empty(0, np.int64), arc_log_weights=np.empty(0))
 

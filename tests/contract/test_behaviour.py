@@ -14,13 +14,13 @@ import xarray as xr
 import bayests as bt
 from bayests._spec import Spec
 from bayests.errors import ConvergenceWarning, DataError, InputError
-from tests.contract.cases import CASES, SEVERAL, compiled_samplers, every_model, scale_free
+from tests.contract.cases import CASES, MULTIVARIATE, compiled_samplers, every_model, scale_free
 from tests.support import Z, assert_posterior, flat
 
 
 def test_every_model_has_a_row():
     ours = {c for c in Spec._classes.values() if issubclass(c, bt.Model) and c.__name__ in dir(bt)}
-    assert ours <= {type(case.model) for case in [*CASES.values(), *SEVERAL.values()]}
+    assert ours <= {type(case.model) for case in [*CASES.values(), *MULTIVARIATE.values()]}
 
 
 def test_each_word_that_marks_a_test_as_slow_names_one():
@@ -133,7 +133,7 @@ def test_arviz_opens_a_stored_fit(case, tmp_path):
 def test_missing_values_are_integrated_out_or_refused_by_date(case):
     y = case.data()
     y.iloc[[0, 40, 41, -10, -1]] = np.nan
-    if not case.model._takes_missing:
+    if not case.model.traits.takes_missing:
         with pytest.raises(DataError, match=rf"{y.index[40].date()}.*dropna"):
             case.fit(y)
         return
@@ -197,7 +197,7 @@ def test_bad_input_is_refused_before_sampling(case, no_sampling):
         f"'n/a' at {day}": y.astype(object).mask(y.index == day, "n/a"),
         "out of order": pd.concat([y[10:], y[:10]]),
     }
-    if case.model._counts:
+    if case.model.traits.counts:
         bad[f"negative.*{day}"] = bad.pop(f"positive.*{day}").mask(y.index == day, -1.0)
     for message, series in bad.items():
         with pytest.raises(DataError, match=message):

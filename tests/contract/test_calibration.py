@@ -9,15 +9,15 @@ import numpy as np
 import pytest
 
 import bayests as bt
-from tests.contract.cases import CASES, SEVERAL
+from tests.contract.cases import CASES, MULTIVARIATE
 
 CONJUGATE = bt.BVAR(1, bt.Litterman(conjugate=True, own_mean=0.5), transform="log")
 DRIFTLESS = bt.VECM(2, 1, constant="restricted", transform={"gdp": "log"})
 MODELS = (
     CASES
-    | SEVERAL
-    | {"bvar-conjugate": dataclasses.replace(SEVERAL["bvar"], model=CONJUGATE, regressors=())}
-    | {"vecm-driftless": dataclasses.replace(SEVERAL["vecm"], model=DRIFTLESS, regressors=())}
+    | MULTIVARIATE
+    | {"bvar-conjugate": dataclasses.replace(MULTIVARIATE["bvar"], model=CONJUGATE, regressors=())}
+    | {"vecm-driftless": dataclasses.replace(MULTIVARIATE["vecm"], model=DRIFTLESS, regressors=())}
 )
 # Most fits of these fail, and warn, on what such wide priors simulate. The rest must be right.
 WARNING = {"discount_dlm_with_priors-resampling", "vecm-nuts"}
@@ -33,7 +33,7 @@ ROWS = [
 def test_calibration(case, sampler, request):
     if case.proper:
         model, y = case.but(transform=None, priors=case.proper), case.data_for(None)[:30]
-        y = y if model._counts else y / y.iloc[0]
+        y = y if model.traits.counts else y / y.iloc[0]
     else:
         model, y = case.model, case.data()[:30]
     how = {"replications": 500}

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bayests.core.bound import BoundModel
 from bayests.results.ahead import predict_from
 from tests.contract.cases import closed_form, continuous, every_model, no_closed_form, transformed
 from tests.contract.proofs import simulated, vector
@@ -67,7 +68,9 @@ def test_the_density_in_input_units_integrates_to_the_share_of_paths(case, trans
 def test_the_future_cannot_reach_a_forecast(case, window):
     y = case.data()
     changed = y.copy()
-    changed.iloc[-12:] *= np.arange(2, 14) if case.model._counts else np.linspace(1.1, 1.6, 12)
+    changed.iloc[-12:] *= (
+        np.arange(2, 14) if case.model.traits.counts else np.linspace(1.1, 1.6, 12)
+    )
     design = {"test": 30, "horizon": [1, 3], "refit_every": 12, "window": window, "seed": 1}
     a, b = (case.backtest(series, **design).scores for series in (y, changed))
     forecasts = ["median", "lower_90", "upper_90"]
@@ -99,7 +102,11 @@ def test_intervals_cover_simulated_futures(case, rng):
 
     hits = []
     for seed, (model, _, _, data) in enumerate(simulated(case, 400, 30, rng)):
-        fit = model._fit(data.rows(0, 26), Settings.checked(draws=250, tune=400, seed=seed))
+        fit = (
+            BoundModel(model, data)
+            .rows(0, 26)
+            .sample(Settings.checked(draws=250, tune=400, seed=seed))
+        )
         bands, future = case.forecast(fit, 4).summary(0.8), data.values[26:]
         hits.append((bands.lower < future) & (future < bands.upper))
     assert np.abs(np.mean(hits, axis=0) - 0.8).max() < Z * np.sqrt(0.8 * 0.2 / 400)

@@ -4,26 +4,27 @@ import numpy as np
 import pytest
 
 import bayests as bt
-from bayests.kernels import rcar, walk
 from bayests.kernels.priors import draw_scale
+from bayests.models.random_walk import kernels
+from bayests.models.rcar.kernels.likelihood import log_terms, pullback
 from tests.contract import proofs
 from tests.contract.cases import CASES
-from tests.kernels.test_rcar import SYSTEM, dense
-from tests.models.test_rcar import DAX, REFERENCE_PRIORS, moments_by_hand
+from tests.models.rcar.test_kernels import SYSTEM, dense
+from tests.models.rcar.test_model import DAX, REFERENCE_PRIORS, moments_by_hand
 from tests.support import assert_gradient, assert_moments, assert_posterior, flat, prices
 
 
 def test_the_dense_gaussian_catches_a_lost_term(rng):
     y = rng.normal(2, 1, 8)
     with pytest.raises(AssertionError):
-        np.testing.assert_allclose(rcar.log_terms(SYSTEM, y)[1:].sum(), dense(SYSTEM, y)[0])
+        np.testing.assert_allclose(log_terms(SYSTEM, y)[1:].sum(), dense(SYSTEM, y)[0])
 
 
 def test_finite_differences_catch_a_small_error(rng):
     y = rng.normal(2, 1, 8)
-    gradient = rcar.pullback(SYSTEM, y, np.ones(7))[0] * [1, 1, 1.001, 1, 1, 1]
+    gradient = pullback(SYSTEM, y, np.ones(7))[0] * [1, 1, 1.001, 1, 1, 1]
     with pytest.raises(AssertionError):
-        assert_gradient(lambda system: rcar.log_terms(system, y).sum(), SYSTEM, gradient)
+        assert_gradient(lambda system: log_terms(system, y).sum(), SYSTEM, gradient)
 
 
 def test_the_graph_check_catches_a_lost_jacobian(rng):
@@ -36,8 +37,8 @@ def test_the_graph_check_catches_a_lost_jacobian(rng):
 
 def test_the_joint_test_catches_one_degree_of_freedom(rng):
     def faulty(values, priors, changes, rng):
-        walk.update(values, priors, changes, rng)
-        squares = walk._squares(values, changes)
+        kernels.update(values, priors, changes, rng)
+        squares = kernels._squares(values, changes)
         values[0] = draw_scale(values[0], changes.n + 1, squares, priors[0], rng)
 
     with pytest.raises(AssertionError, match="z = "):

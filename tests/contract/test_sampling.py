@@ -6,12 +6,7 @@ import pytest
 import xarray as xr
 
 from tests.contract import proofs
-from tests.contract.cases import (
-    collapsed_sweeps,
-    differentiable,
-    every_model,
-    with_nuts,
-)
+from tests.contract.cases import collapsed_sweeps, differentiable, every_model, with_nuts
 from tests.support import assert_mean, assert_posterior, flat
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 import bayests as bt
 from bayests.errors import DataError
 from bayests.evaluation.scores import energy_score
-from tests.models import var_oracle as oracle
+from tests.models.var import oracle
 from tests.support import Z, assert_mean, flat, table
 
 Y = oracle.simulate(60)

@@ -8,18 +8,28 @@ import pytest
 from tests.support import ROOT
 
 
-def test_an_edit_to_a_callee_in_another_file_outdates_the_cache(tmp_path):
-    kernels = tmp_path / "bayests" / "kernels"
-    kernels.mkdir(parents=True)
+@pytest.mark.parametrize(
+    ("home", "statement"),
+    [
+        ("kernels/inner", "from bayests.kernels.inner import g"),
+        (
+            "models/a/kernels/inner",
+            "from bayests.models.a.kernels import (\n inner,\n)\ng = inner.g",
+        ),
+        ("models/a/kernels", "import bayests.models.a.kernels as k\ng = k.g"),
+    ],
+)
+def test_an_edit_to_a_callee_in_another_file_outdates_the_cache(home, statement, tmp_path):
+    kernels, inner = tmp_path / "bayests" / "kernels", tmp_path / "bayests" / f"{home}.py"
+    for folder in (kernels, inner.parent):
+        folder.mkdir(parents=True, exist_ok=True)
     (kernels.parent / "__init__.py").touch()
     shutil.copy(ROOT / "bayests" / "kernels" / "compiler.py", kernels)
     head = "from bayests.kernels.compiler import kernel\n"
-    (kernels / "outer.py").write_text(
-        f"{head}from bayests.kernels.inner import g\n@kernel\ndef f(): return g()\n"
-    )
+    (kernels / "outer.py").write_text(f"{head}{statement}\n@kernel\ndef f(): return g()\n")
 
     def result(value):
-        (kernels / "inner.py").write_text(f"{head}@kernel\ndef g(): return {value}\n")
+        inner.write_text(f"{head}@kernel\ndef g(): return {value}\n")
         code = "from bayests.kernels.outer import f; print(f(), f.stats.cache_hits.total())"
         run = subprocess.run([sys.executable, "-Bc", code], cwd=tmp_path, capture_output=True)
         return run.stdout.decode().split()
@@ -29,9 +39,9 @@ def test_an_edit_to_a_callee_in_another_file_outdates_the_cache(tmp_path):
 
 SEEDED_RUN = """
 import hashlib, sys
-from tests.contract.cases import CASES, SEVERAL
+from tests.contract.cases import CASES, MULTIVARIATE
 
-case = (CASES | SEVERAL)[sys.argv[1]]
+case = (CASES | MULTIVARIATE)[sys.argv[1]]
 y = case.data()
 options = {"sampler": "nuts", "draws": 30, "tune": 60} if sys.argv[2] == "nuts" else {"draws": 1000}
 fit = case.model.fit(y, X=case.X(y), chains=2, seed=1, **options)

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from bayests.kernels import kalman, kalman_terms, scalar_gradient, smoother
-from bayests.kernels.dlm_draws import filtered_moments
+from bayests.kernels import kalman, smoother
 from bayests.kernels.kalman import System
+from bayests.models.dlm.kernels import kalman_terms, scalar_gradient
+from bayests.models.dlm.kernels.forecast import filtered_moments
 from tests.kernels.dense import dense, matrices
 from tests.support import assert_gradient, assert_mean
 

@@ -1,19 +1,19 @@
 import pytest
 
-import bayests as bt
 from bayests.cli import main
+from bayests.core.bound import BoundModel
 
 
 @pytest.fixture
 def fitted(monkeypatch):
     """Record the series of each fit that is made in this process."""
-    names, fit = [], bt.Model._fit
+    names, fit = [], BoundModel.sample
 
-    def recording(self, data, settings):
-        names.append(data.name)
-        return fit(self, data, settings)
+    def recording(self, settings):
+        names.append(self.data.name)
+        return fit(self, settings)
 
-    monkeypatch.setattr(bt.Model, "_fit", recording)
+    monkeypatch.setattr(BoundModel, "sample", recording)
     return names
 
 

@@ -15,9 +15,10 @@ import psutil
 import pytest
 
 import bayests as bt
+from bayests.core.bound import BoundModel
 from bayests.errors import BayestsWarning, StorageError, WorkerError
+from bayests.tasks.checkpoints import Checkpoints
 from bayests.tasks.packing import pack, unpack
-from bayests.tasks.pieces import Pieces
 from bayests.tasks.running import completed
 from tests.many.market import MODELS, QUICK, market
 from tests.support import ROOT, prices
@@ -36,14 +37,14 @@ def expected():
 
 
 def after_the_first_piece(monkeypatch, action):
-    put = Pieces.put
+    put = Checkpoints.put
 
     def once(self, key, result):
-        monkeypatch.setattr(Pieces, "put", put)
+        monkeypatch.setattr(Checkpoints, "put", put)
         put(self, key, result)
         action()
 
-    monkeypatch.setattr(Pieces, "put", once)
+    monkeypatch.setattr(Checkpoints, "put", once)
 
 
 def test_a_change_redoes_just_what_it_touches(tmp_path, fitted):
@@ -97,8 +98,9 @@ def test_an_analysis_resumes_and_finds_its_data_from_anywhere(command, fitted, m
 def test_a_second_run_is_refused_and_a_killed_one_resumes(command, fitted):
     market().to_csv("wide.csv")
     code = (
-        "import sys; from bayests.tasks.pieces import Pieces; from bayests.cli import main\n"
-        "put = Pieces.put\n"
+        "import sys; from bayests.cli import main\n"
+        "from bayests.tasks.checkpoints import Checkpoints\n"
+        "put = Checkpoints.put\n"
         "Pieces.put = lambda *a: (put(*a), print('saved', flush=True), sys.stdin.read())\n"
         "main(sys.argv[1:])"
     )
@@ -203,9 +205,9 @@ def test_a_dask_cluster_gives_the_same_numbers(expected, command, monkeypatch):
 
     market().to_csv("wide.csv")
     assert command(f"{MANY}2 --workers 1")[0] == 0
-    alone, fit = bt.backtest(MODELS, prices(), test=20, seed=1), bt.Model._fit
+    alone, fit = bt.backtest(MODELS, prices(), test=20, seed=1), BoundModel.sample
     # get_worker raises outside a worker of the cluster.
-    monkeypatch.setattr(bt.Model, "_fit", lambda *a: distributed.get_worker() and fit(*a))
+    monkeypatch.setattr(BoundModel, "sample", lambda *a: distributed.get_worker() and fit(*a))
     monkeypatch.setattr("bayests.analysis.run.render", lambda _: "page")
     with cluster(processes=False) as client:
         assert run(data=market(6), executor=client).comparison.equals(expected)

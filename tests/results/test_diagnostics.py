@@ -3,8 +3,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from bayests.results import screen
-from bayests.results.diagnostics import diagnose, doubts
+from bayests.results.diagnostics import convergence_problems, diagnose
 
 
 def chains(rng, phi=0.0, shift=0.0, stretch=1.0, stay=0.0, n=1000):
@@ -18,19 +17,13 @@ def tree(**draws):
     return az.from_dict({"posterior": draws})
 
 
-def test_the_screen_measures_what_arviz_does_and_never_passes_what_it_fails(rng):
+def test_a_new_fit_warns_of_just_what_arviz_finds(rng):
     passed = 0
     for _ in range(150):
         x = chains(rng, *rng.uniform([-0.3, 0, 1, 0], [0.9, 0.45, 1.4, 0.5]), n=999)
         found = diagnose(tree(x=x))
-        r_hat, bulk, tail = screen.estimates(x)
-        assert r_hat == pytest.approx(found.table.r_hat["x"], abs=1e-10)
-        if found.ok:
-            assert [bulk, tail] == pytest.approx(
-                found.table.loc["x", ["ess_bulk", "ess_tail"]].tolist(), rel=0.02
-            )
-        assert doubts(tree(x=x)) == found.problems
-        passed += screen.clearly_converged(x[None])
+        assert convergence_problems(tree(x=x)) == found.problems
+        passed += found.ok
     assert 20 < passed < 130
 
 
@@ -53,7 +46,7 @@ def test_the_classic_factor(rng):
 def test_the_verdict_names_the_worst_variable(bad, words, rng):
     idata = tree(good=chains(rng), bad=bad(rng))
     assert words in diagnose(idata).verdict
-    assert words in " ".join(doubts(idata))
+    assert words in " ".join(convergence_problems(idata))
 
 
 def test_diagnostics_do_not_depend_on_units(rng):
@@ -64,13 +57,10 @@ def test_diagnostics_do_not_depend_on_units(rng):
 
 @pytest.mark.parametrize("draws", [200, 201])
 def test_many_quantities_get_the_diagnostics_that_arviz_gives_each(draws, rng):
-    from bayests.results.diagnostics import _measure
-
     rows = rng.standard_t(4, size=(40, 4, draws))
     for t in range(1, draws):
         rows[:, :, t] += np.linspace(-0.6, 0.99, 40)[:, None] * rows[:, :, t - 1]
     rows[3, 0] += 2  # a chain apart
     rows[4] = rows[4].round()  # ties
-    np.testing.assert_allclose(
-        _measure(rows), np.vstack([_measure(rows[:20]), _measure(rows[20:])])
-    )
+    idata = tree(x=np.moveaxis(rows, 0, -1))
+    np.testing.assert_allclose(diagnose(idata).table, diagnose(idata, len(rows)).table)

@@ -8,11 +8,13 @@ import pytest
 
 import bayests as bt
 from bayests.priors import InverseGamma
-from tests.contract.cases import CASES, SEVERAL
+from tests.contract.cases import CASES, MULTIVARIATE
 from tests.support import ROOT
 
 FOLDER = ROOT / "tests" / "stored" / "format1"
-ROWS = {type(case.model).__name__: case for case in reversed([*CASES.values(), *SEVERAL.values()])}
+ROWS = {
+    type(case.model).__name__: case for case in reversed([*CASES.values(), *MULTIVARIATE.values()])
+}
 
 
 def facts(fit):

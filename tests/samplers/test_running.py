@@ -9,6 +9,7 @@ import pytest
 
 import bayests as bt
 from bayests._random import stream
+from bayests.core.bound import BoundModel
 from bayests.errors import ConvergenceWarning
 from bayests.samplers import progress
 from tests.support import prices
@@ -40,7 +41,7 @@ def test_nuts_gives_the_same_draws_on_any_number_of_cores():
 
 
 def test_chains_start_wider_than_the_posterior():
-    layout = MODEL._parameters(MODEL._prepare(prices())).layout()
+    layout = BoundModel.of(MODEL, prices()).parameters().layout()
     starts = np.array([layout.start(stream(1, "chain", i)) for i in range(50)])
     draws = MODEL.fit(prices(), seed=1)._draws()
     assert (starts.std(axis=0)[[0, 2]] > [draws["lam"].std(), np.log(draws["tau"]).std()]).all()

@@ -13,15 +13,7 @@ import pyarrow.csv
 
 from bayests._limits import FILE_CELLS, FILE_COLUMNS
 from bayests._typing import Ints
-from bayests.data.reading.grid import (
-    Grid,
-    Text,
-    buffers,
-    by_column,
-    check_shape,
-    flags,
-    spread,
-)
+from bayests.data.reading.grid import Grid, Text, buffers, by_column, check_shape, flags, spread
 from bayests.data.reading.layout import Layout, option
 from bayests.data.reading.separators import ALIGNED, choose_separator, split_line
 from bayests.errors import DataError, InputError

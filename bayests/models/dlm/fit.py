@@ -7,12 +7,13 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from bayests._inputs import TableLike, TimesLike
 from bayests._typing import Floats
 from bayests.errors import InputError, check_count
-from bayests.kernels.dlm_draws import filtered_moments
 from bayests.kernels.smoother import smoothed_moments
-from bayests.models.components.fit import ComponentFit
-from bayests.models.components.model import vectors
+from bayests.models.dlm.components.fit import ComponentFit
+from bayests.models.dlm.components.model import vectors
+from bayests.models.dlm.kernels.forecast import filtered_moments
 from bayests.models.dlm.states import last_moments, mixed_moments
 from bayests.priors import Prior
 from bayests.results.summaries import every_combination
@@ -38,7 +39,12 @@ class DLMFit(ComponentFit):
         return self._moments(lambda system, y, H: smoothed_moments(system, y, H[None]))
 
     def forecast_components(
-        self, horizon: int, *, X: Any = None, seed: int | None = None, index: Any = None
+        self,
+        horizon: int,
+        *,
+        X: TableLike | None = None,
+        seed: int | None = None,
+        index: TimesLike | None = None,
     ) -> xr.Dataset:
         """Simulate each component's contribution ahead, and the observations' ``noise``.
 
@@ -47,7 +53,7 @@ class DLMFit(ComponentFit):
         """
         data, times = self._ahead(check_count("horizon", horizon), X, seed, index)
         origin, rng = np.array([len(data.y)]), self._rng(seed, "forecast")
-        out = self.model._outlook(data, self._draws(), origin, horizon, rng, terms=True)
+        out = self.model._forecast_arrays(data, self._draws(), origin, horizon, rng, terms=True)
         parts = np.moveaxis(self._by_component(out.terms[:, 0]), -1, 0)
         paths = dict(zip(self._assembly.parts, parts, strict=True))
         noise = "noise_" if "noise" in paths else "noise"

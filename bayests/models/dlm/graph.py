@@ -1,4 +1,4 @@
-"""The tables of `kernels.dlm`, read as a PyTensor graph. Imports PyMC."""
+"""The tables of `dlm.kernels.likelihood`, read as a PyTensor graph. Imports PyMC."""
 
 from typing import Any, NamedTuple
 
@@ -7,10 +7,24 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayests._typing import Ints
-from bayests.distributions import DynamicLinear
-from bayests.distributions.ops import log_terms_op
-from bayests.kernels import dlm, evolution, stationary
-from bayests.kernels.dlm import COLUMN, DRIVER, FIRST, FORM, ROW, SECOND, Structure
+from bayests.core.ops import log_terms_op
+from bayests.models.dlm.distribution import DynamicLinear
+from bayests.models.dlm.kernels import evolution, stationary
+from bayests.models.dlm.kernels.likelihood import (
+    COLUMN,
+    COSINE,
+    DRIVER,
+    FIRST,
+    FORM,
+    MINUS_SINE,
+    PLAIN,
+    PRODUCT,
+    ROW,
+    SECOND,
+    SINE,
+    SQUARE,
+    Structure,
+)
 
 _EVOLVED = log_terms_op(evolution.evolved, evolution.pullback, differentiable=2, ndim=2)
 _STATIONARY = log_terms_op(stationary.covariance, stationary.pullback, differentiable=2, ndim=2)
@@ -31,7 +45,7 @@ def scalars(parameters: list[Any]) -> list[Any]:
 
 
 def symbolic(structure: Structure, values: list[Any]) -> Symbolic:
-    """Read the tables, as `kernels.dlm.system_of` does."""
+    """Read the tables, as `dlm.kernels.likelihood.system_of` does."""
     n, terms = structure.m.size, structure.G_terms
     G: Any = np.zeros((n, n))
     G[*structure.G_at] = structure.G_known
@@ -83,8 +97,8 @@ def non_centred(structure: Structure, parameters: list[Any]) -> Any:
 
     terms = structure.W_terms
     if (noisy := np.unique(terms[:, ROW])).size:
-        scales, full = terms[terms[:, FORM] == dlm.SQUARE], terms[terms[:, FORM] == dlm.PLAIN]
-        scales[:, FORM] = dlm.PLAIN
+        scales, full = terms[terms[:, FORM] == SQUARE], terms[terms[:, FORM] == PLAIN]
+        scales[:, FORM] = PLAIN
         root = pt.as_tensor(_filled(np.zeros((n, n)), scales, values))
         if len(full):
             block = np.ix_(*[np.unique(full[:, ROW])] * 2)
@@ -103,12 +117,9 @@ def _filled(matrix: Any, terms: Ints, values: list[Any]) -> Any:
 
 def _value(term: Ints, values: list[Any]) -> Any:
     a, form = values[term[FIRST]], term[FORM]
-    if form in (dlm.PLAIN, dlm.SQUARE):
-        return a if form == dlm.PLAIN else a**2
-    if form == dlm.PRODUCT:
+    if form in (PLAIN, SQUARE):
+        return a if form == PLAIN else a**2
+    if form == PRODUCT:
         return a * values[term[SECOND]]
     angle = 2 * np.pi / values[term[SECOND]]
-    return (
-        a
-        * {dlm.COSINE: pt.cos(angle), dlm.SINE: pt.sin(angle), dlm.MINUS_SINE: -pt.sin(angle)}[form]
-    )
+    return a * {COSINE: pt.cos(angle), SINE: pt.sin(angle), MINUS_SINE: -pt.sin(angle)}[form]

@@ -14,22 +14,22 @@ import numpy as np
 
 from bayests._display import count
 from bayests._typing import Floats, Ints
+from bayests.core.parameters import NON_NEGATIVE, Default, Range
 from bayests.data.observations import Observations
 from bayests.errors import DataError, InputError
-from bayests.kernels import dlm
 from bayests.kernels.smoother import draw_states
-from bayests.models.components.base import Training
-from bayests.models.components.model import ComponentModel, StateSampler
+from bayests.models.dlm.base import KalmanModel
+from bayests.models.dlm.components.base import Training
+from bayests.models.dlm.components.model import StateSampler, WithComponents
 from bayests.models.dlm.fit import DLMFit
-from bayests.models.identification import check_identified
-from bayests.models.kalman_base import KalmanModel
-from bayests.models.parameters import NON_NEGATIVE, Default, Range
+from bayests.models.dlm.identification import check_identified
+from bayests.models.dlm.kernels.likelihood import log_likelihood, system_of, update
 from bayests.priors import HalfNormal
 from bayests.samplers.target import Likelihood
 
 
 @dataclass(frozen=True, repr=False)
-class DLM(ComponentModel, KalmanModel):
+class DLM(WithComponents, KalmanModel[DLMFit]):
     """A dynamic linear model with unknown variances, added up from components.
 
     Its parameters are ``sigma_obs`` and those of the components. Its fit is a `DLMFit`.
@@ -41,8 +41,6 @@ class DLM(ComponentModel, KalmanModel):
     transform, priors
         See `Model`.
     """
-
-    _result = DLMFit
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -73,7 +71,7 @@ class DLM(ComponentModel, KalmanModel):
         return own | self._assembly.defaults(training, self._assembly.design(data))
 
     def _likelihood(self, data: Observations) -> Likelihood:
-        return Likelihood(dlm.log_likelihood, self._structure(data), dlm.update)
+        return Likelihood(log_likelihood, self._structure(data), update)
 
     def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
         from bayests.models.dlm.graph import observe, scalars
@@ -82,7 +80,7 @@ class DLM(ComponentModel, KalmanModel):
 
     def _state_sampler(self, data: Observations, values: Floats) -> StateSampler:
         structure = self._structure(data)
-        return lambda rng: lambda x: draw_states(dlm.system_of(x, structure), structure.y, rng)
+        return lambda rng: lambda x: draw_states(system_of(x, structure), structure.y, rng)
 
     def _design_ahead(self, data: Observations, origins: Ints, horizon: int) -> Floats:
         return self._assembly.design_ahead(data, origins, horizon)

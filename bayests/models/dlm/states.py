@@ -6,7 +6,7 @@ import numpy as np
 
 from bayests._typing import Floats
 from bayests.kernels import kalman
-from bayests.kernels.dlm import Structure, system_of
+from bayests.models.dlm.kernels.likelihood import Structure, system_of
 
 
 def mixed_moments(

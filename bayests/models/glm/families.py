@@ -10,7 +10,7 @@ from bayests._display import listing
 from bayests._typing import Floats, Rng
 from bayests.data.observations import Observations
 from bayests.errors import DataError, InputError, check_choice
-from bayests.kernels.families import GAMMA, LOGIT, NEGATIVE_BINOMIAL, POISSON, PROBIT
+from bayests.models.glm.kernels.families import GAMMA, LOGIT, NEGATIVE_BINOMIAL, POISSON, PROBIT
 from bayests.results.ahead import LARGEST_COUNT
 
 _KINDS = {
@@ -25,7 +25,7 @@ _SIZES = {"binomial": "trials", "poisson": "exposure", "negative-binomial": "exp
 
 @dataclass(frozen=True)
 class Family:
-    """An observation law with its link. ``size`` and ``alpha`` are as in `kernels.families`."""
+    """An observation law with its link. ``size`` and ``alpha`` are as in `glm.kernels.families`."""
 
     name: str
     link: str

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayests._inputs import TableLike, TimesLike
 from bayests._spec import FrozenMap
 from bayests.data.observations import Observations
 from bayests.data.regressors import sources_of
 from bayests.errors import InputError, check_count
-from bayests.models.components.fit import ComponentFit
+from bayests.models.dlm.components.fit import ComponentFit
 from bayests.models.glm.families import Family
-from bayests.results.fit import Exhibit
+from bayests.results.exhibits import Exhibit
 from bayests.results.forecast import Forecast
 from bayests.results.summaries import interval, quantiles
 
@@ -37,7 +38,12 @@ class DynamicGLMFit(ComponentFit):
         return self._labelled({name: self._family.mean(eta)}, draws, self._times)[name]
 
     def forecast_expected(
-        self, horizon: int, *, X: Any = None, seed: int | None = None, index: Any = None
+        self,
+        horizon: int,
+        *,
+        X: TableLike | None = None,
+        seed: int | None = None,
+        index: TimesLike | None = None,
     ) -> Forecast:
         """Forecast what `expected` draws. The arguments are those of `Fit.forecast`."""
         sizes = {k: 1 for k in self._data.regressors.names if k == self._family.size_name}
@@ -64,13 +70,13 @@ class DynamicGLMFit(ComponentFit):
 
     def plot_expected(self, *, seed: int | None = None, ax: "Axes | None" = None) -> "Figure":
         """Draw `expected` with its bands, over each value for one trial or unit of exposure."""
-        from bayests.plots import decomposition
+        from bayests.models.dlm import plots
 
         paths = self.expected(seed=seed, draws=self._affordable).to_numpy()
         size = self.model._size(self._data)
         observed = pd.Series(self._data.y / np.where(size > 0, size, np.nan), self._times)
         fan = self._fan(paths.reshape(-1, len(size)))
-        return decomposition.signal(observed.rename(self._family.mean_name), fan, ax)
+        return plots.signal(observed.rename(self._family.mean_name), fan, ax)
 
     def _exhibits(self) -> Iterator[Exhibit]:
         yield Exhibit(f"The {self._family.mean_name} through time", self.plot_expected())
@@ -88,9 +94,9 @@ class DynamicGLMFit(ComponentFit):
     def _ahead(
         self,
         horizon: int,
-        X: Any,
+        X: TableLike | None,
         seed: int | None,
-        index: Any,
+        index: TimesLike | None,
         sizes: Mapping[str, Any] = FrozenMap(),
     ) -> tuple[Observations, pd.Index]:
         data, times = super()._ahead(horizon, X, seed, index, sizes)

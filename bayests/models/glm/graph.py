@@ -6,9 +6,9 @@ import numpy as np
 import pymc as pm
 from pymc.distributions.dist_math import normal_lcdf
 
-from bayests.kernels import families
-from bayests.kernels.glm import Observed
 from bayests.models.dlm.graph import non_centred
+from bayests.models.glm.kernels import families
+from bayests.models.glm.kernels.likelihood import Observed
 
 
 def observe(observed: Observed, variables: dict[str, Any], labels: list[str]) -> None:

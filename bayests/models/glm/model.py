@@ -6,25 +6,29 @@ The components are the DLM's. The states cannot be integrated out, so the last o
 kept with the parameters, as ``last_state``: forecasts start from it.
 """
 
-import dataclasses
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from bayests._inputs import TableLike
 from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.core.model import Model
+from bayests.core.parameters import POSITIVE, Default, Parameters, Range
+from bayests.core.traits import Traits
 from bayests.data.observations import Observations
 from bayests.errors import DataError, InputError
-from bayests.kernels import families, glm
-from bayests.kernels.dlm import ROW, Structure
-from bayests.models.components import Level
-from bayests.models.components.base import Training
-from bayests.models.components.model import ComponentModel, StateSampler, vectors
-from bayests.models.glm.ahead import Dynamics, FamilyLaw, Start
+from bayests.models.dlm.components import Level
+from bayests.models.dlm.components.base import Training
+from bayests.models.dlm.components.model import StateSampler, WithComponents, vectors
+from bayests.models.dlm.kernels.likelihood import ROW, Structure
 from bayests.models.glm.families import Family
 from bayests.models.glm.fit import DynamicGLMFit
-from bayests.models.glm.stand_ins import Noise, state_sampler
-from bayests.models.parameters import POSITIVE, Default, Parameters, Range
+from bayests.models.glm.forecast import FamilyLaw, GLMDynamics, StateMixture
+from bayests.models.glm.kernels import families
+from bayests.models.glm.kernels.likelihood import Observed, log_likelihood, update
+from bayests.models.glm.pseudo_observations import StateInnovations, state_sampler
 from bayests.priors import LogNormal
 from bayests.results.prediction import Prediction
 from bayests.samplers.target import Likelihood
@@ -33,7 +37,7 @@ _LEAST_STEP = 0.2  # of eta, for the default priors of stationary states
 
 
 @dataclass(frozen=True, repr=False)
-class DynamicGLM(ComponentModel):
+class DynamicGLM(WithComponents, Model[DynamicGLMFit]):
     """A generalised linear model whose coefficients move as a `DLM`'s states do.
 
     Its parameters are those of the components, and ``alpha`` for the last two families: the
@@ -57,13 +61,12 @@ class DynamicGLM(ComponentModel):
     link: str | None = field(default=None, kw_only=True)
 
     samplers = ("gibbs", "nuts")
-    _result = DynamicGLMFit
 
     def __post_init__(self) -> None:
         if self.transform is not None:
             raise InputError("A DynamicGLM takes no transform: its link does that job.")
         super().__post_init__()
-        for component in self.components:
+        for component in self._components:
             if component.initial == "diffuse":
                 raise InputError(
                     f"{component}: a flat prior can leave a GLM with no posterior. Use a wide one, "
@@ -75,14 +78,12 @@ class DynamicGLM(ComponentModel):
         return Family.of(self.family, self.link)
 
     @property
-    def _counts(self) -> bool:
-        return self._family.kind != families.GAMMA
-
-    @property
-    def _baseline_rank(self) -> int:
-        return int(len(self.components) == 1 and not self._assembly.ranges) * isinstance(
-            self.components[0], Level
-        )
+    def traits(self) -> Traits:
+        """See `Traits`."""
+        constant = len(self._components) == 1 and not self._assembly.ranges
+        naive = constant and isinstance(self._components[0], Level)
+        counts = self._family.kind != families.GAMMA
+        return replace(super().traits, counts=counts, baseline_rank=int(naive))
 
     def _own_ranges(self) -> dict[str, Range]:
         return {"alpha": POSITIVE} if self._family.has_alpha else {}
@@ -102,7 +103,7 @@ class DynamicGLM(ComponentModel):
     def _size(self, data: Observations) -> Floats:
         return self._sizes(data, data.X) if data.regressors.names else np.ones(len(data.y))
 
-    def _view(self, series: Any, X: Any = None) -> Observations:
+    def _view(self, series: pd.Series | pd.DataFrame, X: TableLike | None = None) -> Observations:
         data = super()._view(series, X)
         self._family.check(data, self._size(data))
         return data
@@ -138,7 +139,7 @@ class DynamicGLM(ComponentModel):
 
     def _parameters(self, data: Observations) -> Parameters:
         states = {"last_state": {"state": self._assembly.labels}}
-        return dataclasses.replace(super()._parameters(data), states=states)
+        return replace(super()._parameters(data), states=states)
 
     def _default_start(self, data: Observations) -> dict[int, tuple[float, float]]:
         """Give the mean and sd of each state that would be diffuse, from the training data."""
@@ -177,15 +178,13 @@ class DynamicGLM(ComponentModel):
             structure.m[i], structure.C[i, i] = mean, sd**2
         return structure._replace(diffuse=structure.diffuse[:0].copy())
 
-    def _observed(self, data: Observations) -> glm.Observed:
+    def _observed(self, data: Observations) -> Observed:
         structure, size = self._structure(data), np.array(self._size(data), order="C")
-        return glm.Observed(
-            structure, self._family.kind, size, np.unique(structure.W_terms[:, ROW])
-        )
+        return Observed(structure, self._family.kind, size, np.unique(structure.W_terms[:, ROW]))
 
     def _likelihood(self, data: Observations) -> Likelihood:
         observed = self._observed(data)
-        return Likelihood(glm.log_likelihood, observed, glm.update, Noise(observed))
+        return Likelihood(log_likelihood, observed, update, StateInnovations(observed))
 
     def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
         from bayests.models.glm.graph import observe
@@ -195,13 +194,13 @@ class DynamicGLM(ComponentModel):
     def _state_sampler(self, data: Observations, values: Floats) -> StateSampler:
         return state_sampler(self._observed(data), values)
 
-    def _dynamics(self, observed: glm.Observed, draws: Draws, rng: Rng) -> Dynamics:
+    def _dynamics(self, observed: Observed, draws: Draws, rng: Rng) -> GLMDynamics:
         values = vectors(draws)
-        return Dynamics(observed, values, draws.get("alpha", np.ones(len(values))), rng)
+        return GLMDynamics(observed, values, draws.get("alpha", np.ones(len(values))), rng)
 
     def _start(
         self, data: Observations, draws: Draws, origins: Ints, rng: Rng
-    ) -> tuple[Dynamics, Start]:
+    ) -> tuple[GLMDynamics, StateMixture]:
         dynamics, seen = self._dynamics(self._observed(data), draws, rng), len(data.training.y)
         if "last_state" in draws and origins[0] >= seen:
             return dynamics, dynamics.from_posterior(draws["last_state"], seen, origins)
@@ -243,7 +242,7 @@ class DynamicGLM(ComponentModel):
         )
 
 
-def _one_longer(observed: glm.Observed, F: Floats) -> glm.Observed:
+def _one_longer(observed: Observed, F: Floats) -> Observed:
     """Add a missing value at the end, with the F (1, n) of its time."""
     y = np.vstack([observed.structure.y, [[np.nan]]])
     earlier = np.broadcast_to(observed.structure.F, (len(y) - 1, *F.shape))

@@ -8,26 +8,26 @@ values, and the regimes are summed out. With lags, a missing value cannot be int
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayests._limits import check_states
 from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.core.model import Model
+from bayests.core.parameters import POSITIVE, REAL, Default, Parameters, Range
+from bayests.core.region import increasing
+from bayests.core.traits import Traits
 from bayests.data.observations import Observations
-from bayests.errors import DataError, DataWarning, InputError, check_choice, check_count, warn
-from bayests.kernels import hmm, switching
-from bayests.kernels.switching import Series
-from bayests.models.base import Model
-from bayests.models.mean import Mean
-from bayests.models.parameters import POSITIVE, REAL, Default, Parameters, Range
+from bayests.errors import DataError, InputError, check_choice, check_count
 from bayests.models.regimes.autoregression import Ahead, end_to_end, lagged, places
+from bayests.models.regimes.kernels import hmm, switching
+from bayests.models.regimes.kernels.switching import SwitchingData
 from bayests.models.regimes.switching_fit import MarkovSwitchingFit
-from bayests.models.region import increasing
-from bayests.models.returns import warn_of_prices
+from bayests.models.returns.mean import Mean
+from bayests.models.returns.model import warn_of_prices
 from bayests.priors import Dirichlet, HalfNormal, InverseGamma, Normal, Prior
-from bayests.results.fit import Fit
 from bayests.results.laws import NormalMixtureLaw
 from bayests.results.prediction import Prediction
 from bayests.samplers.target import Likelihood
@@ -37,7 +37,7 @@ _CELLS = 2_000_000  # origins by draws by states in memory at once
 
 
 @dataclass(frozen=True, repr=False)
-class MarkovSwitching(Model):
+class MarkovSwitching(Model[MarkovSwitchingFit]):
     """An autoregression that moves between hidden regimes. Its fit is a `MarkovSwitchingFit`.
 
     Its parameters are ``mean`` or ``intercept``, ``ar``, ``sigma`` and ``transition``, and its
@@ -69,8 +69,6 @@ class MarkovSwitching(Model):
     initial: str = "stationary"
 
     samplers = ("gibbs", "metropolis", "nuts")  # Metropolis alone can stick where a regime empties.
-    _result = MarkovSwitchingFit
-    _zeros_are = "left out of the likelihood, so that no regime can shrink onto them"
 
     def __post_init__(self) -> None:
         self._set("regimes", check_count("regimes", self.regimes, minimum=2))
@@ -96,12 +94,12 @@ class MarkovSwitching(Model):
         return self.regimes ** (1 + remembers * self.order)
 
     @property
-    def _takes_missing(self) -> bool:
-        return not self.order
-
-    @property
-    def _skips_zeros(self) -> bool:
-        return "variance" in self.switching
+    def traits(self) -> Traits:
+        """See `Traits`."""
+        # A regime of its own variance could shrink onto the zeros.
+        return replace(
+            super().traits, takes_missing=not self.order, skips_zeros="variance" in self.switching
+        )
 
     def _ranges(self) -> dict[str, Range]:
         lags = {"ar": REAL} if self.order else {}
@@ -158,9 +156,9 @@ class MarkovSwitching(Model):
         name = {"mean": self.form, "ar": "ar", "variance": "sigma"}[self.switching[0]]
         return parameters.subject_to(increasing(name, parameters.own[name].default.shape))
 
-    def _series(self, data: Observations) -> Series:
+    def _series(self, data: Observations) -> SwitchingData:
         centre = float(np.nanmean(data.training.y))
-        return Series(
+        return SwitchingData(
             lagged(np.nan_to_num(data.y - centre), self.order, self.order),
             centre,
             self._counted(data)[self.order :],
@@ -175,7 +173,7 @@ class MarkovSwitching(Model):
         return Likelihood(switching.log_likelihood, self._series(data), switching.update)
 
     def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
-        from bayests.distributions.switching import SwitchingAR
+        from bayests.models.regimes.switching_distribution import SwitchingAR
 
         SwitchingAR("y", list(variables.values()), self._series(data), data.y, dims="time")
 
@@ -204,18 +202,12 @@ class MarkovSwitching(Model):
 
         return Prediction(ahead.run(rng.standard_normal(states.shape)), first, later)
 
-    def _vetted(self, fit: Fit) -> Fit:
-        assert isinstance(fit, MarkovSwitchingFit)
-        for doubt in fit._unseen:
-            warn(doubt, DataWarning)
-        return super()._vetted(fit)
-
 
 class _FirstStep(NamedTuple):
     """The `Law` of the next value: a normal for each state, in blocks of draws to spare memory."""
 
     values: Floats
-    series: Series
+    series: SwitchingData
     rows: Floats  # (draw, state, p + 2)
     seen: Ints
     past: Floats

@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from bayests._inputs import TimesLike
 from bayests._limits import check_horizon
 from bayests._typing import Floats
 from bayests.data.timeline import future_times
-from bayests.errors import check_count, check_flag
-from bayests.kernels import hmm, switching
+from bayests.errors import DataWarning, check_count, check_flag, warn
 from bayests.models.regimes.autoregression import end_to_end
-from bayests.results.fit import Exhibit, Fit
+from bayests.models.regimes.kernels import hmm, switching
+from bayests.results.exhibits import Exhibit
+from bayests.results.fit import Fit
 from bayests.results.summaries import bands
 
 if TYPE_CHECKING:
@@ -28,7 +30,7 @@ class MarkovSwitchingFit(Fit):
     @property
     def notes(self) -> list[str]:
         """What the model did with the data, and any regime that they do not show."""
-        return super().notes + self._unseen
+        return super().notes + self._unclear_regimes
 
     def probabilities(self, *, filtered: bool = False) -> pd.DataFrame:
         """Give the probability of each regime at each time, given all the data.
@@ -38,7 +40,9 @@ class MarkovSwitchingFit(Fit):
         check_flag("filtered", filtered)
         return self._probabilities(filtered, self._affordable)
 
-    def forecast_probabilities(self, horizon: int, *, index: Any = None) -> pd.DataFrame:
+    def forecast_probabilities(
+        self, horizon: int, *, index: TimesLike | None = None
+    ) -> pd.DataFrame:
         """Give the probability of each regime at each of the next steps. See `Fit.forecast`."""
         check_horizon(check_count("horizon", horizon), 1)
         times = future_times(self._data.series.index, horizon, index).rename("time")
@@ -58,10 +62,10 @@ class MarkovSwitchingFit(Fit):
 
     def plot_probabilities(self) -> "Figure":
         """Draw the series, and under it each regime's smoothed and filtered probability."""
-        from bayests.plots import regimes
+        from bayests.models.regimes import plots
 
         y = pd.Series(self._data.y, self._data.times, name=self._data.name)
-        return regimes.probabilities(y, self.probabilities(), self.probabilities(filtered=True))
+        return plots.probabilities(y, self.probabilities(), self.probabilities(filtered=True))
 
     def _exhibits(self) -> Iterator[Exhibit]:
         yield Exhibit("The probability of each regime", self.plot_probabilities())
@@ -72,7 +76,7 @@ class MarkovSwitchingFit(Fit):
         return pd.RangeIndex(self.model.regimes, name="regime")
 
     @cached_property
-    def _unseen(self) -> list[str]:
+    def _unclear_regimes(self) -> list[str]:
         """Name each regime whose probability hardly differs from one time to another."""
         chances = self._probabilities(False, min(25, self._affordable))
         explained = chances.var(ddof=0) / (chances.mean() * (1 - chances.mean()) + 1e-9)
@@ -84,6 +88,11 @@ class MarkovSwitchingFit(Fit):
             f"others: the data explain only {unseen.min():.0%} of when it holds. Try fewer "
             "regimes, or a linear model."
         ]
+
+    def _warn(self) -> None:
+        for message in self._unclear_regimes:
+            warn(message, DataWarning)
+        super()._warn()
 
     def _by_regime(self, by_state: Floats) -> Floats:
         return by_state.reshape(len(by_state), -1, self.model.regimes).sum(axis=1)

@@ -9,29 +9,30 @@ thresholds is cut to where each regime holds its least share of the training val
 
 import math
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bayests._limits import check_numbers
 from bayests._typing import Bools, Draws, Floats, Ints, Rng
+from bayests.core.model import Model
+from bayests.core.parameters import POSITIVE, REAL, Default, Parameters, Range
+from bayests.core.region import Inequality, increasing
+from bayests.core.traits import Traits
 from bayests.data.observations import Observations
 from bayests.errors import DataError, InputError, check_count, check_probability
-from bayests.kernels import threshold
-from bayests.models.base import Model
-from bayests.models.mean import Mean
-from bayests.models.parameters import POSITIVE, REAL, Default, Parameters, Range
 from bayests.models.regimes.autoregression import Ahead, end_to_end, lagged, places
+from bayests.models.regimes.kernels import threshold
 from bayests.models.regimes.threshold_fit import SETARFit
-from bayests.models.region import Inequality, increasing
+from bayests.models.returns.mean import Mean
 from bayests.priors import DiscreteUniform, HalfNormal, Normal, Prior, Uniform
 from bayests.results.prediction import Prediction
 from bayests.samplers.target import Likelihood
 
 
 @dataclass(frozen=True, repr=False)
-class SETAR(Model):
+class SETAR(Model[SETARFit]):
     """An autoregression whose coefficients change at thresholds. Its fit is a `SETARFit`.
 
     Its parameters are ``intercept``, ``ar`` and ``sigma`` for each regime, ``threshold`` in the
@@ -57,8 +58,6 @@ class SETAR(Model):
     _: KW_ONLY
     least_share: float = 0.15
     variable: str | None = None
-
-    _result = SETARFit
 
     def __post_init__(self) -> None:
         self._set("order", check_count("order", self.order))
@@ -93,15 +92,13 @@ class SETAR(Model):
         return range(int(self._delay), int(self._delay) + 1)
 
     @property
-    def _takes_missing(self) -> bool:
-        return False
-
-    @property
-    def _leads(self) -> dict[str, int]:
-        return {} if self.variable is None else {self.variable: self._delays.start}
+    def traits(self) -> Traits:
+        """See `Traits`."""
+        lags = {} if self.variable is None else {self.variable: self._delays.start}
+        return replace(super().traits, takes_missing=False, regressor_lags=lags)
 
     def _regressors(self, offered: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(self._leads)
+        return tuple(self.traits.regressor_lags)
 
     def _ranges(self) -> dict[str, Range]:
         own = {"intercept": REAL, "ar": REAL, "sigma": POSITIVE}
@@ -172,16 +169,18 @@ class SETAR(Model):
     def _parameters(self, data: Observations) -> Parameters:
         parameters, (z, least) = super()._parameters(data), self._reference(data)
         shape, words = parameters.own["threshold"].default.shape, "a least share in each regime"
-        walls = increasing("threshold", shape) if shape else []
+        constraints = increasing("threshold", shape) if shape else []
         for k, unit in enumerate(np.eye(self.regimes - 1).reshape(-1, *shape), start=1):
-            walls.append(Inequality({"threshold": -unit}, -z[k * least - 1], words))
-            walls.append(Inequality({"threshold": unit}, z[(k - self.regimes) * least], words))
+            constraints.append(Inequality({"threshold": -unit}, -z[k * least - 1], words))
+            constraints.append(
+                Inequality({"threshold": unit}, z[(k - self.regimes) * least], words)
+            )
 
         def allowed(draws: Draws) -> Bools:
             below = np.searchsorted(z, end_to_end(draws, ["threshold"]), side="right")
             return (np.diff(below, prepend=0, append=len(z)) >= least).all(axis=1)
 
-        return parameters.subject_to(walls, allowed)
+        return parameters.subject_to(constraints, allowed)
 
     def _sorted(self, data: Observations) -> threshold.Sorted:
         start, training, z = self._conditioned(data), data.training, self._setter(data)
@@ -209,7 +208,7 @@ class SETAR(Model):
         )
 
     def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
-        from bayests.distributions.threshold import ThresholdAR
+        from bayests.models.regimes.threshold_distribution import ThresholdAR
 
         start = self._conditioned(data)
         ThresholdAR(

@@ -8,9 +8,10 @@ import pandas as pd
 from scipy import special
 
 from bayests.errors import check_count, warn
-from bayests.kernels import threshold
 from bayests.models.regimes.autoregression import end_to_end, places
-from bayests.results.fit import Exhibit, Fit
+from bayests.models.regimes.kernels import threshold
+from bayests.results.exhibits import Exhibit
+from bayests.results.fit import Fit
 from bayests.results.summaries import log_mean
 
 if TYPE_CHECKING:
@@ -73,20 +74,20 @@ class SETARFit(Fit):
 
     def plot_probabilities(self) -> "Figure":
         """Draw the series, and under it the probability of each regime."""
-        from bayests.plots import regimes
+        from bayests.models.regimes import plots
 
         y = pd.Series(self._data.y, self._data.times, name=self._data.name)
-        return regimes.probabilities(y, self.probabilities(), None)
+        return plots.probabilities(y, self.probabilities(), None)
 
     def plot_thresholds(self) -> "Figure":
         """Draw each value against what set its regime, at the likeliest delay."""
-        from bayests.plots import regimes
+        from bayests.models.regimes import plots
 
         delay, data, draws = self.delays().idxmax(), self._data, self._draws()
         z = self.model._setter(data)[: len(data.y) - delay]
         setter = pd.Series(z, name=f"{self.model.variable or data.name}, lag {delay}")
         cuts = end_to_end(draws, ["threshold"])[draws["delay"] == delay]
-        return regimes.thresholds(setter, pd.Series(data.y[delay:], name=data.name), cuts)
+        return plots.thresholds(setter, pd.Series(data.y[delay:], name=data.name), cuts)
 
     def _exhibits(self) -> Iterator[Exhibit]:
         yield Exhibit("The thresholds, at the likeliest delay", self.plot_thresholds())

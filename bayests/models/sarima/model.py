@@ -6,37 +6,44 @@ Here phi(B) = 1 - ar_1 B - ..., theta(B) = 1 + ma_1 B + ..., and e_t ~ N(0, sigm
 is exact: the ARMA starts from its stationary law, and missing values are integrated out.
 """
 
-import dataclasses
 import itertools
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayests._display import count, listing
+from bayests._inputs import SeriesLike, TableLike
 from bayests._typing import Draws, Floats, Ints
+from bayests.core.bound import BoundModel, series_for
+from bayests.core.parameters import POSITIVE, REAL, Default, Parameters, Range
+from bayests.core.traits import Traits
 from bayests.data.observations import Observations
 from bayests.data.regressors import check_names
 from bayests.errors import DataError, InputError, check_flag, collecting
-from bayests.kernels import sarima
-from bayests.kernels.dlm import Structure
-from bayests.kernels.sarima import FACTORS, SIGN, TARGET
-from bayests.models.identification import check_identified
-from bayests.models.kalman_base import KalmanModel
-from bayests.models.maximum_likelihood import maximise
-from bayests.models.parameters import POSITIVE, REAL, Default, Parameters, Range
+from bayests.models.dlm.base import KalmanModel
+from bayests.models.dlm.identification import check_identified
+from bayests.models.dlm.kernels.likelihood import Structure
+from bayests.models.dlm.maximum_likelihood import maximise
 from bayests.models.sarima import totals
+from bayests.models.sarima.correlogram import Correlogram
 from bayests.models.sarima.fit import SARIMAFit
+from bayests.models.sarima.kernels.likelihood import (
+    FACTORS,
+    SIGN,
+    TARGET,
+    SARIMAData,
+    log_likelihood,
+)
 from bayests.models.sarima.orders import Orders
 from bayests.priors import HalfNormal, Invertible, Normal, Prior, Stationary
-from bayests.results.correlogram import Correlogram
 from bayests.samplers.target import Likelihood
 
 
 @dataclass(frozen=True, repr=False)
-class SARIMA(KalmanModel):
+class SARIMA(KalmanModel[SARIMAFit]):
     """A stationary, invertible ARMA for the differences of a series. Its fit is a `SARIMAFit`.
 
     Its parameters are ``ar``, ``ma``, ``seasonal_ar`` and ``seasonal_ma``, with uniform partial
@@ -64,7 +71,6 @@ class SARIMA(KalmanModel):
     regressors: Sequence[str] | None = None
 
     samplers = ("metropolis", "nuts")
-    _result = SARIMAFit
 
     def __post_init__(self) -> None:
         orders = self._orders
@@ -75,9 +81,9 @@ class SARIMA(KalmanModel):
         self._set("regressors", check_names(self.regressors))
         super().__post_init__()
 
-    def correlogram(self, y: Any, lags: int | None = None) -> Correlogram:
+    def correlogram(self, y: SeriesLike, lags: int | None = None) -> Correlogram:
         """Give the autocorrelations of the series, as this model transforms and differences it."""
-        data = dataclasses.replace(self, regressors=(), priors={})._view(self._on_calendar(y))
+        data = replace(self, regressors=(), priors={})._view(series_for(self, y))
         orders = self._orders
         what = data.name + ", differenced" * bool(orders.lost)
         return Correlogram._of(orders.differenced(data.y), lags, max(3 * orders.s, 20), what)
@@ -86,9 +92,7 @@ class SARIMA(KalmanModel):
         """Give, by name, every model whose AR and MA orders are at most these: for `backtest`."""
         o, models = self._orders, {}
         for p, q, P, Q in itertools.product(*(range(k + 1) for k in (o.p, o.q, o.P, o.Q))):
-            bare = dataclasses.replace(
-                self, order=(p, o.d, q), seasonal_order=(P, o.D, Q, o.s), priors={}
-            )
+            bare = replace(self, order=(p, o.d, q), seasonal_order=(P, o.D, Q, o.s), priors={})
             kept = {
                 name: prior
                 for name, prior in self.priors.items()
@@ -98,15 +102,15 @@ class SARIMA(KalmanModel):
                     or bare._orders.lengths.get(name) == o.lengths.get(name)
                 )
             }
-            models[str(bare._orders)] = dataclasses.replace(bare, priors=kept)
+            models[str(bare._orders)] = replace(bare, priors=kept)
         return models
 
-    def compare_orders(self, y: Any, *, X: Any = None) -> pd.DataFrame:
+    def compare_orders(self, y: SeriesLike, *, X: TableLike | None = None) -> pd.DataFrame:
         """Give the AIC, HQ and SC of each of the `candidates`, the lowest AIC first.
 
         They come from the maximum of the exact likelihood of the same differences.
         """
-        data, rows = self._prepare(y, X), {}
+        data, rows = BoundModel.of(self, y, X).data, {}
         n = len(self._modelled(data)) - self._orders.lost
         for name, model in self.candidates().items():
             parameters = model._parameters(data)
@@ -164,8 +168,9 @@ class SARIMA(KalmanModel):
         return Orders.checked(self.order, self.seasonal_order)
 
     @property
-    def _seasonal(self) -> bool:
-        return self.seasonal_order is not None
+    def traits(self) -> Traits:
+        """See `Traits`."""
+        return replace(super().traits, seasonal=self.seasonal_order is not None)
 
     @property
     def _constant(self) -> str | None:
@@ -287,9 +292,7 @@ class SARIMA(KalmanModel):
         else:  # The differences have the same likelihood, and need half the states.
             X = orders.differenced(self._X(data)) if data.regressors.names else self._X(data)
             structure = orders.structure(orders.differenced(data.y), X, bool(self._constant), False)
-        return Likelihood(
-            sarima.log_likelihood, sarima.Form(self._products(data), structure, complete)
-        )
+        return Likelihood(log_likelihood, SARIMAData(self._products(data), structure, complete))
 
     def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
         from bayests.models.dlm.graph import observe, scalars

@@ -13,7 +13,7 @@ import numpy as np
 from bayests._limits import check_states
 from bayests._typing import Floats, Ints
 from bayests.errors import InputError, check_count
-from bayests.kernels.dlm import PLAIN, PRODUCT, Structure
+from bayests.models.dlm.kernels.likelihood import PLAIN, PRODUCT, Structure
 
 POLYNOMIALS = ("ar", "ma", "seasonal_ar", "seasonal_ma")
 
@@ -101,7 +101,7 @@ class Orders(NamedTuple):
         return [(i + j, a, b) for (i, a), (j, b) in itertools.product(own, seasonal)]
 
     def products(self, linear: int) -> Ints:
-        """Give the table of `kernels.sarima`, with ``linear`` parameters after sigma.
+        """Give the table of `sarima.kernels.likelihood`, with ``linear`` parameters after sigma.
 
         It makes a root of V of 0, then the AR's coefficients, sigma times the MA's, and the rest.
         """

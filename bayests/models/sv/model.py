@@ -17,14 +17,22 @@ from scipy import special
 
 from bayests._random import stream
 from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.core.parameters import POSITIVE, REAL, Default, Parameters, Range
 from bayests.data.observations import Observations
 from bayests.data.timeline import plain_times
 from bayests.errors import DataWarning, check_choice, check_flag, warn
-from bayests.kernels import sv, sv_draws
-from bayests.models.parameters import POSITIVE, REAL, Default, Parameters, Range
-from bayests.models.returns import ReturnsModel
+from bayests.models.returns.model import ReturnsModel
 from bayests.models.sv import sampler
-from bayests.models.sv.ahead import NEXT, SEEN, Dynamics, MixtureLaw, laws_of, starts_at
+from bayests.models.sv.forecast import (
+    NEXT,
+    SEEN,
+    MixtureLaw,
+    VolatilityDynamics,
+    laws_of,
+    starts_at,
+)
+from bayests.models.sv.kernels.forecast import Starts, log_density_ahead, simulate
+from bayests.models.sv.kernels.likelihood import SVData
 from bayests.priors import Beta, Gamma, HalfNormal, Normal
 from bayests.results.fit import Fit
 from bayests.results.prediction import Prediction
@@ -104,16 +112,16 @@ class StochasticVolatility(ReturnsModel):
     def _likelihood(self, data: Observations) -> NoReturn:
         raise NotImplementedError("The likelihood of stochastic volatility has no closed form.")
 
-    def _series(self, data: Observations) -> sv.Series:
+    def _series(self, data: Observations) -> SVData:
         seen = np.append(self._counted(data), False)
         design = np.pad(self._mean._design(data), ((0, 1), (0, 0)))
         y, student = np.where(seen, np.append(data.y, 0.0), 0.0), self.errors == "student"
-        return sv.Series(y, seen.astype(float), design.T.copy(), student, bool(self.leverage))
+        return SVData(y, seen.astype(float), design.T.copy(), student, bool(self.leverage))
 
     def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
         import pymc as pm
 
-        from bayests.distributions.sv import log_variance
+        from bayests.models.sv.distribution import log_variance
 
         mu, phi, sigma = (variables[name] for name in ("mu", "phi", "sigma"))
         rows, nu = self._modelled(data), variables.get("nu")
@@ -161,16 +169,16 @@ class StochasticVolatility(ReturnsModel):
             latent=latent | ({"h": paths[..., :-1]} if self.store_states else {})
         )
 
-    def _assemble(
+    def _make_fit(
         self, data: Observations, parameters: Parameters, samples: Samples, record: dict[str, Any]
     ) -> Fit:
         stored = {NEXT, SEEN, "h"} if self.store_states else {NEXT, SEEN}
         if samples.latent.keys() != stored:  # Every parameter is fixed, or the draws are a user's.
             shape, times = (record["chains"], record["draws"]), self._kept_times(data)
-            draws = super()._assemble(data, parameters, samples, record)._draws()
+            draws = super()._make_fit(data, parameters, samples, record)._draws()
             paths = self._paths(data, draws, times, stream(record["seed"], "latent"))
             samples = self._with_paths(samples, data, paths.reshape(*shape, -1))
-        return super()._assemble(data, parameters, samples, record)
+        return super()._make_fit(data, parameters, samples, record)
 
     def _paths(self, data: Observations, draws: Draws, times: range, rng: Rng) -> Floats:
         values = np.column_stack([draws[name] for name in self._ranges()])
@@ -181,9 +189,9 @@ class StochasticVolatility(ReturnsModel):
             return {"h": draws["h"]}
         return {"h": self._paths(data, draws, range(len(data.y)), rng)}
 
-    def _starts(self, data: Observations, draws: Draws, origins: Ints, rng: Rng) -> sv_draws.Starts:
+    def _starts(self, data: Observations, draws: Draws, origins: Ints, rng: Rng) -> Starts:
         mean = self._mean._design(data), self._mean._coefficients(draws)
-        dynamics = Dynamics(laws_of(draws), data.y, self._counted(data), *mean)
+        dynamics = VolatilityDynamics(laws_of(draws), data.y, self._counted(data), *mean)
         return starts_at(dynamics, draws, origins, rng)
 
     def _predict(
@@ -193,12 +201,12 @@ class StochasticVolatility(ReturnsModel):
         filtering, simulating, scoring = rng.spawn(3)
         laws, starts = laws_of(draws), self._starts(data, draws, origins, filtering)
         mean = self._mean._ahead(data, draws, origins, horizon)
-        shocks, _ = sv_draws.simulate(laws, starts, horizon, simulating)
+        shocks, _ = simulate(laws, starts, horizon, simulating)
 
         def later(h: int, targets: Floats) -> Floats:
             centre, weights = mean.target(h, data.transform.differenced)
             gaps = targets[:, None] - centre
-            return sv_draws.log_density_ahead(laws, starts, weights, gaps, scoring)
+            return log_density_ahead(laws, starts, weights, gaps, scoring)
 
         return Prediction(mean.paths(shocks), MixtureLaw(mean.expected[:, 0], laws, starts), later)
 
@@ -207,7 +215,7 @@ class StochasticVolatility(ReturnsModel):
 
     def _volatility_ahead(self, data: Observations, draws: Draws, horizon: int, rng: Rng) -> Floats:
         starts = self._starts(data, draws, np.array([len(data.y)]), rng)
-        return np.exp(sv_draws.simulate(laws_of(draws), starts, horizon, rng)[1][0].T / 2)
+        return np.exp(simulate(laws_of(draws), starts, horizon, rng)[1][0].T / 2)
 
     def _persistence(self, draws: Draws) -> Floats:
         return draws["phi"]

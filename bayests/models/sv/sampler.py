@@ -11,13 +11,24 @@ import numpy as np
 
 from bayests._typing import Floats, Rng
 from bayests.errors import InputError
-from bayests.kernels import metropolis, sv, sv_chain
+from bayests.kernels import metropolis
 from bayests.kernels.compiler import pointer
 from bayests.kernels.coordinates import constrain
 from bayests.kernels.metropolis import Moves
+from bayests.models.sv.kernels.chain import (
+    ACCEPTED,
+    JUMPS_ACCEPTED,
+    JUMPS_TRIED,
+    PATH_ACCEPTED,
+    SWEEPS,
+    TRIED,
+    draw_paths,
+    run_chain,
+)
+from bayests.models.sv.kernels.likelihood import ROWS, State, SVData, fit_reference, log_likelihood
 from bayests.samplers.chains import Chains
 from bayests.samplers.settings import Samples, Settings
-from bayests.samplers.target import Layout
+from bayests.samplers.target import ParameterLayout
 from bayests.samplers.tuning import covariance_root, tune_moves
 
 _EXPLORING = (0.005, 0.005, 0.01, 0.02)  # shares of the warm-up; the rest is the last stage
@@ -29,7 +40,7 @@ _MOST_SWEEPS = 12  # an iteration
 _SHORT = 1500
 
 
-class Trace(NamedTuple):
+class SVTrace(NamedTuple):
     """Draws, with the chain first."""
 
     z: Floats
@@ -38,21 +49,21 @@ class Trace(NamedTuple):
     paths: Floats
 
 
-def sample(series: sv.Series, layout: Layout, settings: Settings, times: range) -> Samples:
+def sample(series: SVData, layout: ParameterLayout, settings: Settings, times: range) -> Samples:
     """Run the chains, and keep h at the given times as the latent ``"h"``."""
     with Chains(settings) as chains:
-        run = _Run(series, layout, chains)
+        run = _SVRun(series, layout, chains)
         trace = run.advance(run.warm_up(settings.tune), settings.draws, settings.thin, times)
     stats = trace.stats
     rates = {
-        "acceptance_rate": stats[..., sv_chain.ACCEPTED] / stats[..., sv_chain.TRIED],
-        "path_acceptance_rate": stats[..., sv_chain.PATH_ACCEPTED] / stats[..., sv_chain.SWEEPS],
-        "sweeps": stats[..., sv_chain.SWEEPS].astype(int),
+        "acceptance_rate": stats[..., ACCEPTED] / stats[..., TRIED],
+        "path_acceptance_rate": stats[..., PATH_ACCEPTED] / stats[..., SWEEPS],
+        "sweeps": stats[..., SWEEPS].astype(int),
     }
     return Samples(layout.split(trace.values), rates, {"h": trace.paths})
 
 
-def paths_at(series: sv.Series, values: Floats, times: range, rng: Rng) -> Floats:
+def paths_at(series: SVData, values: Floats, times: range, rng: Rng) -> Floats:
     """Draw h (draw, time) at each row of parameters.
 
     The path's noise hardly depends on the parameters, so it is carried from one row to the next,
@@ -60,41 +71,41 @@ def paths_at(series: sv.Series, values: Floats, times: range, rng: Rng) -> Float
     """
     state, paths = new_state(series), np.empty((len(values), len(times)))
     settle(series, state, np.median(values, axis=0), 40, rng)
-    sv_chain.draw_paths(values, series, state, _SWEEPS_A_PATH, False, times.start, paths, rng)
+    draw_paths(values, series, state, _SWEEPS_A_PATH, False, times.start, paths, rng)
     return paths
 
 
-def new_state(series: sv.Series) -> sv.State:
+def new_state(series: SVData) -> State:
     """Start with a flat reference, at the variance of the returns."""
     n, variance = series.y.size, series.y[series.seen > 0].var()
     reference = np.repeat([[np.log(variance)], [variance**-0.5], [0.0]], n, axis=1)
-    frames, block = np.zeros((2, sv.ROWS, n)), np.array([30.0])
-    return sv.State(np.zeros(n), np.zeros(n), reference, frames, block)
+    frames, block = np.zeros((2, ROWS, n)), np.array([30.0])
+    return State(np.zeros(n), np.zeros(n), reference, frames, block)
 
 
-def settle(series: sv.Series, state: sv.State, values: Floats, sweeps: int, rng: Rng) -> None:
+def settle(series: SVData, state: State, values: Floats, sweeps: int, rng: Rng) -> None:
     """Fit the reference to the parameters, and run the path on at them, tuning its stretches."""
     _refer(series, state, values)
-    sv_chain.draw_paths(values[None].copy(), series, state, sweeps, True, 0, np.empty((1, 0)), rng)
+    draw_paths(values[None].copy(), series, state, sweeps, True, 0, np.empty((1, 0)), rng)
 
 
-def _refer(series: sv.Series, state: sv.State, values: Floats) -> None:
-    sv.fit_reference(values, series, state._replace(v=np.zeros_like(state.v)))
+def _refer(series: SVData, state: State, values: Floats) -> None:
+    fit_reference(values, series, state._replace(v=np.zeros_like(state.v)))
 
 
-class _Run:
+class _SVRun:
     """The chains' positions, and the stages that move them."""
 
-    def __init__(self, series: sv.Series, layout: Layout, chains: Chains) -> None:
+    def __init__(self, series: SVData, layout: ParameterLayout, chains: Chains) -> None:
         self.series, self.layout, self.chains = series, layout, chains
         self.positions = [self._start(rng) for rng in chains.rngs]
 
-    def _start(self, rng: Rng) -> tuple[Floats, Floats, sv.State]:
+    def _start(self, rng: Rng) -> tuple[Floats, Floats, State]:
         for _ in range(100):
             z, values = self.layout.start(rng), self.layout.guess.copy()
             prior, state = constrain(z, self.layout.space, values), new_state(self.series)
             settle(self.series, state, values, 3, rng)
-            if np.isfinite(prior + sv.log_likelihood(values, (self.series, state))):
+            if np.isfinite(prior + log_likelihood(values, (self.series, state))):
                 return z, values, state
         raise InputError(
             "The posterior density is zero at every starting point tried. Check that the priors "
@@ -117,7 +128,7 @@ class _Run:
             self.share_reference(np.median(points, axis=0))
             trace = self.advance(moves, length, thin=1, times=range(0))
             totals = trace.stats.sum(axis=(0, 1)) + 1
-            acceptance = totals[sv_chain.JUMPS_ACCEPTED] / totals[sv_chain.JUMPS_TRIED]
+            acceptance = totals[JUMPS_ACCEPTED] / totals[JUMPS_TRIED]
             points, sweeps = trace.z.reshape(-1, spread.size), _sweeps_needed(trace.z)
             moves = self.moves_for(points, acceptance)
         return moves._replace(sweeps=max(sweeps, min(1 + _SHORT // self.series.y.size, 3)))
@@ -131,7 +142,7 @@ class _Run:
     def explore(self, root: Floats, length: int) -> Floats:
         series, space, axes = self.series, self.layout.space, np.ascontiguousarray(root.T)
         draws = np.empty((len(self.positions), length, len(axes)))
-        density = pointer(sv.log_likelihood, self.layout.guess, (series, self.positions[0][2]))
+        density = pointer(log_likelihood, self.layout.guess, (series, self.positions[0][2]))
         own = zip(self.positions, draws, strict=True)
         self.chains.run(
             metropolis.explore,
@@ -149,13 +160,13 @@ class _Run:
         for *_, state in self.positions[1:]:
             state.reference[:] = first.reference
 
-    def advance(self, moves: Moves, length: int, thin: int, times: range) -> Trace:
+    def advance(self, moves: Moves, length: int, thin: int, times: range) -> SVTrace:
         """Run each chain on. A stage that keeps no h is warm-up, and tunes the stretches."""
         widths = (self.layout.spread.size, self.layout.guess.size, 6, len(times))
-        trace = Trace(*(np.zeros((len(self.positions), length, width)) for width in widths))
+        trace = SVTrace(*(np.zeros((len(self.positions), length, width)) for width in widths))
         shared, design = (self.series, self.layout.space), (moves, thin, not times, times.start)
         own = zip(self.positions, zip(*trace, strict=True), strict=True)
-        self.chains.run(sv_chain.run_chain, [(*shared, *at, *design, out) for at, out in own])
+        self.chains.run(run_chain, [(*shared, *at, *design, out) for at, out in own])
         return trace
 
 

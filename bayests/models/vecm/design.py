@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from bayests._typing import Draws, Floats, Rng
-from bayests.models.parameters import REAL, Default, Entry, Parameters
+from bayests.core.parameters import REAL, Default, Entry, Parameters
 from bayests.priors import Cointegration, Normal
 
 SPACE, STACKED = "space", "stacked"
@@ -52,7 +52,7 @@ def bartlett(nu: float, shape: tuple[int, ...], rng: Rng) -> Floats:
 
 
 @dataclass(frozen=True)
-class Design:
+class VECMDesign:
     """The regression for one set of data. Fixed blocks are taken out of the changes."""
 
     rows: Rows
@@ -133,7 +133,7 @@ class Design:
 class VecmParameters(Parameters):
     """A VECM's parameters. The free blocks are made from a basis and the stacked coefficients."""
 
-    design: Design
+    design: VECMDesign
 
     def parts(self, name: str) -> dict[str, Entry]:
         """See `Parameters.parts`. Their priors only mark them as unbounded."""

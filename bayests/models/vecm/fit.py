@@ -9,10 +9,10 @@ import pandas as pd
 from bayests._display import listing
 from bayests._typing import Draws, Floats
 from bayests.errors import InputError
-from bayests.results.fit import Exhibit
+from bayests.models.var.fit import VARFit
+from bayests.models.var.shocks import series_named
+from bayests.results.exhibits import Exhibit
 from bayests.results.summaries import bands, every_combination, fan
-from bayests.results.var_fit import VARFit
-from bayests.results.var_shocks import series_named
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,8 +12,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayests._typing import Floats
-from bayests.distributions.var import VectorAR
-from bayests.models.graph import add_priors
+from bayests.core.graph import add_priors
+from bayests.models.var.distribution import VectorAR
 from bayests.models.vecm.design import (
     ROUNDNESS,
     SPACE,

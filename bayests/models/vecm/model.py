@@ -7,9 +7,8 @@
 centred seasonal dummies and regressors. The likelihood is conditional on the first lags + 1 rows.
 """
 
-import dataclasses
 import itertools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,17 +16,20 @@ import pandas as pd
 from scipy import special
 
 from bayests._display import count
+from bayests._inputs import SeriesLike, TableLike
 from bayests._random import resolve_seed, stream
 from bayests._typing import Draws, Floats
+from bayests.core.bound import BoundModel
+from bayests.core.parameters import REAL, Default, Parameters, Range
+from bayests.core.traits import Traits
 from bayests.data.columns import check_distinct
 from bayests.data.observations import Observations
 from bayests.data.timeline import plain_times
 from bayests.errors import DataError, InputError, check_count
-from bayests.models.parameters import REAL, Default, Parameters, Range
-from bayests.models.vecm.design import Design, Rows, VecmParameters
+from bayests.models.var.base import VectorModel
+from bayests.models.vecm.design import Rows, VECMDesign, VecmParameters
 from bayests.models.vecm.fit import VECMFit
-from bayests.models.vecm.posterior import Posterior
-from bayests.models.vector_base import VectorModel
+from bayests.models.vecm.sampler import Posterior
 from bayests.priors import Cointegration, InverseWishart, Prior
 from bayests.priors.joint import covariance_matrix
 from bayests.samplers.settings import Samples, Settings
@@ -39,7 +41,7 @@ _RESTRICTED = "restricted"
 
 
 @dataclass(frozen=True, repr=False)
-class VECM(VectorModel):
+class VECM(VectorModel[VECMFit]):
     """A model of cointegrated series, the columns of a DataFrame. Its fit is a `VECMFit`.
 
     Parameters
@@ -69,7 +71,6 @@ class VECM(VectorModel):
     prior: Cointegration = field(default=Cointegration())
 
     samplers = ("gibbs", "nuts")
-    _result = VECMFit
     _centres_seasons = True
 
     def __post_init__(self) -> None:
@@ -90,7 +91,7 @@ class VECM(VectorModel):
                 raise InputError(f"{name} takes numbers, not {prior}. Its prior is set by prior=.")
 
     def compare_ranks(
-        self, y: Any, *, X: Any = None, draws: int = 200, seed: int | None = 0
+        self, y: SeriesLike, *, X: TableLike | None = None, draws: int = 200, seed: int | None = 0
     ) -> pd.DataFrame:
         """Weigh every rank by its marginal likelihood, beside Johansen's statistics.
 
@@ -111,10 +112,10 @@ class VECM(VectorModel):
         """
         if "long_run" in self.priors:
             raise InputError("long_run is fixed, so there are no ranks to compare.")
-        full, rng = dataclasses.replace(self, rank=1), stream(resolve_seed(seed), "ranks")
-        data, size = full._prepare(y, X), check_count("draws", draws, minimum=2)
+        full, rng = replace(self, rank=1), stream(resolve_seed(seed), "ranks")
+        data, size = BoundModel.of(full, y, X).data, check_count("draws", draws, minimum=2)
         ranks = pd.RangeIndex(len(data.names) + 1, name="rank")
-        designs = (dataclasses.replace(self, rank=r)._parameters(data).design for r in ranks)
+        designs = (replace(self, rank=r)._parameters(data).design for r in ranks)
         logs, errors = np.transpose(
             [Posterior(d).log_marginal_likelihood(size, rng) for d in designs]
         )
@@ -135,8 +136,9 @@ class VECM(VectorModel):
         return self.lags + 1
 
     @property
-    def _takes_missing(self) -> bool:
-        return False
+    def traits(self) -> Traits:
+        """See `Traits`."""
+        return replace(super().traits, takes_missing=False)
 
     @property
     def _restricted(self) -> list[str]:
@@ -164,7 +166,7 @@ class VECM(VectorModel):
 
     def _check(self, data: Observations) -> None:
         n, p = len(data.names), self._order
-        if not data.several:
+        if not data.multivariate:
             raise DataError(f"VECM needs two or more series, and got only {data.name}.")
         if self.rank > n:
             raise DataError(f"The rank is {self.rank}, but {n} series have at most {n} relations.")
@@ -213,7 +215,7 @@ class VECM(VectorModel):
             raise InputError(f"long_run is fixed at a matrix whose rank is not {self.rank}.")
         rows = self._rows(data), self._rows(data.training)
         return VecmParameters(
-            resolved.own, design=Design(*rows, self.rank, self.prior, resolved.priors)
+            resolved.own, design=VECMDesign(*rows, self.rank, self.prior, resolved.priors)
         )
 
     def _graph(self, data: Observations, parameters: Parameters) -> "pm.Model":
@@ -235,7 +237,7 @@ class VECM(VectorModel):
             return Posterior(parameters.design).sample(settings)
         from bayests.samplers import nuts
 
-        layout = dataclasses.replace(parameters.plain.layout(), drawn=tuple(parameters.drawn))
+        layout = replace(parameters.plain.layout(), drawn=tuple(parameters.drawn))
         return nuts.sample(self._graph(data, parameters), layout, settings)
 
     def _matrices(self, draws: Draws) -> tuple[Floats, Floats, Floats]:

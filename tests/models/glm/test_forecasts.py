@@ -5,8 +5,8 @@ from scipy import special, stats
 
 import bayests as bt
 from bayests.errors import DataError, InputError
-from bayests.models.glm.ahead import FamilyLaw
 from bayests.models.glm.families import Family
+from bayests.models.glm.forecast import FamilyLaw
 from bayests.priors import Normal
 from tests.models.glm.laws import (
     ALPHA,

@@ -5,9 +5,10 @@ import statsmodels.api as sm
 from scipy import special, stats
 
 import bayests as bt
-from bayests.kernels import glm
-from bayests.kernels.dlm import system_of
+from bayests.core.bound import BoundModel
 from bayests.kernels.smoother import simulate as simulate_states
+from bayests.models.dlm.kernels.likelihood import system_of
+from bayests.models.glm.kernels.likelihood import MOVES, VALUE, VARIANCE, draw_states
 from bayests.priors import Gamma, HalfNormal, Normal, Uniform
 from tests.contract.proofs import assert_same_law
 from tests.kernels.dense import dense
@@ -56,30 +57,32 @@ def busy_model(rng, T=9):
     fixed = {"cov_trend": [[0.1, 0.02], [0.02, 0.01]], "ar": [0.6], "sigma_ar": 0.4}
     fixed |= {"x_decay": 0.5, "sigma_x_gain": 0.2}
     model, y = bt.DynamicGLM(parts, "binomial", priors=fixed), pd.Series(np.arange(T) % 3.0)
-    data = model._prepare(y.mask(y.index == 5), pd.DataFrame({"x": rng.normal(size=T)}), 3)
+    data = BoundModel.of(
+        model, y.mask(y.index == 5), pd.DataFrame({"x": rng.normal(size=T)}), 3
+    ).data
     return model._likelihood(data), np.append(model._parameters(data).layout().guess, np.zeros(5))
 
 
-def test_the_noise_maps_to_the_posterior_of_the_stand_ins(rng):
+def test_the_noise_maps_to_the_posterior_of_the_pseudo_observations(rng):
     likelihood, values = busy_model(rng)
     chain = likelihood.latent.start(values)
-    chain.tally[glm.MOVES] = 0
-    paths = [glm.draw_states(values, chain._replace(u=u), rng) for u in np.eye(chain.u.size)]
-    centre, structure = glm.draw_states(values, chain, rng), chain.observed.structure
-    system = system_of(values, structure)._replace(V=chain.stand_ins[glm.VARIANCE, :, None])
-    stand_ins = 0 * structure.y + chain.stand_ins[glm.VALUE, :, None]
-    _, mean, covariance = dense(system, stand_ins)
+    chain.tally[MOVES] = 0
+    paths = [draw_states(values, chain._replace(u=u), rng) for u in np.eye(chain.u.size)]
+    centre, structure = draw_states(values, chain, rng), chain.observed.structure
+    system = system_of(values, structure)._replace(V=chain.pseudo_observations[VARIANCE, :, None])
+    pseudo_observations = 0 * structure.y + chain.pseudo_observations[VALUE, :, None]
+    _, mean, covariance = dense(system, pseudo_observations)
     loadings = (np.array(paths) - centre).reshape(len(paths), -1)
     np.testing.assert_allclose(centre, mean, atol=1e-9)
     np.testing.assert_allclose(loadings.T @ loadings, covariance, atol=1e-9)
 
 
 def test_a_sweep_of_the_states_passes_the_joint_test(rng):
-    """Geweke's test. The stand-ins are those of other data, which must not matter."""
+    """Geweke's test. The pseudo-observations are those of other data, which must not matter."""
     likelihood, values = busy_model(rng)
     chain, before, after = likelihood.latent.start(values), [], []
     system, y = system_of(values, chain.observed.structure), chain.observed.structure.y
-    chain.stand_ins[glm.VARIANCE] *= 4
+    chain.pseudo_observations[VARIANCE] *= 4
 
     def quantities(theta):
         eta = (system.F[:, 0] * theta).sum(axis=1)
@@ -88,9 +91,9 @@ def test_a_sweep_of_the_states_passes_the_joint_test(rng):
     for _ in range(3000):
         theta = simulate_states(system, system.m, len(y), rng)[0]
         y[:, 0] = 0 * y[:, 0] + rng.binomial(3, special.expit((system.F[:, 0] * theta).sum(axis=1)))
-        chain.tally[glm.MOVES] = 150
+        chain.tally[MOVES] = 150
         before.append(quantities(theta))
-        after.append(quantities(glm.draw_states(values, chain, rng)))
+        after.append(quantities(draw_states(values, chain, rng)))
     assert_same_law(np.array(before), np.array(after))
 
 

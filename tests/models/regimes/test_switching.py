@@ -7,8 +7,9 @@ import pytest
 from scipy import optimize, stats
 
 import bayests as bt
+from bayests.core.bound import BoundModel
 from bayests.errors import DataError, DataWarning, InputError
-from bayests.kernels import hmm, switching
+from bayests.models.regimes.kernels import hmm, switching
 from bayests.priors import Dirichlet, Normal
 from tests.support import Z, assert_gradient, assert_mean, assert_moments, flat, moments, shared
 
@@ -28,7 +29,7 @@ LEVELS = [-1.0, 0.3, 1.4]
 
 
 def log_likelihood(model, y):
-    data = model._prepare(y)
+    data = BoundModel.of(model, y).data
     return switching.log_likelihood(model._parameters(data).layout().guess, model._series(data))
 
 
@@ -85,7 +86,7 @@ def test_the_gradient_of_the_filter(rng):
 def test_hamiltons_estimates_are_the_maximum_and_date_his_recessions():
     model = bt.MarkovSwitching(order=4, priors=HAMILTON)
     assert log_likelihood(model, GNP) == pytest.approx(-181.26339, abs=1e-5)
-    series = model._series(model._prepare(GNP))
+    series = model._series(BoundModel.of(model, GNP).data)
 
     def loss(x):
         return -switching.log_likelihood(np.r_[x[:7], x[7], 1 - x[7], x[8], 1 - x[8]], series)
@@ -205,4 +206,6 @@ def test_too_many_regimes_for_the_data_are_refused(no_sampling):
 
 def test_switching_variance_warns_of_prices():
     with pytest.warns(bt.errors.DataWarning, match="looks like prices"):
-        bt.MarkovSwitching(switching="variance")._prepare(bt.datasets.load("eustockmarkets")["dax"])
+        BoundModel.of(
+            bt.MarkovSwitching(switching="variance"), bt.datasets.load("eustockmarkets")["dax"]
+        )

@@ -4,6 +4,7 @@ import pytest
 from scipy import special, stats
 
 import bayests as bt
+from bayests.core.bound import BoundModel
 from bayests.errors import DataError, InputError
 from bayests.priors import DiscreteUniform, InverseGamma, Normal, OnVariance
 from tests.support import Z, assert_mean, assert_moments, assert_posterior, flat
@@ -15,7 +16,7 @@ VAGUE = {"intercept": Normal(0, 100), "ar": Normal(0, 100)}
 def test_the_likelihood_is_that_of_a_plain_loop(rng):
     y, x = 1e5 + rng.normal(size=60), rng.normal(size=60).round(1)
     model = bt.SETAR(2, 3, variable="x", priors={"delay": DiscreteUniform(0, 3)})
-    likelihood = model._likelihood(model._prepare(y, pd.DataFrame({"x": x})))
+    likelihood = model._likelihood(BoundModel.of(model, y, pd.DataFrame({"x": x})).data)
     ar, sigma = rng.normal(0, 0.3, (3, 2)), [0.7, 1.0, 1.6]
     intercept, cuts = 1e5 * (1 - ar.sum(axis=1)), [-0.4, 0.3]
     for delay in range(4):

@@ -6,9 +6,10 @@ from statsmodels.tsa import stattools
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import bayests as bt
+from bayests.core.bound import BoundModel
 from bayests.errors import DataError, InputError
-from bayests.kernels import stationary
-from bayests.models.components.model import vectors
+from bayests.models.dlm.components.model import vectors
+from bayests.models.dlm.kernels import stationary
 from bayests.priors import HalfCauchy, Invertible, Normal, Stationary
 from tests.support import assert_gradient, assert_mean, flat, shared
 
@@ -49,7 +50,7 @@ R_ERRORS = [
 def moments_ahead(fit, horizon, X=None):
     data = fit._ahead(horizon, X, None, None)[0]
     origin, rng = np.array([len(data.y)]), np.random.default_rng(0)
-    out = fit.model._outlook(data, fit._draws(slice(1)), origin, horizon, rng, terms=False)
+    out = fit.model._forecast_arrays(data, fit._draws(slice(1)), origin, horizon, rng, terms=False)
     return out.mean[0, 0], out.sd[0, 0]
 
 
@@ -232,7 +233,7 @@ def test_bad_orders_and_data_are_refused(no_sampling):
 )
 def test_the_quick_filter_is_the_kalman_filter(orders, rng):
     model, X = bt.SARIMA(*orders, constant=True), pd.DataFrame({"x": rng.normal(size=400)})
-    data = model._prepare(rng.normal(size=400).cumsum(), X)
+    data = BoundModel.of(model, rng.normal(size=400).cumsum(), X).data
     kernel, form = model._likelihood(data)[:2]
     assert form.complete
     for values in vectors(model._parameters(data).draw(30, rng)):

@@ -1,0 +1,187 @@
+"""A model bound to its checked data. Fits, backtests and calibrations all go through it."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayests._inputs import SeriesLike, SizesLike, TableLike
+from bayests._limits import check_numbers
+from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.core.contract import ModelContract
+from bayests.core.external import samples_from
+from bayests.core.parameters import Parameters
+from bayests.data.columns import as_columns
+from bayests.data.observations import Observations, as_series, check_informative, on_calendar
+from bayests.data.sizes import check_taken, given_sizes, with_sizes
+from bayests.errors import InputError, unknown
+from bayests.priors import Prior
+from bayests.results.ahead import paths_from, predict_from
+from bayests.results.fit import Fit, warn_of_problems
+from bayests.results.prediction import Prediction
+from bayests.samplers.settings import Samples, Settings
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+@dataclass(frozen=True)
+class BoundModel:
+    """A model, with data whose every value it can take."""
+
+    model: ModelContract
+    data: Observations
+
+    @classmethod
+    def of(
+        cls,
+        model: ModelContract,
+        y: SeriesLike,
+        X: TableLike | None = None,
+        trials: SizesLike | None = None,
+        exposure: SizesLike | None = None,
+    ) -> Self:
+        """Bind a model to what a user gave, and check that it can be fitted to all of it."""
+        series, sizes = series_for(model, y), given_sizes(trials, exposure)
+        bound = cls.to_series(model, series, with_sizes(X, y, series, sizes))
+        name, regressors = type(model).__name__, bound.data.regressors.names
+        check_taken(sizes, regressors, f"this {name}")
+        if X is not None and not regressors:
+            raise InputError(f"X= was given, but this {name} has no regressors.")
+        bound.check()
+        return bound
+
+    @classmethod
+    def to_series(
+        cls, model: ModelContract, series: pd.Series | pd.DataFrame, X: TableLike | None = None
+    ) -> Self:
+        """Bind a model to a series that is already in order, of which parts will be fitted."""
+        return cls(model, model._view(series, X))
+
+    @classmethod
+    def behind(cls, fit: Fit) -> Self:
+        """Give the model and the data of a fit."""
+        return cls(fit.model, fit._data)
+
+    def rows(self, start: int, stop: int) -> Self:
+        """Keep a stretch of the input's rows."""
+        return dataclasses.replace(self, data=self.data.rows(start, stop))
+
+    def trained_on(self, training: "BoundModel") -> Self:
+        """Take the default priors and the starting values from the rows that were fitted."""
+        return dataclasses.replace(self, data=dataclasses.replace(self.data, fitted=training.data))
+
+    # Checking.
+
+    def check(self) -> None:
+        """Refuse data that are too short or constant, or that this model cannot fit."""
+        least = self.model.traits.minimum_length or len(self.model._ranges()) + 2
+        for column in self.data.columns:
+            check_informative(column, type(self.model).__name__, least)
+        self.model._check(self.data)
+
+    def check_options(self, times: pd.Index, options: Mapping[str, Any]) -> None:
+        """Refuse a bad value of one of the model's options, for a forecast at these times."""
+        self.model._check_options(self.data, times, options)
+
+    def parameters(self) -> Parameters:
+        """Give the priors, with the defaults scaled to the data, or refuse one of them."""
+        return self.model._parameters(self.data)
+
+    def with_stated_priors(self) -> Self:
+        """Write the default priors into the model, so that they no longer follow the data."""
+        names = self.model._ranges()
+        priors = {
+            name: prior
+            for name, prior in self.parameters().priors.items()
+            if name in names and not (isinstance(prior, Prior) and prior._shared)
+        }
+        return dataclasses.replace(self, model=dataclasses.replace(self.model, priors=priors))
+
+    # Fitting.
+
+    def graph(self) -> "pm.Model":
+        """Build the PyMC model."""
+        return self.model._graph(self.data, self.parameters())
+
+    def sample(self, settings: Settings) -> Fit:
+        """Sample the posterior, and leave it to the caller to report any convergence problem."""
+        settings, parameters = settings_for(self.model, settings), self.parameters()
+        size = sum(math.prod(entry.default.shape) for entry in parameters.drawn.values())
+        shape = {"draws": settings.chains * settings.draws, "parameters": size}
+        check_numbers("the posterior", shape, "Lower draws or chains, or use a smaller model.")
+        samples = Samples({}, {})
+        if parameters.drawn or parameters.states:
+            moves = self.model.traits.nuts_trajectories if settings.sampler == "nuts" else 1
+            run = dataclasses.replace(settings, thin=settings.thin * moves)
+            samples = self.model._sample(self.data, parameters, run)
+        return self.model._make_fit(self.data, parameters, samples, settings.record())
+
+    def fit(self, settings: Settings) -> Fit:
+        """Sample the posterior, and warn if the chains have not converged."""
+        return warn_of_problems(self.sample(settings))
+
+    def adopt(self, idata: xr.DataTree) -> Fit:
+        """Make a fit from draws of the `graph` that were sampled elsewhere."""
+        parameters = self.parameters()
+        samples = samples_from(idata, parameters, self.data.y[self.modelled_rows()])
+        chains, draws = (idata["posterior"].sizes[dim] for dim in ("chain", "draw"))
+        record = {"sampler": "external", "draws": draws, "chains": chains, "seed": 0}
+        return warn_of_problems(self.model._make_fit(self.data, parameters, samples, record))
+
+    # Predicting and scoring.
+
+    def modelled_rows(self) -> Ints:
+        """Give the rows of ``data.y`` that the observed variable holds."""
+        return self.model._modelled(self.data)
+
+    def predict(
+        self, draws: Draws, rows: Ints, horizon: int, rng: Rng
+    ) -> tuple[Prediction, Floats]:
+        """Predict after each row, with paths (origin, step, draw) in the units of the input."""
+        return predict_from(self.model, self.data, draws, rows, horizon, rng)
+
+    def paths(self, draws: Draws, row: int, horizon: int, rng: Rng) -> Floats:
+        """Simulate paths (draw, step) after one row, in the units of the input."""
+        return paths_from(self.model, self.data, draws, row, horizon, rng)
+
+    def replicate(self, draws: Draws, n: int, rng: Rng) -> Floats:
+        """Simulate the last n rows of the input afresh, as (draw, time)."""
+        return self.model._replicate(self.data, draws, n, rng)
+
+    def log_likelihood(self, draws: Draws, rng: Rng) -> Floats:
+        """Give each one-step log density (time, draw), or the log of an unbiased estimate of it."""
+        origins = self.modelled_rows()
+        origins = origins[origins >= self.model._conditioned(self.data)]
+        with np.errstate(all="ignore"):
+            prediction = self.model._predict(self.data, draws, origins, 1, rng)
+            if self.data.multivariate and prediction.joint is not None:
+                return prediction.joint(1, self.data.y[origins])
+            return prediction.log_density(1, self.data.y[origins])
+
+
+def series_for(model: ModelContract, y: SeriesLike) -> pd.Series | pd.DataFrame:
+    """Put what a user gave in time order, with NaN at each absent step if the model takes that."""
+    read = as_columns if model.traits.multivariate else as_series
+    return on_calendar(read(y), None if model.traits.takes_missing else type(model).__name__)
+
+
+def regressors_for(model: ModelContract, offered: tuple[str, ...] = ()) -> tuple[str, ...]:
+    """Name the columns of X that a model needs, given those that are offered."""
+    return model._regressors(offered)
+
+
+def settings_for(model: ModelContract, settings: Settings) -> Settings:
+    """Put a model's own choices in place of each ``"auto"``, and refuse a sampler that it lacks."""
+    sampler = model.samplers[0] if settings.sampler == "auto" else settings.sampler
+    if sampler not in model.samplers:
+        what = f"sampler for {type(model).__name__}:"
+        raise InputError(unknown(what, sampler, ["auto", *model.samplers]))
+    if settings.target_accept == "auto":
+        settings = dataclasses.replace(settings, target_accept=model.traits.target_accept)
+    return dataclasses.replace(settings, sampler=sampler)

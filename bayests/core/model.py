@@ -1,0 +1,146 @@
+"""The base of every model, with the methods that a user calls."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Generic, Literal, cast, get_args
+
+import xarray as xr
+from typing_extensions import TypeVar
+
+from bayests._inputs import SeriesLike, SizesLike, TableLike
+from bayests._random import resolve_seed, stream
+from bayests.core.bound import BoundModel
+from bayests.core.contract import ModelContract
+from bayests.errors import check_count
+from bayests.results.checks import PredictiveCheck, predictive_check
+from bayests.results.fit import Fit
+from bayests.samplers.settings import Settings
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+FitT = TypeVar("FitT", bound=Fit, default=Fit, covariant=True)
+"""The kind of fit that a model gives, as in ``class GARCH(Model[VolatilityFit])``."""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Model(ModelContract, Generic[FitT], abstract=True):
+    """An immutable description of a model, and the base of all of them.
+
+    Parameters
+    ----------
+    transform
+        ``None``, ``"log"``, ``"log-return"`` or a Box-Cox power. Parameters describe the
+        transformed series; forecasts and scores come back in the units of the input. For several
+        series, one for all or a dict by name, in which those left out have none.
+    priors
+        For any parameter, a prior from `bayests.priors`, or a number that fixes it. The rest get
+        defaults that scale with the training data.
+    """
+
+    def __init_subclass__(cls, abstract: bool = False) -> None:
+        super().__init_subclass__(abstract)
+        for base in vars(cls).get("__orig_bases__", ()):
+            for argument in get_args(base):
+                if isinstance(argument, type) and issubclass(argument, Fit):
+                    cls._fit_class = argument
+
+    def fit(
+        self,
+        y: SeriesLike,
+        *,
+        X: TableLike | None = None,
+        trials: SizesLike | None = None,
+        exposure: SizesLike | None = None,
+        sampler: str = "auto",
+        draws: int = 1000,
+        tune: int = 1000,
+        chains: int = 4,
+        thin: int = 1,
+        seed: int | None = None,
+        cores: int | None = None,
+        progress: bool = True,
+        target_accept: float | Literal["auto"] = "auto",
+    ) -> FitT:
+        """Sample the posterior, and warn if the chains have not converged.
+
+        Parameters
+        ----------
+        y
+            A pandas Series indexed by dates, periods or numbers, or a plain sequence. A model of
+            several series takes a DataFrame.
+        X
+            A DataFrame of regressors, for a model that has any. They are matched by date and name.
+        trials, exposure
+            For a model of counts, the size of each value: a number, a Series, or one for each row.
+        sampler
+            One of the model's `samplers`, or ``"auto"`` for the fastest.
+        draws
+            The draws kept from each chain.
+        tune
+            The iterations of warm-up, which are discarded.
+        chains
+            The number of chains.
+        thin
+            Keep one iteration in this many. Each chain runs ``tune + draws * thin``.
+        seed
+            Fixes the draws, whatever the cores. By default one is made, and kept in the fit.
+        cores
+            How many chains run at once. By default, one for each core.
+        progress
+            Whether a run that takes over a second shows a bar.
+        target_accept
+            The acceptance rate that NUTS aims for, or ``"auto"`` for the model's own: 0.99 for a
+            random-coefficient autoregression, and otherwise 0.95.
+        """
+        settings = Settings.checked(
+            sampler=sampler,
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            thin=thin,
+            seed=seed,
+            cores=cores,
+            progress=progress,
+            target_accept=target_accept,
+        )
+        return cast(FitT, BoundModel.of(self, y, X, trials, exposure).fit(settings))
+
+    def to_pymc(
+        self,
+        y: SeriesLike,
+        *,
+        X: TableLike | None = None,
+        trials: SizesLike | None = None,
+        exposure: SizesLike | None = None,
+    ) -> "pm.Model":
+        """Build the PyMC model: the priors, and the transformed series as the observed ``y``."""
+        return BoundModel.of(self, y, X, trials, exposure).graph()
+
+    def from_idata(
+        self,
+        y: SeriesLike,
+        idata: xr.DataTree,
+        *,
+        X: TableLike | None = None,
+        trials: SizesLike | None = None,
+        exposure: SizesLike | None = None,
+    ) -> FitT:
+        """Make a fit from your own draws of the model that `to_pymc` gave for ``y``."""
+        return cast(FitT, BoundModel.of(self, y, X, trials, exposure).adopt(idata))
+
+    def prior_predictive(
+        self,
+        y: SeriesLike,
+        *,
+        X: TableLike | None = None,
+        trials: SizesLike | None = None,
+        exposure: SizesLike | None = None,
+        draws: int = 500,
+        joint: bool = False,
+        seed: int | None = None,
+    ) -> PredictiveCheck:
+        """Replicate the data from the priors, and compare. See `Fit.posterior_predictive`."""
+        bound, n = BoundModel.of(self, y, X, trials, exposure), check_count("draws", draws)
+        rng = stream(resolve_seed(seed), "prior")
+        drawn = bound.parameters().draw(n, rng)
+        return predictive_check(self, bound.data, drawn, "prior", joint, rng)

@@ -1,0 +1,50 @@
+"""The facts about a model that the shared machinery needs, as one record."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from bayests._spec import FrozenMap
+
+
+@dataclass(frozen=True, kw_only=True)
+class Traits:
+    """What kind of data a model takes, and how it is to be sampled and compared.
+
+    Attributes
+    ----------
+    multivariate
+        Whether it describes several series jointly.
+    takes_missing
+        Whether its likelihood integrates over missing values.
+    seasonal
+        Whether a row's number tells its season, so that no row may be left out.
+    counts
+        Whether the values are whole numbers, which are scored by their probability mass.
+    skips_zeros
+        Whether its likelihood leaves out exact zeros. They come from rounded or stale prices, and a
+        volatility could shrink onto them without bound.
+    regressor_lags
+        The shortest lag at which each regressor enters, where that is above 0.
+    minimum_length
+        The fewest usable values that it can be fitted to. By default, two more than its parameters.
+    baseline_rank
+        Above 0 for a naive model. A comparison takes the highest as its baseline.
+    target_accept
+        The acceptance rate that NUTS aims for, unless the user gives one.
+    nuts_trajectories
+        How many NUTS trajectories make one iteration, after the warm-up.
+    options
+        The optional requests of an analysis that its fit can answer, such as ``"given"``.
+    """
+
+    multivariate: bool = False
+    takes_missing: bool = True
+    seasonal: bool = False
+    counts: bool = False
+    skips_zeros: bool = False
+    regressor_lags: Mapping[str, int] = field(default_factory=FrozenMap)
+    minimum_length: int | None = None
+    baseline_rank: int = 0
+    target_accept: float = 0.95
+    nuts_trajectories: int = 1
+    options: tuple[str, ...] = ()

@@ -1,0 +1,242 @@
+"""Several series with common components, and the dynamic BVAR (West and Harrison, chapter 16).
+
+    y_t' = F_t' Theta_t + N(0, Sigma),   Theta_t = G Theta_{t-1} + matrix normal(0, W_t, Sigma)
+
+Each series has its own column of states, but all share F, G and the discounts. Sigma has the
+conjugate inverse Wishart law, so that forecasts are multivariate Student.
+"""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayests._display import listing
+from bayests._inputs import TableLike
+from bayests._limits import check_paths, check_states
+from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.core.parameters import Default, Range
+from bayests.core.traits import Traits
+from bayests.data.columns import check_distinct
+from bayests.data.observations import Observations
+from bayests.errors import DataError, InputError
+from bayests.models.dlm.components.model import vectors
+from bayests.models.dlm.kernels.likelihood import Structure
+from bayests.models.sequential.components import DISCOUNT, DiscountedComponents, check_discount
+from bayests.models.sequential.diffuse_start import reference_start
+from bayests.models.sequential.fit import SequentialFit
+from bayests.models.sequential.history import histories
+from bayests.models.sequential.kernels.state import NORMAL, Setup
+from bayests.models.sequential.model import SequentialModel
+from bayests.models.sequential.setup import InitialState, plain_setup
+from bayests.models.var import BVAR
+from bayests.priors import InverseWishart, Litterman, Prior
+
+
+class SeveralFit(SequentialFit):
+    """A fitted `CommonComponentsDLM` or `DynamicBVAR`. Its tables have a part for each series."""
+
+    def covariance(self) -> xr.DataArray:
+        """Give the estimate S of Sigma at each time, given the values until then."""
+        history, names = self._history, list(self._data.names)
+        S = history.S.copy()
+        S[: max(history.setup.n_diffuse - 1, 0)] = np.nan
+        coords = {"time": self._times, "series": names, "other": names}
+        return xr.DataArray(S, coords, list(coords), name="covariance")
+
+    def correlations(self) -> pd.DataFrame:
+        """Give the correlation of each pair's shocks in `covariance`, by time."""
+        S, names = self.covariance().to_numpy(), np.array(self._data.names)
+        i, j = np.triu_indices(len(names), 1)
+        pairs = pd.MultiIndex.from_arrays([names[i], names[j]])
+        return pd.DataFrame(S[:, i, j] / np.sqrt(S[:, i, i] * S[:, j, j]), self._times, pairs)
+
+
+def _draw_states(
+    setup: Setup, shown: dict[str, tuple[Floats, int]], draws: Draws, rng: Rng
+) -> dict[str, Floats]:
+    """Draw each state that is ``shown``: a row that multiplies the states of one series."""
+    values, history_at = vectors(draws), histories(setup)
+    check_paths(len(values), len(setup.structure.y), len(shown))
+    H, series = (np.array(x) for x in zip(*shown.values(), strict=True))
+    paths = [np.einsum("ri,tir->rt", H, history_at(x).draw(rng)[..., series]) for x in values]
+    return dict(zip(shown, np.stack(paths, axis=1), strict=True))
+
+
+def _check_cov(given: Any, data: Observations | None = None) -> None:
+    if not isinstance(given, InverseWishart | None):
+        raise InputError(f"cov must be a priors.InverseWishart, not {given!r}.")
+    if given is not None and data is not None:
+        given._check_shape("cov", (len(data.names),) * 2)
+
+
+@dataclass(frozen=True, repr=False)
+class CommonComponentsDLM(DiscountedComponents[SeveralFit]):
+    """A `DiscountDLM` for each column of a DataFrame, with an unknown covariance between them.
+
+    The states start flat. A row may be missing as a whole. Its fit is a `SeveralFit`.
+
+    Parameters
+    ----------
+    components, discount, variance_discount, transform
+        See `DiscountDLM`.
+    cov
+        The `priors.InverseWishart` of the shocks. By default they are learnt from nothing.
+    """
+
+    _: KW_ONLY
+    cov: InverseWishart | None = None
+    variance_discount: float | Prior = 1.0
+
+    def __post_init__(self) -> None:
+        self._set("variance_discount", check_discount("variance_discount", self.variance_discount))
+        _check_cov(self.cov)
+        super().__post_init__()
+        given = any(part.initial not in (None, "diffuse") for part in self._components)
+        if given or any(map(self._has_known_W, self._dynamic)):
+            raise InputError(
+                "Common components are measured in each series' own noise, so they take no "
+                "initial= and no known W."
+            )
+
+    @property
+    def traits(self) -> Traits:
+        """See `Traits`."""
+        return replace(super().traits, multivariate=True)
+
+    def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:
+        rows = self._reported(data).items()
+        shown = {f"{k}_{name}": (row, j) for j, k in enumerate(data.names) for name, row in rows}
+        return _draw_states(self._setup(data), shown, draws, rng)
+
+    def _view(self, series: pd.Series | pd.DataFrame, X: TableLike | None = None) -> Observations:
+        data = super()._view(series, X)
+        missing = np.isnan(data.y.reshape(len(data.y), -1))
+        if (partial := missing.any(axis=1) & ~missing.all(axis=1)).any():
+            raise DataError(
+                "CommonComponentsDLM can skip a whole row, but only some series are missing at "
+                f"{listing(data.times[partial])}. Fill those values, or make those rows all NaN."
+            )
+        return data
+
+    def _initial_state(self, training: Observations) -> InitialState:
+        _check_cov(self.cov, training)
+        structure, values = self._structure(training), self._rough_values(training)
+        check_distinct(structure.y, training.names)
+        return reference_start(training, self._assembly, structure, values, self.cov)
+
+    def _setup(self, data: Observations) -> Setup:
+        return self._discounted(plain_setup(NORMAL, self._structure(data), self._start(data)))
+
+
+@dataclass(frozen=True, repr=False)
+class DynamicBVAR(SequentialModel[SeveralFit]):
+    """A VAR whose coefficients and covariance drift. Its fit is a `SeveralFit`.
+
+    It starts from the prior of the conjugate `BVAR`, and with both discounts at 1 it is that model.
+    The state ``constant`` is the intercept at the means of the training data. `Fit.states` draws
+    the own first lags alone.
+
+    Parameters
+    ----------
+    lags, regressors, transform
+        See `BVAR`.
+    prior
+        A conjugate `Litterman` whose hyperparameters are numbers.
+    discount, variance_discount
+        The shares of what is known of the coefficients, and of the covariance, that are kept at
+        each step. A prior makes either sampled.
+    cov
+        The first `priors.InverseWishart` of the shocks. By default, that of `BVAR`.
+    """
+
+    lags: int
+    prior: Litterman = field(default=Litterman(conjugate=True))
+    _: KW_ONLY
+    discount: float | Prior = 0.99
+    variance_discount: float | Prior = 0.98
+    cov: InverseWishart | None = None
+    regressors: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in self._ranges():
+            self._set(name, check_discount(name, getattr(self, name)))
+            check_discount(name, self.priors.get(name, 1))
+        _check_cov(self.cov)
+        self._set("lags", self._static_model.lags)
+        self._set("regressors", self._static_model.regressors)
+        if not self.prior.conjugate or self._static_model._hyperpriors or not self.lags:
+            raise InputError(
+                "A DynamicBVAR needs at least one lag, and prior=Litterman(conjugate=True) with "
+                "numbers for its hyperparameters."
+            )
+
+    @cached_property
+    def _static_model(self) -> BVAR:
+        """The static model, which knows the prior."""
+        priors = {} if self.cov is None else {"cov": self.cov}
+        own = {"regressors": self.regressors, "transform": self.transform, "priors": priors}
+        return BVAR(self.lags, self.prior, **own)  # type: ignore[arg-type]
+
+    @property
+    def traits(self) -> Traits:
+        """See `Traits`."""
+        return replace(super().traits, multivariate=True, takes_missing=False)
+
+    def _ranges(self) -> dict[str, Range]:
+        return dict.fromkeys(["variance_discount", "discount"], DISCOUNT)
+
+    def _defaults(self, data: Observations) -> dict[str, Default]:
+        return {name: Default(getattr(self, name), 0.98, 0.01) for name in self._ranges()}
+
+    def _regressors(self, offered: tuple[str, ...]) -> tuple[str, ...]:
+        return self._static_model._regressors(offered)
+
+    def _labels(self, data: Observations) -> list[str]:
+        lagged = [f"{name}_lag{k}" for k in range(1, self.lags + 1) for name in data.names]
+        return [*lagged, "constant", *(f"beta_{name}" for name in data.regressors.names)]
+
+    def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:
+        rows = self._reported(data)
+        shown = {f"{k}_lag1": (rows[f"{k}_lag1"], j) for j, k in enumerate(data.names)}
+        return _draw_states(self._setup(data), shown, draws, rng)
+
+    def _initial_state(self, training: Observations) -> InitialState:
+        self._static_model._check(training)
+        design = self._static_model._parameters(training).design
+        m, prior, (centre, F_centre) = design.table.mean.T, design.kernel_prior, design.centres
+        h = np.array(list(design.prior._hyperparameters.values()))
+        C, root = np.linalg.inv(design.precision(h, 0)), np.linalg.cholesky(prior.scale)
+        dof, unseen = prior.nu - len(root) + 1, np.zeros(check_states(len(m)))
+        return InitialState(self.lags, m, (C + C.T) / 2, unseen, dof, root, 1.0, centre, F_centre)
+
+    def _design_ahead(self, data: Observations, origins: Ints, horizon: int) -> Floats:
+        X = np.moveaxis(data.X_ahead(origins, horizon), 2, 0)
+        others = np.ones(
+            (*X.shape[:-1], self.lags * len(data.names) + 1)
+        )  # The kernel has the lags.
+        return np.concatenate([others, X], axis=-1) - self._start(data).F_centre
+
+    def _setup(self, data: Observations) -> Setup:
+        start, T = self._start(data), len(data.y)
+        F = self._design_ahead(data, np.arange(T if data.regressors.names else 1), 1)[0]
+        n, terms = F.shape[-1], np.zeros((0, 6), np.int64)
+        structure = Structure(
+            y=data.y.reshape(T, -1),
+            F=np.array(F, order="C"),
+            G_at=np.tile(np.arange(n), (2, 1)),
+            G_known=np.ones(n),
+            G_terms=terms,
+            W_terms=terms,
+            m=np.zeros(n),
+            C=np.zeros((n, n)),
+            diffuse=np.zeros(0, np.int64),
+            stationary=np.zeros((0, 2), np.int64),
+        )
+        setup = plain_setup(NORMAL, structure, start, self.lags)
+        return setup._replace(block=setup.block + 1, discount_at=setup.block + 2)

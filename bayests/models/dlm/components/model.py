@@ -1,0 +1,124 @@
+"""What the models that are added up from components share."""
+
+import abc
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+import pandas as pd
+
+from bayests._display import count
+from bayests._inputs import TableLike
+from bayests._limits import check_paths
+from bayests._typing import Draws, Floats, Rng
+from bayests.core.parameters import Range
+from bayests.core.traits import Traits
+from bayests.data.observations import Observations
+from bayests.errors import InputError
+from bayests.models.dlm.components.assembly import Assembly
+from bayests.models.dlm.components.base import ComponentsLike, Sum, as_sum
+from bayests.models.dlm.kernels.likelihood import Structure
+from bayests.samplers.blocks import in_blocks
+
+type StateSampler = Callable[[Rng], Callable[[Floats], Floats]]
+"""Given a generator, gives a function from one draw of the parameters to the states (T, n)."""
+
+
+if TYPE_CHECKING:
+    from bayests.core.contract import ModelContract as _Hooks
+else:
+    _Hooks = object
+
+
+@dataclass(frozen=True, repr=False)
+class WithComponents(_Hooks):
+    """A mixin that takes a model's parameters, regressors and states from its components.
+
+    It says nothing of the likelihood, which is the job of the model's one base class.
+    """
+
+    components: ComponentsLike
+
+    def __post_init__(self) -> None:
+        self._set("components", as_sum(self.components))
+        for name in self._own_ranges().keys() & self._assembly.ranges.keys():
+            raise InputError(f"{name} is the observations' own. Give that component a name=.")
+        super().__post_init__()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    @abc.abstractmethod
+    def _own_ranges(self) -> dict[str, Range]:
+        """Name the scalar parameters of the observations, which come first."""
+
+    @abc.abstractmethod
+    def _state_sampler(self, data: Observations, values: Floats) -> StateSampler:
+        """Prepare to draw the states at each of the draws (draw, parameter)."""
+
+    @property
+    def _components(self) -> Sum:
+        return cast(Sum, self.components)  # since `__post_init__`
+
+    @cached_property
+    def _assembly(self) -> Assembly:
+        return Assembly(self._components)
+
+    def _ranges(self) -> dict[str, Range]:
+        return self._own_ranges() | self._assembly.ranges
+
+    def _structure(self, data: Observations) -> Structure:
+        return self._assembly.structure(data, leading=len(self._own_ranges()))
+
+    def _regressors(self, offered: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(column.name for column in self._assembly.columns.values()))
+
+    @property
+    def traits(self) -> Traits:
+        """See `Traits`."""
+        seasonal = any(component._seasonal for component in self._components)
+        lags = dict(sorted(self._assembly.columns.values(), reverse=True))
+        return replace(super().traits, seasonal=seasonal, regressor_lags=lags)
+
+    def _view(self, series: pd.Series | pd.DataFrame, X: TableLike | None = None) -> Observations:
+        data = super()._view(series, X)
+        self._assembly.design(data)
+        return data
+
+    def _notes(self, data: Observations) -> list[str]:
+        if not (lag := self._assembly.longest_lag):
+            return []
+        return [f"The likelihood leaves out {count(lag, 'row')} at the start, for lack of lags."]
+
+    def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:
+        H = np.array(list(self._assembly.reported.values()))
+        paths = self._state_draws(data, draws, rng, lambda theta: H @ theta.T)
+        return dict(zip(self._assembly.reported, paths, strict=True))
+
+    def _state_draws(
+        self, data: Observations, draws: Draws, rng: Rng, keep: Callable[[Floats], Floats]
+    ) -> Floats:
+        """Draw the states (T, n) at each draw, and keep rows (row, ...) of them: (row, draw, ...).
+
+        The whole state vector is never held for more than one draw, since it can be long.
+        """
+        values = vectors(draws)
+        rows, *shape = keep(np.zeros((len(data.y), self._assembly.size))).shape
+        check_paths(len(values), len(data.y), rows)
+        out, sampler = np.empty((rows, len(values), *shape)), self._state_sampler(data, values)
+
+        def work(block: slice, own: Rng) -> None:
+            draw = sampler(own)
+            for s in range(block.start, block.stop):
+                out[:, s] = keep(draw(values[s]))
+
+        in_blocks(len(values), rng, work)
+        return out
+
+
+def vectors(draws: Draws) -> Floats:
+    """Lay the parameters end to end, as (draw, parameter)."""
+    return np.hstack([values.reshape(len(values), -1) for values in draws.values()])

@@ -1,0 +1,5 @@
+"""The GARCH family."""
+
+from bayests.models.garch.model import GARCH
+
+__all__ = ["GARCH"]

@@ -1,0 +1,41 @@
+"""The random walk, seen at any rising times."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayests._typing import Floats, Rng
+from bayests.core.distribution import series_variable
+
+
+def RandomWalkSteps(
+    name: str, *, drift: Any, sigma: Any, first: Any, gaps: Any, **kwargs: Any
+) -> Any:
+    """Add the values of a random walk after its first to the current PyMC model.
+
+    Parameters
+    ----------
+    name
+        The variable's name.
+    drift, sigma
+        The mean and the standard deviation of one step.
+    first
+        The value that the walk starts from.
+    gaps
+        For each value, the number of steps since the one before. Missing values lengthen a gap.
+    **kwargs
+        For ``pm.CustomDist``: ``observed``, ``dims`` and the like.
+    """
+    parameters = [drift, sigma, first, gaps]
+    return series_variable(name, parameters, "(),(),(),(t)->(t)", _log_terms, _draw, **kwargs)
+
+
+def _log_terms(value: Any, drift: Any, sigma: Any, first: Any, gaps: Any) -> Any:
+    before = pt.concatenate([first[None], value[:-1]])
+    return pm.logp(pm.Normal.dist(before + gaps * drift, pt.sqrt(gaps) * sigma), value)
+
+
+def _draw(rng: Rng, drift: float, sigma: float, first: float, gaps: Floats) -> Floats:
+    return first + rng.normal(gaps * drift, np.sqrt(gaps) * sigma).cumsum()

@@ -1,0 +1,128 @@
+"""The random walk, the baseline that any model of a price must beat.
+
+    y_t = y_{t-1} + drift + N(0, sigma^2)
+
+The likelihood is conditional on the first observed value.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.core.model import Model
+from bayests.core.parameters import POSITIVE, REAL, Default, Range
+from bayests.core.traits import Traits
+from bayests.data.observations import Observations, are_returns, roughness
+from bayests.errors import DataError, DataWarning, check_flag, warn
+from bayests.models.random_walk import kernels
+from bayests.priors import HalfNormal, Normal
+from bayests.results.prediction import NormalLaw, Prediction
+from bayests.samplers.target import Likelihood
+
+_ENOUGH = 50  # steps; a shorter walk can look like noise by chance
+
+
+@dataclass(frozen=True, repr=False)
+class RandomWalk(Model):
+    """A random walk with normal steps. Missing values are integrated out.
+
+    With s the root mean square of the steps, the default priors are ``sigma ~ HalfNormal(2.5 s)``
+    and ``drift ~ Normal(0, s)``.
+
+    Parameters
+    ----------
+    drift
+        Whether the steps have an unknown mean.
+    transform, priors
+        See `Model`.
+    """
+
+    drift: bool = False
+
+    def __post_init__(self) -> None:
+        check_flag("drift", self.drift)
+        super().__post_init__()
+
+    @property
+    def traits(self) -> Traits:
+        """See `Traits`."""
+        return replace(super().traits, baseline_rank=1 if self.drift else 2)
+
+    def _ranges(self) -> dict[str, Range]:
+        return {"sigma": POSITIVE, "drift": REAL} if self.drift else {"sigma": POSITIVE}
+
+    def _conditioned(self, data: Observations) -> int:
+        return int(np.argmax(~np.isnan(data.y))) + 1
+
+    def _check(self, data: Observations) -> None:
+        changes = _changes(data.y)
+        exact = changes.squares <= changes.n * (1e-14 * np.nanmax(np.abs(data.y))) ** 2
+        if self.drift and exact:
+            raise DataError(f"Nothing to fit: {data.name} changes by the same amount at each step.")
+        if changes.n >= _ENOUGH and are_returns(data.y) and roughness(data.y) > 1.5:
+            remedy = 'Use transform="log".' if data.transform.differenced else "Give it the prices."
+            warn(
+                f"RandomWalk describes a level, but here {data.name} looks like returns: each "
+                f"value is unrelated to the last, and almost any model will beat it. {remedy}",
+                DataWarning,
+            )
+
+    def _defaults(self, data: Observations) -> dict[str, Default]:
+        changes = _changes(data.y)
+        step = np.sqrt((changes.squares + changes.steps * changes.mean**2) / changes.n)
+        noise = np.sqrt(changes.squares / changes.n) if self.drift else step
+        return {
+            "sigma": Default(HalfNormal(2.5 * step), noise),
+            "drift": Default(Normal(0, step), changes.mean, 5 * noise / np.sqrt(changes.steps)),
+        }
+
+    def _likelihood(self, data: Observations) -> Likelihood:
+        return Likelihood(kernels.log_likelihood, _changes(data.y), kernels.update)
+
+    def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
+        from bayests.models.random_walk.distribution import RandomWalkSteps
+
+        seen = np.flatnonzero(~np.isnan(data.y))
+        RandomWalkSteps(
+            "y",
+            drift=variables.get("drift", 0.0),
+            sigma=variables["sigma"],
+            first=data.y[seen[0]],
+            gaps=np.diff(seen),
+            observed=data.y[seen[1:]],
+            dims="time",
+        )
+
+    def _predict(
+        self, data: Observations, draws: Draws, origins: Ints, horizon: int, rng: Rng
+    ) -> Prediction:
+        sigma, drift = draws["sigma"], draws.get("drift", np.zeros(1))
+        seen = np.flatnonzero(~np.isnan(data.y))
+        latest = seen[np.searchsorted(seen, origins) - 1]
+        last, stale = data.y[latest, None], (origins - 1 - latest)[:, None]
+
+        def law(h: int) -> NormalLaw:
+            if not data.transform.differenced:
+                return NormalLaw(last + (stale + h) * drift, np.sqrt(stale + h) * sigma)
+            # In the sum of the next h values, each of the h steps counts as often as it is carried.
+            mean = h * last + h * (stale + (h + 1) / 2) * drift
+            return NormalLaw(mean, np.sqrt(h**2 * stale + h * (h + 1) * (2 * h + 1) / 6) * sigma)
+
+        first = law(1)
+        paths = rng.standard_normal((len(origins), horizon, len(sigma)))
+        paths[:, 0] = first.centre + first.sd * paths[:, 0]
+        for k in range(1, horizon):
+            paths[:, k] = paths[:, k - 1] + drift + sigma * paths[:, k]
+        return Prediction(paths, first, lambda h, targets: law(h).log_density(targets[:, None]))
+
+
+def _changes(y: Floats) -> kernels.Changes:
+    seen = np.flatnonzero(~np.isnan(y))
+    change, steps = np.diff(y[seen]), np.diff(seen)
+    mean = change.sum() / steps.sum()
+    squares = ((change - steps * mean) ** 2 / steps).sum()
+    return kernels.Changes(
+        *map(float, (len(steps), steps.sum(), mean, squares, np.log(steps).sum()))
+    )

@@ -1,0 +1,5 @@
+"""Random-coefficient autoregressions."""
+
+from bayests.models.rcar.model import DynamicRCAR, HierarchicalRCAR
+
+__all__ = ["DynamicRCAR", "HierarchicalRCAR"]

@@ -1,0 +1,64 @@
+"""Random-coefficient autoregression, with its coefficients integrated out."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayests._typing import Floats, Rng
+from bayests.core.distribution import as_float, series_variable, steps_of
+from bayests.core.ops import log_terms_op
+from bayests.models.rcar.kernels.forecast import simulate
+from bayests.models.rcar.kernels.likelihood import log_terms, pullback
+
+_LOG_TERMS = log_terms_op(log_terms, pullback, differentiable=2)
+
+
+def RandomCoefficientAR(
+    name: str,
+    *,
+    intercept: Any,
+    persistence: Any,
+    gamma: Any,
+    tau: Any,
+    first: Any,
+    initial_mean: Any = 1.0,
+    initial_sd: Any = 0.5,
+    steps: int | None = None,
+    **kwargs: Any,
+) -> Any:
+    """Add y_2..y_T, given y_1, to the current PyMC model.
+
+    The law is ``y_t = theta_t y_{t-1} + N(0, tau^2)`` with
+    ``theta_t = intercept + persistence theta_{t-1} + N(0, gamma^2)``.
+
+    Parameters
+    ----------
+    name
+        The variable's name.
+    intercept, persistence, gamma, tau
+        As in the equations. With leading dimensions, they describe independent series.
+    first
+        The value y_1.
+    initial_mean, initial_sd
+        The normal prior of theta_1.
+    steps
+        T - 1, if ``observed`` does not give it.
+    **kwargs
+        For ``pm.CustomDist``: ``observed``, ``dims`` and the like.
+    """
+    parts = [intercept, persistence, gamma**2, tau**2, initial_mean, initial_sd**2]
+    system = pt.stack(pt.broadcast_arrays(*map(as_float, parts)), axis=-1)
+    times = np.zeros(steps_of(steps, kwargs))
+    return series_variable(
+        name, [system, first, times], "(s),(),(t)->(t)", _log_terms, _draw, **kwargs
+    )
+
+
+def _log_terms(value: Any, system: Any, first: Any, times: Any) -> Any:
+    return _LOG_TERMS(system, pt.concatenate([first[None], value]))
+
+
+def _draw(rng: Rng, system: Floats, first: float, times: Floats) -> Floats:
+    start = np.array([[[first, *system[4:]]]])
+    return simulate(np.array([system]), start, times.size, rng)[0][0, :, 0]

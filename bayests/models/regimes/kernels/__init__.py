@@ -1,0 +1,1 @@
+"""The compiled code of this family: arrays in, arrays out."""

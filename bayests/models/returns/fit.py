@@ -1,0 +1,141 @@
+"""The fit of a volatility model, and the questions that only it can answer."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayests._inputs import TimesLike
+from bayests._limits import check_horizon
+from bayests._typing import Floats
+from bayests.data.timeline import future_times
+from bayests.errors import InputError, check_count, check_number
+from bayests.results.exhibits import Exhibit
+from bayests.results.fit import Fit
+from bayests.results.summaries import bands, fan
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class VolatilityFit(Fit):
+    """A `Fit` that also describes the volatility.
+
+    The volatility is the standard deviation of one step's return, in the units of the returns:
+    those of the input, or log returns under ``transform="log-return"``. It is not annualised.
+    Each table gives the ``median``, the ``mean`` and a central interval of probability ``prob``.
+    """
+
+    def volatility(self, prob: float = 0.9, *, seed: int | None = None) -> pd.DataFrame:
+        """Give the volatility at each time, given all the data.
+
+        It uses an evenly spaced sample of the draws, the smaller the longer the series.
+        """
+        return bands(*self._volatility_paths(seed), prob)
+
+    def forecast_volatility(
+        self,
+        horizon: int,
+        prob: float = 0.9,
+        *,
+        seed: int | None = None,
+        index: TimesLike | None = None,
+    ) -> pd.DataFrame:
+        """Give the volatility of each of the next ``horizon`` steps. See `Fit.forecast`."""
+        return bands(*self._volatility_forecast(horizon, seed, index), prob)
+
+    def persistence(self, prob: float = 0.9) -> pd.DataFrame:
+        """Give the ``persistence`` of a disturbance to the volatility, and its ``half_life``.
+
+        The half-life is log(1/2) / log|persistence|, in steps. Prefer its median: it has no mean
+        if the persistence can come near 1.
+        """
+        persistence = self.model._persistence(self._draws())
+        size = np.abs(persistence)
+        with np.errstate(divide="ignore"):
+            half_life = np.where(size < 1, np.log(0.5) / np.log(size), np.inf)
+        names = pd.Index(["persistence", "half_life"])
+        return bands(np.column_stack([persistence, half_life]), names, prob)
+
+    def news_impact(self, shocks: Sequence[float] | None = None, prob: float = 0.9) -> pd.DataFrame:
+        """Give the next step's volatility after each shock, on a day of typical volatility.
+
+        Parameters
+        ----------
+        shocks
+            Returns less their mean. By default, up to four standard deviations either way.
+        prob
+            The probability of the interval.
+        """
+        return bands(*self._news_curves(shocks), prob)
+
+    def plot_volatility(
+        self,
+        horizon: int = 0,
+        history: int | None = None,
+        *,
+        seed: int | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw the volatility with its bands, over the size of each return.
+
+        Parameters
+        ----------
+        horizon
+            How many steps of the forecast to add.
+        history
+            How many of the last returns to show. By default, all.
+        seed
+            The seed of any simulation.
+        ax
+            The axes to draw on. By default, a new figure.
+        """
+        from bayests.models.returns import plots
+
+        past = fan(*self._volatility_paths(seed))
+        if history is not None:
+            past = past.iloc[-check_count("history", history) :]
+        ahead = None
+        if check_count("horizon", horizon, minimum=0):
+            ahead = fan(*self._volatility_forecast(horizon, seed, None))
+        returns = pd.Series(self._data.y, self._data.times, name=self._data.name)
+        return plots.path(returns.iloc[-len(past) :], past, ahead, ax)
+
+    def plot_news_impact(
+        self, shocks: Sequence[float] | None = None, *, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw the news impact curve with its bands. See `news_impact`."""
+        from bayests.models.returns import plots
+
+        return plots.news_impact(fan(*self._news_curves(shocks)).sort_index(), ax)
+
+    def _exhibits(self) -> Iterator[Exhibit]:
+        yield Exhibit("Volatility through time", self.plot_volatility())
+        table = self.persistence().drop(columns="mean").rename({"half_life": "half-life, steps"})
+        yield Exhibit("How long a disturbance lasts", table)
+        yield Exhibit("The news impact curve", self.plot_news_impact())
+
+    def _volatility_paths(self, seed: int | None) -> tuple[Floats, pd.Index]:
+        draws = self._draws(self._spaced(self._affordable))
+        paths = self.model._volatility(self._data, draws, self._rng(seed, "states"))
+        return paths, self._data.times[-paths.shape[1] :].rename("time")
+
+    def _volatility_forecast(
+        self, horizon: int, seed: int | None, index: Any
+    ) -> tuple[Floats, pd.Index]:
+        horizon, rng = check_count("horizon", horizon), self._rng(seed, "volatility")
+        check_horizon(horizon, self._shape[0] * self._shape[1])
+        times = future_times(self._data.series.index, horizon, index).rename("time")
+        return self.model._volatility_ahead(self._data, self._draws(), horizon, rng), times
+
+    def _news_curves(self, shocks: Sequence[float] | None) -> tuple[Floats, pd.Index]:
+        if shocks is None:
+            grid = np.arange(-40, 41) / 10 * np.nanstd(self._data.y)
+        else:
+            grid = np.array([check_number("A shock", x) for x in np.atleast_1d(shocks).tolist()])
+        if not grid.size:
+            raise InputError("shocks is empty. Give at least one, or none for the default range.")
+        curves = self.model._news_impact(self._data, self._draws(), grid)
+        return curves, pd.Index(grid, name="shock")

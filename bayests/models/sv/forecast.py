@@ -1,0 +1,110 @@
+"""What stochastic volatility expects after an origin: the filtered h, and the law of a return."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayests._typing import Bools, Draws, Floats, Ints, Rng
+from bayests.models.sv.kernels import forecast
+from bayests.models.sv.kernels.forecast import Starts
+from bayests.samplers.blocks import in_blocks
+from bayests.samplers.particles import filter_to
+
+NEXT, SEEN = "h_next", "returns_seen"
+"""The latent draws of a fit: h at the step after the last return, and that step's position."""
+
+PARTICLES, KEPT = 128, 16  # for each draw: in the filter, and in the law of a forecast
+_FAVOUR = 0.8  # A crash after a calm puts h four standard deviations up, or more.
+_REACH = 5.0
+
+
+def laws_of(draws: Draws) -> Floats:
+    """Give the ``laws`` of `sv.kernels.forecast`."""
+    none = np.zeros(len(draws["mu"]))
+    tail = 1 / (draws["nu"] - 2) if "nu" in draws else none
+    columns = [draws["mu"], draws["phi"], draws["sigma"], tail, draws.get("rho", none)]
+    return np.column_stack(columns)
+
+
+class VolatilityDynamics(NamedTuple):
+    """The model's side of `samplers.particles`."""
+
+    laws: Floats
+    y: Floats
+    counted: Bools
+    design: Floats  # (time, column)
+    coefficients: Floats  # (draw, column)
+
+    def weigh(self, cloud: Floats, t: int, out: Floats) -> bool:
+        """Weigh the particles by return t, if it counts."""
+        if self.counted[t]:
+            forecast.weigh(self.laws, self._residuals(t), cloud[..., 0], out)
+        return bool(self.counted[t])
+
+    def move(self, cloud: Floats, t: int, rng: Rng) -> None:
+        """Step on. With leverage, the step depends on return t."""
+        forecast.move(self.laws, self._residuals(t), bool(self.counted[t]), cloud[..., 0], rng)
+
+    def _residuals(self, t: int) -> Floats:
+        return self.y[t] - (self.coefficients * self.design[t]).sum(axis=1)
+
+
+def starts_at(dynamics: VolatilityDynamics, draws: Draws, origins: Ints, rng: Rng) -> Starts:
+    """Sample h (origin, draw, particle) at the step after each origin.
+
+    From the end of the fitted returns on, the filter starts with the fit's own draws of h. For
+    earlier origins it starts at the first return, with the stationary law.
+    """
+    laws, n = dynamics.laws, len(dynamics.laws)
+    # The first particles are evenly spaced normal scores, weighted, so that they reach the tails.
+    scores = _REACH * (2 * (np.arange(PARTICLES) + rng.random((n, 1))) / PARTICLES - 1)
+
+    def filtered(cloud: Floats, start: int) -> Starts:
+        out = np.empty((len(origins), n, KEPT), np.float32)
+
+        def work(block: slice, own: Rng) -> None:
+            part = dynamics._replace(laws=laws[block], coefficients=dynamics.coefficients[block])
+            design = (start, origins, KEPT, own, _FAVOUR, np.exp(-0.5 * scores[block] ** 2))
+            out[:, block] = filter_to(part, cloud[block, :, None], *design)[..., 0]
+
+        in_blocks(n, rng, work)
+        return out
+
+    if SEEN not in draws or origins[0] < draws[SEEN][0]:
+        mu, phi, sigma = laws.T[:3, :, None]
+        return filtered(mu + sigma / np.sqrt(1 - phi**2) * scores, 0)
+
+    # A draw comes with one h, but its filter needs many. So h is regressed on the parameters, and
+    # each draw's fitted value gets residuals from all the draws.
+    design, start = np.column_stack([np.ones(n), laws - laws[0]]), int(draws[SEEN][0])
+    fitted = design @ np.linalg.lstsq(design, draws[NEXT])[0]
+    ranks = (n * special.ndtr(scores)).astype(int)
+    starts = filtered(fitted[:, None] + np.sort(draws[NEXT] - fitted)[ranks], start)
+    starts[origins == start] = draws[NEXT][:, None]
+    return starts
+
+
+class MixtureLaw(NamedTuple):
+    """The `Law` of a return: the error's law, averaged over the particles of h."""
+
+    centre: Floats
+    laws: Floats
+    starts: Starts
+
+    def log_density(self, y: Floats) -> Floats:
+        """Evaluate the log density."""
+        return forecast.log_density(self.laws, self.starts, y - self.centre)
+
+    def normal_score(self, y: Floats) -> Floats:
+        """Give the standard normal quantile of the cdf at y, from the nearer tail."""
+        # The error's cdf is too slow to call for each particle, so it is interpolated.
+        spacing, tail = 0.04, self.laws[:, 3:4]
+        x = np.expm1(spacing * np.arange(-1, 300))
+        table = np.tile(special.log_ndtr(-x), (len(tail), 1))
+        if tail.any():
+            chance = special.stdtr(2 + 1 / tail, -x * np.sqrt(1 + 2 * tail))
+            table = np.log(np.maximum(chance, 1e-300))
+        residuals = y - self.centre
+        log_tail = forecast.log_tail(table, spacing, self.starts, residuals)
+        return -np.sign(residuals) * special.ndtri_exp(log_tail)

@@ -1,0 +1,175 @@
+"""Stochastic volatility at many draws: the filter's steps, simulated paths and densities.
+
+``laws`` is (draw, 5), each row a `sv.Law`. ``starts`` is (origin, draw, particle): a sample of h
+at the step after each origin.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayests._typing import Floats, Rng
+from bayests.kernels.compiler import kernel, vectorised_kernel
+from bayests.kernels.elementary import exp, log
+from bayests.models.sv.kernels.likelihood import LOG_2PI, log_height
+
+type Starts = NDArray[np.floating[Any]]
+
+
+@vectorised_kernel
+def log_weights(tail: float, residual: float, h: Floats, out: Floats) -> None:
+    """Write the log density of a residual at each h, less `log_height`."""
+    for i in range(h.size):
+        out[i] = residual * residual * exp(-h[i])
+    if tail > 0:
+        for i in range(h.size):
+            out[i] = (3 + 1 / tail) * log(1 + tail * out[i])
+    for i in range(h.size):
+        out[i] = -0.5 * (h[i] + out[i])
+
+
+@kernel
+def weigh(laws: Floats, residuals: Floats, cloud: Floats, out: Floats) -> None:
+    """Write the `log_weights` of a cloud (draw, particle)."""
+    for s in range(laws.shape[0]):
+        log_weights(laws[s, 3], residuals[s], cloud[s], out[s])
+
+
+@vectorised_kernel
+def move(laws: Floats, residuals: Floats, seen: bool, cloud: Floats, rng: Rng) -> None:
+    """Take a cloud one step on. Neighbours, often copies of one particle, get opposite noise."""
+    n = cloud.shape[1]
+    noise, push = np.empty(n), np.ones(n)
+    for s in range(laws.shape[0]):
+        mu, phi, sigma, tail = laws[s, 0], laws[s, 1], laws[s, 2], laws[s, 3]
+        rho, h = laws[s, 4] if seen else 0.0, cloud[s]
+        own = math.sqrt(1 - rho * rho)
+        for i in range(n // 2):
+            u = own * rng.standard_normal()
+            noise[2 * i], noise[2 * i + 1] = u, -u
+        if rho != 0:
+            for i in range(n // 2 if tail > 0 else 0):
+                g = rng.standard_gamma(1.5 + 0.5 / tail)
+                push[2 * i] = push[2 * i + 1] = math.sqrt(2 * tail * g)
+            for i in range(n):
+                e = residuals[s] * exp(-0.5 * h[i])
+                noise[i] += rho * e * push[i] / math.sqrt(1 + tail * e * e)
+        for i in range(n):
+            h[i] = mu + phi * (h[i] - mu) + sigma * noise[i]
+
+
+@kernel
+def _stretch(tail: float, rng: Rng) -> float:
+    """Draw the scale that turns a normal error into a Student one of the same variance."""
+    return math.sqrt(0.5 / (tail * rng.standard_gamma(1 + 0.5 / tail))) if tail > 0 else 1.0
+
+
+@kernel
+def simulate(laws: Floats, starts: Starts, horizon: int, rng: Rng) -> tuple[Floats, Floats]:
+    """Give the shocks and their h (origin, step, draw), each path from one particle."""
+    origins, n, particles = starts.shape
+    shocks, paths = np.empty((origins, horizon, n)), np.empty((origins, horizon, n))
+    for i in range(origins):
+        for s in range(n):
+            mu, phi, sigma, tail, rho = laws[s, 0], laws[s, 1], laws[s, 2], laws[s, 3], laws[s, 4]
+            h, own = np.float64(starts[i, s, int(particles * rng.random())]), math.sqrt(1 - rho**2)
+            for k in range(horizon):
+                z = rng.standard_normal()
+                shocks[i, k, s], paths[i, k, s] = math.exp(h / 2) * _stretch(tail, rng) * z, h
+                h = mu + phi * (h - mu) + sigma * (rho * z + own * rng.standard_normal())
+    return shocks, paths
+
+
+@vectorised_kernel
+def _log_mean(logs: Floats) -> float:
+    top, total = -math.inf, 0.0
+    for i in range(logs.size):
+        top = logs[i] if logs[i] > top or logs[i] != logs[i] else top
+    for i in range(logs.size):
+        total += exp(logs[i] - top)
+    return top + math.log(total / logs.size) if top > -math.inf else top
+
+
+@kernel
+def log_density(laws: Floats, starts: Starts, residuals: Floats) -> Floats:
+    """Average the density of residuals (origin, draw) over the particles."""
+    origins, n, particles = starts.shape
+    out, h, logs = np.empty((origins, n)), np.empty(particles), np.empty(particles)
+    for s in range(n):
+        height = log_height(laws[s, 3])
+        for i in range(origins):
+            for j in range(particles):
+                h[j] = starts[i, s, j]
+            log_weights(laws[s, 3], residuals[i, s], h, logs)
+            out[i, s] = height + _log_mean(logs)
+    return out
+
+
+@kernel
+def log_tail(table: Floats, spacing: float, starts: Starts, residuals: Floats) -> Floats:
+    """Average over the particles the chance of a residual further out on the same side.
+
+    ``table`` is (draw, node): log P(e > x) at log(1 + x) = spacing * (node - 1).
+    """
+    origins, n, particles = starts.shape
+    out, logs = np.empty((origins, n)), np.empty(particles)
+    for s in range(n):
+        row = table[s]
+        for i in range(origins):
+            for j in range(particles):
+                logs[j] = log(1 + abs(residuals[i, s]) * exp(-0.5 * starts[i, s, j])) / spacing
+            for j in range(particles):
+                k = int(logs[j]) if logs[j] < row.size - 4 else row.size - 4
+                u = 1.0 if logs[j] > k + 1 else logs[j] - k
+                inner = (2 - u) * row[k + 1] * (1 - u) + (2 - u) * row[k + 2] * u
+                outer = (2 - u) * row[k] + (1 + u) * row[k + 3]
+                logs[j] = (1 + u) * inner / 2 - u * (1 - u) * outer / 6  # Lagrange's cubic
+            out[i, s] = _log_mean(logs)
+    return out
+
+
+@kernel
+def log_density_ahead(
+    laws: Floats, starts: Starts, weights: Floats, gaps: Floats, rng: Rng
+) -> Floats:
+    """Estimate without bias the density at ``gaps`` (origin, draw) of a weighted sum of shocks.
+
+    ``weights`` is (step, draw). Given the path of h and the errors' scales the sum is normal, so
+    only those are simulated, once from each particle.
+    """
+    origins, n, particles = starts.shape
+    out, logs = np.empty((origins, n)), np.empty(particles)
+    for i in range(origins):
+        for s in range(n):
+            mu, phi, sigma, tail, rho = laws[s, 0], laws[s, 1], laws[s, 2], laws[s, 3], laws[s, 4]
+            for j in range(particles):
+                h, gap, variance = np.float64(starts[i, s, j]), gaps[i, s], 0.0
+                for k in range(weights.shape[0]):
+                    sd, u = weights[k, s] * exp(h / 2) * _stretch(tail, rng), rng.standard_normal()
+                    gap -= sd * rho * u
+                    variance += sd * sd * (1 - rho * rho)
+                    h = mu + phi * (h - mu) + sigma * u
+                logs[j] = -0.5 * (LOG_2PI + log(variance) + gap * gap / variance)
+            out[i, s] = _log_mean(logs)
+    return out
+
+
+@kernel
+def recursion(phi: Floats, steps: Floats) -> Floats:
+    """Give x_t = phi[0] x_{t-1} + steps_t, from rest."""
+    x, last = np.empty(steps.size), 0.0
+    for t in range(steps.size):
+        last = x[t] = phi[0] * last + steps[t]
+    return x
+
+
+@kernel
+def recursion_pullback(phi: Floats, steps: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Give the gradients of the weighted sum of `recursion`."""
+    x, by_phi, by_steps, last = recursion(phi, steps), np.zeros(1), np.empty(steps.size), 0.0
+    for t in range(steps.size - 1, -1, -1):
+        by_phi[0] += last * x[t]
+        last = by_steps[t] = phi[0] * last + weights[t]
+    return by_phi, by_steps

@@ -1,0 +1,81 @@
+"""The vector autoregression, with its missing values integrated out."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayests._typing import Bools, Floats, Rng
+from bayests.core.distribution import series_variable
+
+
+def VectorAR(name: str, *, coefs: Any, shift: Any, cov: Any, first: Any, **kwargs: Any) -> Any:
+    """Add ``y[t] = shift[t] + sum(coefs[l] @ y[t - 1 - l]) + N(0, cov)`` to the current model.
+
+    Parameters
+    ----------
+    name
+        The variable's name.
+    coefs
+        The coefficients (lag, equation, variable).
+    shift
+        The intercept and any exogenous effects (time, series).
+    cov
+        The covariance of the shocks.
+    first
+        The rows (lag, series) before the first, oldest first.
+    **kwargs
+        For ``pm.CustomDist``: ``observed``, ``dims`` and the like. A NaN in an observed array is
+        integrated out. The log-likelihood then has the right sum, but its terms near a gap are
+        not one-step densities.
+    """
+    missing, flat = np.zeros((0, 0), bool), False
+    if "observed" in kwargs and not hasattr(kwargs["observed"], "eval"):
+        observed = np.array(kwargs["observed"], dtype=float)
+        missing, flat = np.isnan(observed).reshape(len(observed), -1), observed.ndim == 1
+        typical = np.nanmean(observed, axis=0)  # Any value will do, but a near one rounds least.
+        kwargs["observed"] = np.where(np.isnan(observed), typical, observed)
+    lags = int(first.shape[0].eval() if hasattr(first, "eval") else len(first))
+
+    def log_terms(value: Any, *parameters: Any) -> Any:
+        return _log_terms(value[:, None] if flat else value, lags, missing, *parameters)
+
+    def draw(rng: Rng, *parameters: Floats) -> Floats:
+        return _draw(rng, *parameters)[:, 0] if flat else _draw(rng, *parameters)
+
+    signature = f"(p,n,n),(t,n),(n,n),(p,n)->{'(t)' if flat else '(t,n)'}"
+    return series_variable(name, [coefs, shift, cov, first], signature, log_terms, draw, **kwargs)
+
+
+def _log_terms(
+    value: Any, lags: int, missing: Bools, coefs: Any, shift: Any, cov: Any, first: Any
+) -> Any:
+    rows, n = pt.concatenate([first, value]), value.shape[1]
+    errors = value - shift
+    for lag in range(1, lags + 1):
+        errors -= rows[lags - lag : -lag] @ coefs[lag - 1].T
+    root = pt.linalg.cholesky(cov)
+    white = pt.linalg.solve_triangular(root, pt.eye(n, dtype="float64"), lower=True)
+    shocks, log_root_2pi = errors @ white.T, np.float64(0.5 * math.log(2 * math.pi))
+    constant = pt.zeros(value.shape[:1]) - pt.log(pt.diag(root)).sum() - n * log_root_2pi
+    if missing.any():
+        # The shocks are linear in the missing cells. Move those to their mean, and integrate.
+        times, series = np.nonzero(missing)
+        gap = np.arange(len(missing)) - times[:, None]
+        effects = pt.concatenate([white[None], -(white @ coefs), pt.zeros_like(white)[None]])
+        at = np.where((gap < 0) | (gap > lags), lags + 1, gap)
+        J = effects.transpose(0, 2, 1)[at, series[:, None]].reshape((len(times), -1))
+        L = pt.linalg.cholesky(J @ J.T)
+        change = pt.linalg.cho_solve((L, True), J @ shocks.ravel(), b_ndim=1)
+        shocks -= (change @ J).reshape(missing.shape)
+        constant = constant[times].inc(log_root_2pi - pt.log(pt.diag(L)))
+    return constant - 0.5 * (shocks**2).sum(axis=1)
+
+
+def _draw(rng: Rng, coefs: Floats, shift: Floats, cov: Floats, first: Floats) -> Floats:
+    lags = len(first)
+    y = np.vstack([first, shift + rng.standard_normal(shift.shape) @ np.linalg.cholesky(cov).T])
+    for t in range(lags, len(y)):
+        y[t] += np.einsum("lji,li->j", coefs, y[t - lags : t][::-1])
+    return y[lags:]

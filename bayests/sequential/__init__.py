@@ -1,1 +1,0 @@
-"""Models that update one value at a time: discounts, intervention, monitoring and mixtures."""

@@ -1,0 +1,43 @@
+"""Each family's ``cases.py`` gives rows, as ``CASES``. A contract test runs over all that it can.
+
+Rows of several series go in ``MULTIVARIATE``, for test_multivariate.py.
+"""
+
+import importlib
+
+import pytest
+
+from tests.support import ROOT
+
+CASES, MULTIVARIATE = {}, {}
+for path in sorted(ROOT.glob("tests/models/*/cases.py")):
+    rows = importlib.import_module(f"tests.models.{path.parent.name}.cases")
+    CASES |= getattr(rows, "CASES", {})
+    MULTIVARIATE |= getattr(rows, "MULTIVARIATE", {})
+
+
+def _models(wanted):
+    rows = {name: case for name, case in CASES.items() if wanted(case)}
+    return pytest.mark.parametrize("case", rows.values(), ids=rows)
+
+
+every_model = _models(lambda case: True)
+every_joint_model = pytest.mark.parametrize("case", MULTIVARIATE.values(), ids=MULTIVARIATE)
+closed_form = _models(lambda case: not case.latent)
+with_nuts = _models(lambda case: "nuts" in case.model.samplers)
+differentiable = _models(lambda case: not case.latent and "nuts" in case.model.samplers)
+transformed = _models(lambda case: not (case.linked or case.untransformed))
+scale_free = _models(lambda case: case.scale_free and not case.model.traits.counts)
+continuous = _models(lambda case: not case.model.traits.counts)
+no_closed_form = _models(lambda case: case.oracle is not None)
+# A sweep that needs states as well has its joint test among the model's own tests.
+collapsed_sweeps = _models(lambda case: not case.latent and "gibbs" in case.model.samplers)
+compiled_samplers = pytest.mark.parametrize(
+    ("case", "sampler"),
+    [
+        pytest.param(case, sampler, id=f"{name}-{sampler}")
+        for name, case in CASES.items()
+        for sampler in case.model.samplers
+        if sampler != "nuts"
+    ],
+)

@@ -1,0 +1,29 @@
+import numpy as np
+from scipy import stats
+
+import bayests as bt
+from bayests.priors import Gamma, InverseWishart, Normal
+from tests.contract.case import Case
+from tests.support import table
+
+
+def plain_loop(model, data, draw):
+    y, p = data.y, model.lags
+    means = [draw["coefs"][:, 0, 0] @ y[t - p : t][::-1] for t in range(p, len(y))]
+    errors = y[p:] - means - draw["intercept"][0] - data.X[p:] @ draw["beta"][0]
+    return stats.norm.logpdf(errors, 0, np.sqrt(draw["cov"][0, 0])).sum()
+
+
+PROPER = {
+    "coefs": Normal(0.2, 0.2),
+    "intercept": Normal(0.5, 0.3),
+    "beta": Normal(-0.2, 0.4),
+    "cov": InverseWishart(8, [[2.0]]),
+}
+CASES = {"ar": Case(bt.BVAR(2, transform="log"), PROPER, regressors=("x",), oracle=plain_loop)}
+
+CHOSEN = bt.Litterman(Gamma(1.64, 3.2), conjugate=True, sum_of_coefficients=1)
+MULTIVARIATE = {
+    "bvar": Case(bt.BVAR(2, transform={"gdp": "log"}), {}, data=table, regressors=("x",)),
+    "bvar-chosen": Case(bt.BVAR(3, CHOSEN, transform="log"), {}, data=table, slow=True),
+}

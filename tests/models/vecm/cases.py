@@ -1,0 +1,17 @@
+import bayests as bt
+from tests.contract.case import Case
+from tests.support import table
+
+MULTIVARIATE = {
+    "vecm": Case(
+        bt.VECM(2, 1, transform={"gdp": "log"}),
+        {},
+        data=table,
+        regressors=("x",),
+        slow=("pymc_s_own", "nuts_agrees", "arviz_opens"),
+        target_accept=0.99,
+    ),
+    "vecm_restricted": Case(
+        bt.VECM(1, 0, constant="restricted", seasons=4, transform="log"), {}, data=table, slow=True
+    ),
+}
