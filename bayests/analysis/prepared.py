@@ -8,6 +8,7 @@ import pandas as pd
 from bayests._display import listing
 from bayests._limits import check_horizon
 from bayests.analysis.fitting import Fitting
+from bayests.analysis.presets import models_with
 from bayests.analysis.regressors import future_regressors
 from bayests.analysis.request import Analysis
 from bayests.core.bound import BoundModel, regressors_for, settings_for
@@ -47,8 +48,11 @@ class PreparedAnalysis:
         names = analysis.source.regressors
         future = (names, analysis.future, X, series.index, horizon)
         self.future, self.horizon = future_regressors(*future) if ahead else (None, 0)
-        if not analysis.options.keys() <= {k for model in models for k in model.traits.options}:
-            raise InputError("Conditional forecasts and shocks need a vector autoregression.")
+        for option in analysis.options:
+            if not any(option in model.traits.options for model in models):
+                raise InputError(
+                    f"Requests such as {option!r} need a model such as {models_with(option)}."
+                )
         used: set[str] = set()
         for model in models:
             settings_for(model, settings)

@@ -31,6 +31,7 @@ PRESETS: dict[str, Model] = {
     "switching-variance": MarkovSwitching(switching="variance", transform="log-return"),
 }
 STOCK_COMPARISON = tuple(PRESETS)
+DEFAULT_MODEL = "hierarchical-rcar"
 MULTIVARIATE_COMPARISON = ("bvar", "random-walk")
 PRESETS |= {
     "bvar": BVAR(4),
@@ -69,6 +70,12 @@ def contenders(names: Sequence[str], transform: str | None) -> dict[str, Model]:
     priced = transform in (None, "log", "log-return")
     suited = [k for k in STOCK_COMPARISON if priced or PRESETS[k].transform != "log-return"]
     return {name: preset(name, transform) for name in names or suited}
+
+
+def models_with(option: str) -> str:
+    """Name the classes that answer an option of an analysis. See `Traits.options`."""
+    able = (type(model).__name__ for model in PRESETS.values() if option in model.traits.options)
+    return " or ".join(dict.fromkeys(able))
 
 
 def _transform(text: str) -> Any:

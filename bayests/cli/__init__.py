@@ -1,5 +1,7 @@
 """The ``bayests`` command."""
 
+import functools
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,8 +13,8 @@ from typer import Option
 
 from bayests._version import __version__
 from bayests.cli import analyses, calibrate, fits, many
-from bayests.cli.shared import say
-from bayests.errors import InputError, WorkerError
+from bayests.cli.options import with_groups
+from bayests.errors import BayestsWarning, InputError, WorkerError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
@@ -23,7 +25,7 @@ for command in (
     fits.forecast,
     calibrate.calibrate,
 ):
-    app.command()(command)
+    app.command()(with_groups(command))
 
 
 @app.callback(invoke_without_command=True)
@@ -40,19 +42,25 @@ def _top(
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command. Bad input ends in one line and the status 2; Ctrl-C in 130."""
     status = 2
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: say("warning", message)
+    os.environ["MPLBACKEND"] = "agg"  # The figures go into files, so open no window.
+    once = functools.cache(_say)  # The reader of a file and a fit may both see one fault.
+    with warnings.catch_warnings(action="always", category=BayestsWarning):
+        warnings.showwarning = lambda message, *_, **__: once("warning", str(message))
         try:
             status = app(arguments, prog_name="bayests", standalone_mode=False) or 0
         except InputError as error:
-            say("error", error)
+            _say("error", error)
         except typer.TyperException as error:
-            say("error", error.format_message())
+            _say("error", error.format_message())
         except (OSError, MemoryError, WorkerError, BrokenExecutor, CancelledError) as error:
-            say("error", error)
+            _say("error", error)
             status = 1
         except (typer.Abort, KeyboardInterrupt):
             status = 130
     if status == 130:
-        say("stopped", "interrupted; earlier results are as they were.")
+        _say("stopped", "interrupted; earlier results are as they were.")
     sys.exit(status)
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"{kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
