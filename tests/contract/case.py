@@ -39,6 +39,9 @@ class Case:
     # Only for a model without a compiled likelihood, such as one that is estimated by simulation:
     # oracle(model, data, draw) gives its logarithm some other way, such as by quadrature.
     oracle: Callable | None = None
+    # Only for a model whose graph has variables that `_likelihood` does not take, or that has no
+    # `_likelihood`: density(bound, rng) gives a `proofs.Point`, from the kernels of its sampler.
+    density: Callable | None = None
     # For a model that takes no transform, and keeps its last state among its draws. Its own tests
     # hold its densities to quadrature, since its filter starts from those draws.
     linked: bool = False

@@ -1,6 +1,7 @@
 """Each family's ``cases.py`` gives rows, as ``CASES``. A contract test runs over all that it can.
 
-Rows of several series go in ``MULTIVARIATE``, for test_multivariate.py.
+Rows of several series go in ``MULTIVARIATE``, for test_multivariate.py. Further rows for
+test_calibration.py and test_graphs.py alone go in ``CALIBRATED``.
 """
 
 import importlib
@@ -9,11 +10,13 @@ import pytest
 
 from tests.support import ROOT
 
-CASES, MULTIVARIATE = {}, {}
+CASES, MULTIVARIATE, CALIBRATED = {}, {}, {}
 for path in sorted(ROOT.glob("tests/models/*/cases.py")):
     rows = importlib.import_module(f"tests.models.{path.parent.name}.cases")
     CASES |= getattr(rows, "CASES", {})
     MULTIVARIATE |= getattr(rows, "MULTIVARIATE", {})
+    CALIBRATED |= getattr(rows, "CALIBRATED", {})
+ROWS = CASES | MULTIVARIATE | CALIBRATED
 
 
 def _models(wanted):
@@ -23,6 +26,12 @@ def _models(wanted):
 
 every_model = _models(lambda case: True)
 every_joint_model = pytest.mark.parametrize("case", MULTIVARIATE.values(), ids=MULTIVARIATE)
+every_row = pytest.mark.parametrize("case", ROWS.values(), ids=ROWS)
+_densities = {case.density: case for case in ROWS.values()}
+with_own_density = pytest.mark.parametrize(
+    "case",
+    [pytest.param(case, id=type(case.model).__name__) for own, case in _densities.items() if own],
+)
 closed_form = _models(lambda case: not case.latent)
 with_nuts = _models(lambda case: "nuts" in case.model.samplers)
 differentiable = _models(lambda case: not case.latent and "nuts" in case.model.samplers)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -83,6 +84,51 @@ def compiled_density(model, y, X=None):
         return constrain(z, space, values) + likelihood.log_likelihood(values, likelihood.data)
 
     return density, dataclasses.replace(layout, space=space)
+
+
+class Point(NamedTuple):
+    """A value for every free variable of a graph, and the kernels' log density there."""
+
+    log_density: float
+    coordinates: dict  # of the parameters, in PyMC's unconstrained space
+    latent: dict  # the other variables, in their own units
+
+
+def from_prior(layout, rng):
+    """Give a starting point with the log prior of its coordinates, and the kernels' values."""
+    space = layout.space._replace(arc=np.empty(0, np.int64), arc_log_weights=np.empty(0))
+    z, values = dataclasses.replace(layout, space=space).start(rng), layout.guess.copy()
+    ends = np.cumsum([math.prod(layout.shapes[name]) for name in layout.free], dtype=int)
+    parts = zip(layout.free, np.split(z, ends), strict=False)
+    coordinates = {name: part.reshape(layout.shapes[name]) for name, part in parts}
+    return Point(constrain(z, space, values), coordinates, {}), values
+
+
+def closed_form_density(bound, rng):
+    point, values = from_prior(bound.parameters().layout(), rng)
+    likelihood = bound.model._likelihood(bound.data)
+    total = point.log_density + likelihood.log_likelihood(values, likelihood.data)
+    return point._replace(log_density=total)
+
+
+def prove_point(bound, rng, density=None):
+    """Hold a graph to the kernels at a random point, constants included. Nothing is compiled."""
+    import pytensor
+    import pytensor.tensor as pt
+
+    expected, coordinates, latent = (density or closed_form_density)(bound, rng)
+    assert np.isfinite(expected)
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        graph, given = bound.graph(), coordinates | latent
+        assert {variable.name for variable in graph.free_RVs} == set(given)
+        for name in latent:
+            if transform := graph.rvs_to_transforms[graph[name]]:
+                moved = transform.forward(pt.as_tensor(latent[name]), *graph[name].owner.inputs)
+                given[name] = moved.eval()
+                expected += transform.log_jac_det(moved, *graph[name].owner.inputs).sum().eval()
+        inputs = [graph.rvs_to_values[graph[name]] for name in given]
+        found = pytensor.function(inputs, graph.logp())(*given.values())
+    np.testing.assert_allclose(found, expected, rtol=1e-9)
 
 
 def prove_graph(function, density, layout, rng):

@@ -19,7 +19,8 @@ from tests.support import Z, assert_posterior, flat
 
 
 def test_every_model_has_a_row():
-    ours = {c for c in Spec._classes.values() if issubclass(c, bt.Model) and c.__name__ in dir(bt)}
+    models = [kind for kind in Spec._classes.values() if issubclass(kind, bt.Model)]
+    ours = {kind for kind in models if kind.__module__.startswith("bayests.")}
     assert ours <= {type(case.model) for case in [*CASES.values(), *MULTIVARIATE.values()]}
 
 

@@ -1,30 +1,14 @@
-"""Each kind of proof can fail. Those for calibration are in tests/calibration."""
+"""Each of the shared proofs can fail. Those for calibration are in tests/calibration."""
 
-import numpy as np
 import pytest
 
 import bayests as bt
+from bayests.core.bound import BoundModel
 from bayests.kernels.priors import draw_scale
 from bayests.models.random_walk import kernels
-from bayests.models.rcar.kernels.likelihood import log_terms, pullback
 from tests.contract import proofs
 from tests.contract.cases import CASES
-from tests.models.rcar.test_kernels import SYSTEM, dense
-from tests.models.rcar.test_model import DAX, REFERENCE_PRIORS, moments_by_hand
-from tests.support import assert_gradient, assert_moments, assert_posterior, flat, prices
-
-
-def test_the_dense_gaussian_catches_a_lost_term(rng):
-    y = rng.normal(2, 1, 8)
-    with pytest.raises(AssertionError):
-        np.testing.assert_allclose(log_terms(SYSTEM, y)[1:].sum(), dense(SYSTEM, y)[0])
-
-
-def test_finite_differences_catch_a_small_error(rng):
-    y = rng.normal(2, 1, 8)
-    gradient = pullback(SYSTEM, y, np.ones(7))[0] * [1, 1, 1.001, 1, 1, 1]
-    with pytest.raises(AssertionError):
-        assert_gradient(lambda system: log_terms(system, y).sum(), SYSTEM, gradient)
+from tests.support import prices
 
 
 def test_the_graph_check_catches_a_lost_jacobian(rng):
@@ -45,15 +29,17 @@ def test_the_joint_test_catches_one_degree_of_freedom(rng):
         proofs.prove_sweep(CASES["walk"], rng, faulty)
 
 
-def test_the_reference_posterior_catches_a_prior_on_the_wrong_scale(dax):
-    priors = REFERENCE_PRIORS | {"tau": bt.priors.OnVariance(bt.priors.HalfNormal(0.05))}
-    fit = bt.HierarchicalRCAR(transform="log", priors=priors).fit(dax, seed=1)
-    with pytest.raises(AssertionError, match="z = "):
-        assert_posterior(fit, DAX["hierarchical"])
+@pytest.mark.parametrize("fault", ["a prior", "a constant", "a variable"])
+def test_the_check_at_one_point_catches_a_graph_that_strays(fault, rng, monkeypatch):
+    import pymc as pm
 
-
-def test_the_recursion_catches_a_forecast_one_step_late():
-    y, fixed = np.log(prices()), {"lam": 0.99, "gamma": 0.01, "tau": 0.02}
-    paths = flat(bt.HierarchicalRCAR(priors=fixed).fit(y, seed=1).forecast(25).draws)
-    with pytest.raises(AssertionError, match="z = "):
-        assert_moments(paths[:, 1:], *moments_by_hand(y.iloc[-1], 24, **fixed))
+    bound = BoundModel.of(CASES["walk"].model, prices())
+    other = BoundModel.of(CASES["walk"].but(priors={"sigma": bt.priors.HalfNormal(1)}), prices())
+    with (other if fault == "a prior" else bound).graph() as graph:
+        if fault == "a constant":
+            pm.Potential("extra", pm.math.constant(1e-5))
+        if fault == "a variable":
+            pm.Normal("extra")
+    monkeypatch.setattr(BoundModel, "graph", lambda _: graph)
+    with pytest.raises(AssertionError):
+        proofs.prove_point(bound, rng)

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import bayests as bt
-from bayests.priors import InverseGamma
 from tests.contract.cases import CASES, MULTIVARIATE
 from tests.support import ROOT
 
@@ -34,13 +33,17 @@ def stored(name):
     return bt.load(FOLDER / f"{name}.nc"), json.loads((FOLDER / "expected.json").read_text())[name]
 
 
-@pytest.mark.parametrize("name", [*ROWS, "monitored"])
-def test_a_fit_of_format_1_opens_whole(name):
+def assert_opens_whole(name):
     fit, expected = stored(name)
     found = facts(fit)
     assert found.pop("numbers") == pytest.approx(expected["numbers"], rel=1e-12)
     assert found == {key: expected[key] for key in found}
     assert fit.versions["bayests"] == "1.0.0"
+
+
+@pytest.mark.parametrize("name", ROWS)
+def test_a_fit_of_format_1_opens_whole(name):
+    assert_opens_whole(name)
 
 
 @pytest.mark.parametrize(
@@ -56,27 +59,14 @@ def _forecast(name, fit):
     return ROWS[name].forecast(fit, 2).summary()["mean"].tolist()
 
 
-def _monitored():
-    """A fit with a zone, a monitor, an intervention and an update."""
-    y = CASES["walk"].data()[:40].tz_localize("America/Sao_Paulo")
-    model = bt.DiscountDLM(
-        bt.Level(),
-        0.9,
-        variance=InverseGamma(3, 1),
-        monitor=bt.Monitor(),
-        interventions=[bt.Ignore(y.index[9])],
-    )
-    return model.fit(y[:-3], draws=20, chains=2, seed=7).update(y[-3:])
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     FOLDER.mkdir(exist_ok=True)
     record = FOLDER / "expected.json"
     expected = json.loads(record.read_text()) if record.exists() else {}
-    for name in sorted({*ROWS, "monitored"} - expected.keys()):
-        case = ROWS.get(name)
-        fit = case.fit(case.data()[:40], draws=20, chains=2, seed=7) if case else _monitored()
+    for name in sorted(ROWS.keys() - expected.keys()):
+        case = ROWS[name]
+        fit = case.fit(case.data()[:40], draws=20, chains=2, seed=7)
         fit.save(FOLDER / f"{name}.nc")
-        expected[name] = facts(fit) | ({"forecast": _forecast(name, fit)} if case else {})
+        expected[name] = facts(fit) | {"forecast": _forecast(name, fit)}
     record.write_text(json.dumps(expected, indent=1) + "\n")

@@ -92,11 +92,11 @@ class Posterior:
         c += self.spread @ rng.standard_normal(c.shape) @ root.mT
         return root @ root.mT, np.concatenate([a, c], axis=-2).mT
 
-    def log_marginal_likelihood(self, draws: int, rng: Rng) -> tuple[float, float]:
-        """Integrate over everything, by annealing over the space. Gives its standard error too."""
+    def log_constant(self) -> float:
+        """Give the factor of the marginal likelihood that `kernels.log_density` leaves out."""
         from scipy.special import multigammaln
 
-        (m, r), n, T = (self.design.m, self.design.r), len(self.scale), self.rows
+        r, n, T = self.design.r, len(self.scale), self.rows
         total = n * _log_det(self.spread) + r / 2 * _log_det(self.law.H)
         if self.sampled:
             nu = self.cov.nu
@@ -106,6 +106,11 @@ class Posterior:
         else:
             total -= T / 2 * _log_det(2 * math.pi * self.scale)
             total -= np.trace(np.linalg.solve(self.scale, self.squares)) / 2
+        return total
+
+    def log_marginal_likelihood(self, draws: int, rng: Rng) -> tuple[float, float]:
+        """Integrate over everything, by annealing over the space. Gives its standard error too."""
+        m, r, total = self.design.m, self.design.r, self.log_constant()
         if not r:
             return total, 0.0
         depth = 1 - math.log1p(-self.law.roots[0]) if self.sampled else 1

@@ -3,6 +3,7 @@ import numpy as np
 import bayests as bt
 from bayests.priors import Gamma, HalfNormal, LogNormal, Normal, Stationary, Uniform
 from tests.contract.case import LENGTHY, Case
+from tests.models.glm.density import density
 from tests.support import prices
 
 
@@ -30,6 +31,7 @@ CASES = {
         slow=LENGTHY,
         target_accept=0.99,
         linked=True,
+        density=density,
     ),
     "glm_gamma_ar": Case(
         bt.DynamicGLM(
@@ -48,5 +50,6 @@ CASES = {
         thin=5,
         target_accept=0.99,
         linked=True,
+        density=density,
     ),
 }

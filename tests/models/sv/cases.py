@@ -1,6 +1,7 @@
 import bayests as bt
 from bayests.priors import Beta, Gamma, InverseGamma, Normal, OnVariance, Student, Uniform
 from tests.contract.case import COSTLY, Case
+from tests.models.sv.density import density
 from tests.models.sv.oracle import log_likelihood
 
 PRIORS = {
@@ -19,6 +20,7 @@ CASES = {
         slow=(*COSTLY, "share_of_paths", "time_survives", "arviz_opens", "their_shapes"),
         target_accept=0.99,
         oracle=log_likelihood,
+        density=density,
     ),
     "sv_student_leverage_regression": Case(
         bt.StochasticVolatility("student", True, mean="regression", transform="log-return"),
@@ -29,5 +31,6 @@ CASES = {
         thin=6,
         target_accept=0.999,  # Longer steps diverge in the funnel where phi nears 1.
         oracle=log_likelihood,
+        density=density,
     ),
 }

@@ -4,6 +4,7 @@ from scipy import stats
 import bayests as bt
 from bayests.priors import Gamma, InverseWishart, Normal
 from tests.contract.case import Case
+from tests.models.var.density import density
 from tests.support import table
 
 
@@ -20,10 +21,20 @@ PROPER = {
     "beta": Normal(-0.2, 0.4),
     "cov": InverseWishart(8, [[2.0]]),
 }
-CASES = {"ar": Case(bt.BVAR(2, transform="log"), PROPER, regressors=("x",), oracle=plain_loop)}
+CASES = {
+    "ar": Case(
+        bt.BVAR(2, transform="log"), PROPER, regressors=("x",), oracle=plain_loop, density=density
+    )
+}
 
 CHOSEN = bt.Litterman(Gamma(1.64, 3.2), conjugate=True, sum_of_coefficients=1)
 MULTIVARIATE = {
-    "bvar": Case(bt.BVAR(2, transform={"gdp": "log"}), {}, data=table, regressors=("x",)),
-    "bvar-chosen": Case(bt.BVAR(3, CHOSEN, transform="log"), {}, data=table, slow=True),
+    "bvar": Case(
+        bt.BVAR(2, transform={"gdp": "log"}), {}, data=table, density=density, regressors=("x",)
+    ),
+    "bvar-chosen": Case(
+        bt.BVAR(3, CHOSEN, transform="log"), {}, data=table, density=density, slow=True
+    ),
 }
+CONJUGATE = bt.BVAR(1, bt.Litterman(conjugate=True, own_mean=0.5), transform="log")
+CALIBRATED = {"bvar-conjugate": Case(CONJUGATE, {}, data=table, density=density)}

@@ -1,0 +1,39 @@
+"""The Gibbs sampler's density, carried over to the variables of the PyMC graph.
+
+The kernels give the posterior over the law of the states given the pseudo-observations. That law is
+normal, and is read off the simulation smoother, which is linear in its noise u.
+"""
+
+import numpy as np
+from scipy import stats
+
+from bayests.models.glm.kernels import families, likelihood
+from tests.contract.proofs import Point, from_prior
+
+
+def density(bound, rng):
+    sampled = bound.model._likelihood(bound.data)
+    layout = bound.parameters().layout().followed_by(sampled.latent.shapes)
+    (total, coordinates, _), values = from_prior(layout, rng)
+    chain, (structure, kind, size, noisy) = sampled.latent.start(values), sampled.data
+    chain.u[:] = rng.standard_normal(chain.u.size)
+    total += sampled.log_likelihood(values, chain)
+    if kind < families.NEGATIVE_BINOMIAL:  # The kernels skip a constant that has no parameter.
+        seen = np.flatnonzero(~np.isnan(structure.y))
+        total += sum(families.log_constant(kind, structure.y[t, 0], size[t], 1.0) for t in seen)
+
+    history, T, n = likelihood._filtered(values, chain)[0], len(size), structure.m.size
+    G = np.zeros((T, n, n))
+    G[:, *structure.G_at] = history.system.G
+
+    def standard_normals(u):
+        theta = np.empty((T, n))
+        likelihood._path(history, noisy, u, 1.0, theta, np.empty(T))
+        steps = (theta[1:] - np.matvec(G[1:], theta[:-1]))[:, noisy]
+        start = np.linalg.solve(history.first_root, theta[0] - history.system.m)
+        return np.append(start, np.linalg.solve(history.root[np.ix_(noisy, noisy)], steps.T).T)
+
+    found, mean = standard_normals(chain.u), standard_normals(0 * chain.u)
+    loadings = np.array([standard_normals(u) for u in np.eye(chain.u.size)]) - mean
+    total += stats.multivariate_normal.logpdf(found, mean, loadings.T @ loadings)
+    return Point(total, coordinates, {"start": found[:n], "shocks": found[n:].reshape(T - 1, -1)})
