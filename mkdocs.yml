@@ -10,7 +10,10 @@ hooks: [docs/hooks.py]
 exclude_docs: |
   hooks.py
   __pycache__/
-markdown_extensions: [pymdownx.superfences, toc: { permalink: true, toc_depth: 3 }]
+markdown_extensions:
+  - pymdownx.superfences
+  - pymdownx.arithmatex: { generic: true }
+  - toc: { permalink: true, toc_depth: 3 }
 validation: { omitted_files: warn, unrecognized_links: warn, anchors: warn }
 plugins:
   - search

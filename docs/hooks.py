@@ -1,11 +1,14 @@
-"""Make the links that leave docs/, to notebooks and analyses, work in the built manual too."""
+"""Typeset the equations of the built manual, and make its links that leave docs/ work."""
 
+import html
 import re
 from pathlib import Path
 
+from latex2mathml.converter import convert
 from mkdocs.structure.files import File
 
 _OUTSIDE = re.compile(r"\]\(\.\./([^)]+)\)")
+_MATH = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 
 def on_files(files, config):
@@ -20,3 +23,12 @@ def on_files(files, config):
 def on_page_markdown(markdown, **_):
     """Point the links at the copies."""
     return _OUTSIDE.sub(r"](\1)", markdown)
+
+
+def on_page_content(content, **_):
+    """Turn LaTeX into MathML, which a browser shows with no script and no network."""
+
+    def typeset(match):
+        return convert(html.unescape(match[2]), display="block" if match[1] == "div" else "inline")
+
+    return _MATH.sub(typeset, content)

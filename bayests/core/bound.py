@@ -23,11 +23,14 @@ from bayests.errors import InputError, unknown
 from bayests.priors import Prior
 from bayests.results.ahead import paths_from, predict_from
 from bayests.results.fit import Fit, warn_of_problems
+from bayests.results.mixture import PredictiveMixture
 from bayests.results.prediction import Prediction
 from bayests.samplers.settings import Samples, Settings
 
 if TYPE_CHECKING:
     import pymc as pm
+
+_MIXED = 250
 
 
 @dataclass(frozen=True)
@@ -145,6 +148,25 @@ class BoundModel:
     ) -> tuple[Prediction, Floats]:
         """Predict after each row, with paths (origin, step, draw) in the units of the input."""
         return predict_from(self.model, self.data, draws, rows, horizon, rng)
+
+    def one_step(
+        self, draws: Draws, rows: Ints, prediction: Prediction, rng: Rng
+    ) -> PredictiveMixture | None:
+        """Give the law of the value after each of many rows, given what `predict` gave for them.
+
+        To be quick it averages over 250 evenly spaced draws, which leaves a twentieth or so of
+        the noise of 4,000 paths in a 1% quantile. Counts have none: their paths serve.
+        """
+        if self.model.traits.counts:
+            return None
+        n, law = prediction.paths.shape[2], prediction.first
+        if n > _MIXED:
+            some = {name: x[np.arange(_MIXED) * n // _MIXED] for name, x in draws.items()}
+            law = self.predict(some, rows, 1, rng)[0].first
+        data = self.data
+        return PredictiveMixture(
+            law, prediction.paths[:, 0], data.transform, data.values[rows], 0.1
+        )
 
     def paths(self, draws: Draws, row: int, horizon: int, rng: Rng) -> Floats:
         """Simulate paths (draw, step) after one row, in the units of the input."""

@@ -29,13 +29,22 @@ def paths_from(
     model: Predictor, data: Observations, draws: Draws, row: int, horizon: int, rng: Rng
 ) -> Floats:
     """Simulate paths (draw, step) after one row of the input."""
+    return forecast_from(model, data, draws, row, horizon, rng)[0]
+
+
+def forecast_from(
+    model: Predictor, data: Observations, draws: Draws, row: int, horizon: int, rng: Rng
+) -> tuple[Floats, Prediction | None]:
+    """Give those paths, and the model's prediction if its first step is theirs."""
     # Returns are added to a known level. If the last values are missing, start before them.
     start, summed = row, [part.differenced for part in data.transform.columns]
     if data.lost:
         levels = data.values[: row + 1].reshape(row + 1, -1)[:, summed]
         start = int(np.flatnonzero(~np.isnan(levels).any(axis=1))[-1])
-    paths = predict_from(model, data, draws, np.array([start]), horizon + row - start, rng)[1]
-    return np.ascontiguousarray(paths[0, row - start :].swapaxes(0, 1))
+    steps = horizon + row - start
+    prediction, paths = predict_from(model, data, draws, np.array([start]), steps, rng)
+    paths = np.ascontiguousarray(paths[0, row - start :].swapaxes(0, 1))
+    return paths, prediction if start == row else None
 
 
 def warn_if_exploded(paths: Floats, data: Observations) -> None:

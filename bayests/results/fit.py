@@ -12,10 +12,10 @@ import xarray as xr
 from bayests._display import Displayed, count, label
 from bayests._files import PathLike
 from bayests._inputs import SizesLike, TableLike, TimesLike
-from bayests._limits import check_horizon, check_paths
+from bayests._limits import DRAWS, check_horizon, check_limit, check_numbers, check_paths
 from bayests._random import stream
 from bayests._spec import FrozenMap
-from bayests._typing import Draws, Floats, Rng
+from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.data.observations import Observations, names_of
 from bayests.data.sizes import check_taken, given_sizes, with_future_sizes
 from bayests.data.timeline import future_times
@@ -30,7 +30,7 @@ from bayests.errors import (
 )
 from bayests.priors import Prior
 from bayests.results import storage
-from bayests.results.ahead import paths_from, warn_if_exploded
+from bayests.results.ahead import forecast_from, warn_if_exploded
 from bayests.results.checks import PredictiveCheck, predictive_check
 from bayests.results.diagnostics import (
     Diagnosis,
@@ -41,6 +41,7 @@ from bayests.results.diagnostics import (
 )
 from bayests.results.exhibits import Exhibit, Section
 from bayests.results.forecast import Forecast
+from bayests.results.mixture import PredictiveMixture
 from bayests.results.residuals import Residuals, one_step, residuals_of
 from bayests.results.summaries import fan, interval, quantiles
 
@@ -146,8 +147,9 @@ class Fit(Displayed):
         exposure: SizesLike | None = None,
         seed: int | None = None,
         index: TimesLike | None = None,
+        paths: int | None = None,
     ) -> Forecast:
-        """Simulate one path of the next ``horizon`` steps for each posterior draw.
+        """Simulate paths of the next ``horizon`` steps from the posterior.
 
         Parameters
         ----------
@@ -163,13 +165,25 @@ class Fit(Displayed):
         index
             Labels for the steps, such as an exchange's trading days. By default the data's
             calendar is continued.
+        paths
+            The least number of paths. It is rounded up so that each draw gives as many, and by
+            default each gives one. More paths make tail figures beyond the first step more precise.
+
+        Returns
+        -------
+        Forecast
+            Joint paths in the units of the input, with their quantiles and risk measures.
         """
-        horizon = check_count("horizon", horizon)
-        data, times = self._ahead(horizon, X, seed, index, given_sizes(trials, exposure))
-        rng = self._rng(seed, "forecast")
-        paths = paths_from(self.model, data, self._draws(), len(data.values) - 1, horizon, rng)
-        warn_if_exploded(paths, data)
-        return Forecast(paths.reshape(*self._shape, *paths.shape[1:]), times, data.series)
+        kept = self._repeated(paths, horizon := check_count("horizon", horizon))
+        sizes = given_sizes(trials, exposure)
+        data, times = self._ahead(horizon, X, seed, index, sizes, len(kept))
+        rng, last = self._rng(seed, "forecast"), len(data.values) - 1
+        values, prediction = forecast_from(self.model, data, self._draws(kept), last, horizon, rng)
+        first = None
+        if prediction is not None and not self.model.traits.counts:
+            simulated = prediction.paths[:, 0]
+            first = PredictiveMixture(prediction.first, simulated, data.transform, data.values[-1:])
+        return self._forecast_of(values, times, data, first)
 
     def residuals(self) -> Residuals:
         """Compare each observation with its one-step forecast, at the posterior of all the data."""
@@ -232,6 +246,28 @@ class Fit(Displayed):
             name = type(self.model).__name__
             warn(f"{name} has not converged. {' '.join(problems)}", ConvergenceWarning)
 
+    def _repeated(self, paths: int | None, horizon: int) -> Ints:
+        """Give the draw behind each of a chain's paths."""
+        (chains, draws), each = self._shape, 1
+        if paths is not None:
+            each = math.ceil(check_count("paths", paths) / (chains * draws))
+            shape = {"paths": paths, "steps": horizon, "series": len(self._data.names)}
+            check_numbers("the forecast", shape, "Lower paths, or shorten the horizon.")
+            check_limit("paths", paths, DRAWS, 8 * math.prod(shape.values()), "Lower paths.")
+        return np.arange(draws).repeat(each)
+
+    def _forecast_of(
+        self,
+        paths: Floats,
+        times: pd.Index,
+        data: Observations,
+        first: PredictiveMixture | None = None,
+    ) -> Forecast:
+        warn_if_exploded(paths, data)
+        return Forecast(
+            paths.reshape(self._shape[0], -1, *paths.shape[1:]), times, data.series, first
+        )
+
     def _ahead(
         self,
         horizon: int,
@@ -239,14 +275,16 @@ class Fit(Displayed):
         seed: int | None,
         index: TimesLike | None,
         sizes: Mapping[str, Any] = FrozenMap(),
+        per_chain: int | None = None,
     ) -> tuple[Observations, pd.Index]:
         """Give the data with the regressors of the steps ahead, and the labels of those steps."""
-        check_horizon(horizon, math.prod(self._shape), len(self._data.names))
+        n = self._shape[0] * (per_chain or self._shape[1])
+        check_horizon(horizon, n, len(self._data.names))
         times = future_times(self._data.series.index, horizon, index)
         rng, names = self._rng(seed, "regressors"), self._data.regressors.names
         check_taken(sizes, names, "this fit")
         X = with_future_sizes(X, times, sizes)
-        n, leads = math.prod(self._shape), self.model.traits.regressor_lags
+        leads = self.model.traits.regressor_lags
         regressors = self._data.regressors.continued(X, times, n, rng, leads)
         ahead = {"regressors": regressors, "future": times, "fitted": self._data.training}
         return dataclasses.replace(self._data, **ahead), times

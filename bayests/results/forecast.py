@@ -15,9 +15,10 @@ from bayests.data.observations import name_of, names_of
 from bayests.data.timeline import as_times, in_kind_of
 from bayests.errors import InputError, check_choice, check_count, check_number, check_probability
 from bayests.results.aggregation import aggregate
+from bayests.results.mixture import PredictiveMixture
 from bayests.results.position import Position
 from bayests.results.risk import RiskMeasures
-from bayests.results.summaries import bands, quantiles
+from bayests.results.summaries import bands, interval, quantiles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,9 +34,16 @@ class Forecast(RiskMeasures, Displayed):
         A DataArray (chain, draw, time). Each row is one joint path, and carries parameter, state
         and observation uncertainty. Several series add the dimension ``series``; tables then have
         a row for each series and time, and ``forecast["gdp"]`` is the forecast of one.
+        The quantiles and risk measures of the first step come from its exact law, not from these.
     """
 
-    def __init__(self, paths: Floats, times: pd.Index, history: pd.Series | pd.DataFrame) -> None:
+    def __init__(
+        self,
+        paths: Floats,
+        times: pd.Index,
+        history: pd.Series | pd.DataFrame,
+        first: PredictiveMixture | None = None,
+    ) -> None:
         chains, draws = paths.shape[:2]
         coords = {
             "chain": np.arange(chains),
@@ -46,7 +54,8 @@ class Forecast(RiskMeasures, Displayed):
             coords["series"] = list(history.columns)
         self.draws = xr.DataArray(paths, coords, list(coords), name=name_of(history))
         self._times, self._history = times.rename("time"), history
-        self._position = Position.of(paths, history.to_numpy(float))
+        self._position = Position.of(paths, history.to_numpy(float), first)
+        self._first, self._column = first, 0  # the law of the first step, and which of its series
 
     def _holding(self, position: Position) -> "Forecast":
         self._position = position
@@ -62,6 +71,7 @@ class Forecast(RiskMeasures, Displayed):
         if self._history.ndim == 1:
             return self
         one = Forecast(self.draws.to_numpy()[..., k], self._times, self._history.iloc[:, k])
+        one._first, one._column = self._first, k
         return one._holding(self._position.weighted({k: 1.0}))
 
     def _stacked(self, table: Callable[["Forecast"], pd.DataFrame]) -> pd.DataFrame:
@@ -85,14 +95,23 @@ class Forecast(RiskMeasures, Displayed):
         """
         if self._history.ndim == 2:
             return self._stacked(lambda one: one.summary(prob))
-        return bands(self._paths, self._times, prob)
+        table = bands(self._paths, self._times, prob)
+        table[["median", "lower", "upper"]] = self._quantiles([0.5, *interval(prob)])
+        return table
 
     def quantile(self, q: float | Sequence[float]) -> pd.DataFrame:
         """Give quantiles at each time, a column for each."""
         if self._history.ndim == 2:
             return self._stacked(lambda one: one.quantile(q))
         levels = [check_probability("q", level) for level in np.atleast_1d(q).tolist()]
-        return pd.DataFrame(quantiles(self._paths, levels), index=self._times, columns=levels)
+        return pd.DataFrame(self._quantiles(levels), index=self._times, columns=levels)
+
+    def _quantiles(self, levels: Sequence[float]) -> Floats:
+        """Give quantiles (time, level): those of the first step from its law, if that is known."""
+        found = quantiles(self._paths, levels)
+        if self._first is not None:
+            found[0] = [self._first.quantile(level).flat[self._column] for level in levels]
+        return found
 
     def probability(
         self, *, above: float | None = None, below: float | None = None, when: str = "end"

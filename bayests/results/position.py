@@ -7,6 +7,7 @@ import numpy as np
 from bayests._typing import Floats, Ints
 from bayests.data.observations import are_returns
 from bayests.errors import InputError
+from bayests.results.mixture import PredictiveMixture
 
 
 class Position(NamedTuple):
@@ -20,13 +21,14 @@ class Position(NamedTuple):
     history: Floats  # (row, series)
     holdings: tuple[dict[int, float], ...]  # the units of each series, for each that is forecast
     ends: Ints | None = None  # the step at which each period ends, if the steps were gathered
+    first: PredictiveMixture | None = None  # the law of the first step, if it is known
 
     @classmethod
-    def of(cls, paths: Floats, history: Floats) -> "Position":
+    def of(cls, paths: Floats, history: Floats, first: PredictiveMixture | None) -> "Position":
         """Hold one unit of each series, given paths (chain, draw, step, ...)."""
         history = history.reshape(len(history), -1)
         each = tuple({i: 1.0} for i in range(history.shape[1]))
-        return cls(paths.reshape(-1, paths.shape[2], len(each)), history, each)
+        return cls(paths.reshape(-1, paths.shape[2], len(each)), history, each, first=first)
 
     def weighted(self, weights: dict[int, float]) -> "Position":
         """Make one holding out of several."""
@@ -42,15 +44,32 @@ class Position(NamedTuple):
 
     def losses(self, kind: str, relative: bool) -> Floats:
         """Give the loss (time, holding, draw) since the last observation."""
-        losses = np.stack([self._loss(held, kind, relative).T for held in self.holdings], axis=1)
+        each = [self._loss(self.paths, held, kind, relative).T for held in self.holdings]
+        losses = np.stack(each, axis=1)
         return losses if self.ends is None else losses[self.ends]
 
-    def _loss(self, held: dict[int, float], kind: str, relative: bool) -> Floats:
-        loss, worth = np.zeros(self.paths.shape[:2]), 0.0
+    def first_losses(self, level: float, kind: str, relative: bool) -> Floats:
+        """Give the draws' shares (2, holding, draw) of the first value at risk and shortfall.
+
+        They are NaN unless the first time is one step ahead and the holding is long in one series,
+        whose law is known.
+        """
+        shares = np.full((2, len(self.holdings), len(self.paths)), np.nan)
+        if self.first is None or (self.ends is not None and self.ends[0] > 0):
+            return shares
+        for j, held in enumerate(self.holdings):
+            if len(held) == 1 and min(held.values()) > 0:
+                for k, values in enumerate(self.first.lower_tail(level)):
+                    one_step = values.reshape(len(self.paths), 1, -1)
+                    shares[k, j] = self._loss(one_step, held, kind, relative)[:, 0]
+        return shares
+
+    def _loss(self, paths: Floats, held: dict[int, float], kind: str, relative: bool) -> Floats:
+        loss, worth = np.zeros(paths.shape[:2]), 0.0
         for i, units in held.items():
-            seen, paths = self.history[:, i][~np.isnan(self.history[:, i])], self.paths[..., i]
+            seen, own = self.history[:, i][~np.isnan(self.history[:, i])], paths[..., i]
             returns = are_returns(seen) if kind == "auto" else kind == "returns"
-            loss += units * (-paths.cumsum(axis=1) if returns else seen[-1] - paths)
+            loss += units * (-own.cumsum(axis=1) if returns else seen[-1] - own)
             worth += np.nan if returns else units * seen[-1]
         if relative and not worth > 0:
             raise InputError("relative=True is for positive prices. Returns are relative.")

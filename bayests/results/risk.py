@@ -1,4 +1,4 @@
-"""Value at risk and expected shortfall, from the paths of any forecast."""
+"""Value at risk and expected shortfall, with their Monte Carlo errors."""
 
 import math
 from typing import Any
@@ -9,9 +9,11 @@ import pandas as pd
 from bayests._typing import Floats
 from bayests.errors import InputError, check_choice, check_flag, check_probability, warn
 from bayests.results.position import Position
-from bayests.results.summaries import sorted_quantiles
+from bayests.results.summaries import every_combination, sorted_quantiles
 
 _FEWEST_IN_TAIL = 10
+_BATCHES = 20
+_FIGURES = ["value_at_risk", "value_at_risk_mcse", "expected_shortfall", "expected_shortfall_mcse"]
 
 
 class RiskMeasures:
@@ -28,7 +30,8 @@ class RiskMeasures:
 
         The loss is positive, in the units of the input, and runs from the last observation to
         each time of the forecast, or to the end of each period after `aggregate`. Several series
-        get a column each.
+        get a column each. One step ahead it comes from the predictive law itself, and after that
+        from the paths. `risk` gives its Monte Carlo error.
 
         Parameters
         ----------
@@ -42,37 +45,85 @@ class RiskMeasures:
         relative
             For prices, give the loss as a share of the last one.
         """
-        prob, losses = self._losses(prob, kind, relative)
-        return self._labelled(sorted_quantiles(losses, [prob])[..., 0], "value_at_risk")
+        return self._labelled(self._figures(prob, kind, relative), "value_at_risk")
 
     def expected_shortfall(
         self, prob: float = 0.99, *, kind: str = "auto", relative: bool = False
     ) -> pd.Series:
-        """Give the mean loss over the worst ``1 - prob`` of the paths. See `value_at_risk`."""
-        prob, losses = self._losses(prob, kind, relative)
-        tail = round(losses.shape[-1] * (1 - prob), 9) or 1.0
-        shares = np.minimum(tail - np.arange(math.ceil(tail)), 1)  # the last path counts in part
-        worst = losses[..., ::-1][..., : len(shares)]
-        return self._labelled((worst * shares).sum(axis=-1) / tail, "expected_shortfall")
+        """Give the mean loss over the worst ``1 - prob`` of outcomes. See `value_at_risk`."""
+        return self._labelled(self._figures(prob, kind, relative), "expected_shortfall")
 
-    def _losses(self, prob: float, kind: str, relative: bool) -> tuple[float, Floats]:
-        """Give the checked probability, and the sorted losses (time, series, draw)."""
+    def risk(
+        self, prob: float = 0.99, *, kind: str = "auto", relative: bool = False
+    ) -> pd.DataFrame:
+        """Give the value at risk and the expected shortfall, each with its Monte Carlo error.
+
+        Parameters
+        ----------
+        prob, kind, relative
+            See `value_at_risk`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time, or for each series and time. The errors, in the columns that end
+            in ``_mcse``, come from 20 batches of the draws, and so allow for their autocorrelation.
+        """
+        figures = self._figures(prob, kind, relative)
+        if self.draws.ndim == 3:
+            return pd.DataFrame(figures[:, 0], self._times, _FIGURES)
+        index = every_combination({"series": self.draws.indexes["series"], "time": self._times})
+        return pd.DataFrame(figures.swapaxes(0, 1).reshape(len(index), -1), index, _FIGURES)
+
+    def _figures(self, prob: float, kind: str, relative: bool) -> Floats:
+        """Give the figures of `risk` as (time, series, figure)."""
         prob = check_confidence("prob", prob)
         check_choice("kind", kind, ["auto", "prices", "returns"])
         check_flag("relative", relative)
         losses = self._position.losses(kind, relative)
-        n = losses.shape[-1]
-        if n * (1 - prob) < _FEWEST_IN_TAIL - 1e-9:
+        with np.errstate(invalid="ignore", over="ignore"):
+            figures = _from_paths(losses, prob)
+            shares = self._position.first_losses(round(1 - prob, 15), kind, relative)
+            exact = np.column_stack([f(x) for x in shares for f in (_mean, _batch_error)])
+        known = np.isfinite(exact[:, ::2]).all(axis=1)
+        figures[0, known], n = exact[known], losses.shape[-1]
+        if n * (1 - prob) < _FEWEST_IN_TAIL - 1e-9 and not (len(figures) == 1 and known.all()):
             warn(
                 f"Only {n * (1 - prob):.2g} of the {n:,} paths lie beyond "
-                f"{prob:g}, so the figure is rough. Fit with more draws."
+                f"{prob:g}, so the figure is rough. Forecast with more paths=."
             )
-        return prob, np.sort(losses, axis=-1)
+        return figures
 
-    def _labelled(self, values: Floats, name: str) -> Any:
+    def _labelled(self, figures: Floats, name: str) -> Any:
+        values = figures[..., _FIGURES.index(name)]
         if self.draws.ndim == 3:
             return pd.Series(values[:, 0], self._times, name=name)
-        return pd.DataFrame(values, self._times, self.draws.indexes[self.draws.dims[3]])
+        return pd.DataFrame(values, self._times, self.draws.indexes["series"])
+
+
+def _from_paths(losses: Floats, prob: float) -> Floats:
+    ordered = np.sort(losses, axis=-1)
+    n, at_risk = losses.shape[-1], sorted_quantiles(ordered, [prob])
+    tail = round(n * (1 - prob), 9) or 1.0
+    weights = np.minimum(tail - np.arange(math.ceil(tail)), 1)  # The last path counts in part.
+    shortfall = (ordered[..., ::-1][..., : len(weights)] * weights).sum(axis=-1) / tail
+    # The error of the tail's probability, times the slope of the quantile function there.
+    span = min(2 * math.sqrt(prob * (1 - prob) / n), 1 - prob, prob)
+    slope = np.diff(sorted_quantiles(ordered, [prob - span, prob + span]))[..., 0] / (2 * span)
+    errors = slope * _batch_error(losses > at_risk), _batch_error(np.maximum(losses - at_risk, 0))
+    return np.stack([at_risk[..., 0], errors[0], shortfall, errors[1] / (1 - prob)], axis=-1)
+
+
+def _mean(x: Floats) -> Floats:
+    return x.mean(axis=-1)
+
+
+def _batch_error(x: np.ndarray) -> Floats:
+    """Give the standard error of the mean along the last axis, from the means of its batches."""
+    if x.shape[-1] < _BATCHES:
+        return np.full(x.shape[:-1], np.nan)
+    means = [_mean(batch) for batch in np.array_split(x, _BATCHES, axis=-1)]
+    return np.std(means, axis=0, ddof=1) / math.sqrt(_BATCHES)
 
 
 def check_confidence(name: str, value: object) -> float:

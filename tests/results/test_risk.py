@@ -5,7 +5,7 @@ from scipy import stats
 
 import bayests as bt
 from bayests.errors import BayestsWarning, InputError
-from tests.support import assert_mean, prices
+from tests.support import Z, assert_mean, prices
 
 
 def forecast_of(paths, history):
@@ -21,6 +21,35 @@ def test_the_risk_of_a_known_walk_over_one_day_and_many():
     assert_mean([f.value_at_risk(0.95) for f in forecasts], y.iloc[-1] * at_risk)
     assert_mean([f.expected_shortfall(0.95, relative=True) for f in forecasts], shortfall)
     assert forecasts[0].value_at_risk().index.equals(forecasts[0].summary().index)
+
+
+def test_one_step_of_a_known_student_is_exact():
+    y, nu, sd = prices().pct_change().dropna(), 2.5, 0.02
+    known = {"omega": sd**2, "alpha": 0, "beta": 0, "nu": nu}
+    forecast = bt.GARCH(errors="student", mean="zero", priors=known).fit(y, seed=1).forecast(1)
+    scale, t = sd * np.sqrt((nu - 2) / nu), stats.t.ppf(0.9999, nu)
+    shortfall = scale * (nu + t**2) / (nu - 1) * stats.t.pdf(t, nu) / 1e-4
+    found = forecast.risk(0.9999).iloc[0].tolist()
+    assert found == pytest.approx([scale * t, 0, shortfall, 0], rel=1e-6, abs=1e-12)
+    assert forecast.quantile([0.5, 0.9999]).iloc[0].tolist() == pytest.approx([0, scale * t])
+
+
+def test_the_monte_carlo_errors_are_the_spread_over_fits():
+    model = bt.RandomWalk(drift=True, transform="log")
+    tables = np.array([model.fit(prices(30), seed=k).forecast(3).risk() for k in range(60)])
+    ratio = tables[..., ::2].std(axis=0, ddof=1) / np.sqrt((tables[..., 1::2] ** 2).mean(axis=0))
+    assert np.abs(np.log(ratio)).max() < Z / np.sqrt(2 * 59)
+    assert (tables[:, 0, 1] < tables[:, 1, 1]).mean() > 0.9  # The first step has no paths' noise.
+
+
+def test_more_paths_come_from_each_draw_alike():
+    fit = bt.RandomWalk(transform="log").fit(prices(), seed=1)
+    few, many = fit.forecast(5), fit.forecast(5, paths=99_000)
+    assert many.draws.shape == (4, 25_000, 5)
+    assert many.risk().iloc[0, ::2].tolist() == pytest.approx(few.risk().iloc[0, ::2].tolist())
+    assert many.risk().iloc[-1, 1] < few.risk().iloc[-1, 1] / 2
+    with pytest.raises(InputError, match="Too many paths"):
+        fit.forecast(1, paths=10**8)
 
 
 def test_returns_add_up_and_prices_fall_from_the_last_known():

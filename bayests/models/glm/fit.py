@@ -98,8 +98,9 @@ class DynamicGLMFit(ComponentFit):
         seed: int | None,
         index: TimesLike | None,
         sizes: Mapping[str, Any] = FrozenMap(),
+        per_chain: int | None = None,
     ) -> tuple[Observations, pd.Index]:
-        data, times = super()._ahead(horizon, X, seed, index, sizes)
+        data, times = super()._ahead(horizon, X, seed, index, sizes, per_chain)
         future = data.X_ahead(np.array([len(data.y)]), horizon)[0]
         self._family.check_sizes(self.model._sizes(data, future), times)
         return data, times

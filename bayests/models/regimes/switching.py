@@ -9,7 +9,8 @@ values, and the regimes are summed out. With lags, a missing value cannot be int
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -203,7 +204,8 @@ class MarkovSwitching(Model[MarkovSwitchingFit]):
         return Prediction(ahead.run(rng.standard_normal(states.shape)), first, later)
 
 
-class _FirstStep(NamedTuple):
+@dataclass(frozen=True)
+class _FirstStep:
     """The `Law` of the next value: a normal for each state, in blocks of draws to spare memory."""
 
     values: Floats
@@ -213,14 +215,21 @@ class _FirstStep(NamedTuple):
     past: Floats
 
     def each(self, answer: Callable[[NormalMixtureLaw], Any]) -> Any:
-        size, answers = max(_CELLS // (len(self.seen) * self.series.states), 1), []
+        size = max(_CELLS // (len(self.seen) * self.series.states), 1)
+        if size >= len(self.values):
+            return answer(self._whole)
+        blocks = (slice(start, start + size) for start in range(0, len(self.values), size))
+        return np.hstack([answer(self._law(block)) for block in blocks])
+
+    @cached_property
+    def _whole(self) -> NormalMixtureLaw:
+        return self._law(slice(None))
+
+    def _law(self, block: slice) -> NormalMixtureLaw:
         regressors = np.column_stack([np.ones(len(self.seen)), self.past[:, ::-1]])
-        for start in range(0, len(self.values), size):
-            values, rows = self.values[start : start + size], self.rows[start : start + size]
-            weights = switching.predicted(values, self.series, self.seen)
-            means = np.tensordot(regressors, rows[..., :-1], (1, 2))
-            answers.append(answer(NormalMixtureLaw(weights, means, rows[..., -1])))
-        return np.hstack(answers)
+        weights = switching.predicted(self.values[block], self.series, self.seen)
+        means = np.tensordot(regressors, self.rows[block, ..., :-1], (1, 2))
+        return NormalMixtureLaw(weights, means, self.rows[block, ..., -1])
 
     @property
     def centre(self) -> Floats:

@@ -1,8 +1,10 @@
 """The laws that the sequential kernels write, as the `Law` of a prediction."""
 
+import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -13,10 +15,14 @@ from bayests.results.laws import NormalMixtureLaw, StudentLaw
 from bayests.results.prediction import Law, NormalLaw
 
 
-class Repeated(NamedTuple):
+@dataclass(frozen=True)
+class Repeated:
     """A `Law` in which several draws share a row. It is worked out only if it is asked."""
 
     law_and_rows: Callable[[], tuple[Law, Ints]]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Repeated, (functools.partial(tuple, self.law_and_rows()),)
 
     def _each(self, question: Callable[[Law], Floats]) -> Floats:
         law, rows = self.law_and_rows()

@@ -16,7 +16,6 @@ from bayests.models.var.answers import Causality, Stability, excludes_zero
 from bayests.models.var.conditional import completed, ragged_from, with_conditions
 from bayests.models.var.shocks import largest_roots, series_named
 from bayests.models.var.structural import StructuralFit, common
-from bayests.results.ahead import warn_if_exploded
 from bayests.results.exhibits import Section
 from bayests.results.fit import fit_of, warn_of_problems
 from bayests.results.forecast import Forecast
@@ -50,14 +49,15 @@ class VARFit(StructuralFit):
         X: TableLike | None = None,
         seed: int | None = None,
         index: TimesLike | None = None,
-        given: Any = None,
+        given: TableLike | None = None,
+        paths: int | None = None,
         **others: Any,
     ) -> Forecast:
         """Simulate joint paths of all the series, perhaps given the future of some.
 
         Parameters
         ----------
-        horizon, X, seed, index, **others
+        horizon, X, seed, index, paths, **others
             See `Fit.forecast`.
         given
             Future values in the units of the input: a DataFrame by date, or a dict whose values
@@ -66,13 +66,13 @@ class VARFit(StructuralFit):
         """
         start, rows = ragged_from(self._data), len(self._data.values)
         if given is None and not (self._data.lost and start < rows):
-            return super().forecast(horizon, X=X, seed=seed, index=index, **others)
-        data, times = self._ahead(check_count("horizon", horizon), X, seed, index, others)
+            return super().forecast(horizon, X=X, seed=seed, index=index, paths=paths, **others)
+        kept = self._repeated(paths, horizon := check_count("horizon", horizon))
+        data, times = self._ahead(horizon, X, seed, index, others, len(kept))
         longer = with_conditions(data, {} if given is None else given, times)
         rng = self._rng(seed, "forecast")
-        paths = completed(self.model, longer, self._draws(), start, rng)[:, rows - start :]
-        warn_if_exploded(paths, data)
-        return Forecast(paths.reshape(*self._shape, *paths.shape[1:]), times, data.series)
+        values = completed(self.model, longer, self._draws(kept), start, rng)[:, rows - start :]
+        return self._forecast_of(values, times, data)
 
     def nowcast(self, *, seed: int | None = None) -> Forecast:
         """Draw the rows after the last complete one, given what has been released of them."""

@@ -1,0 +1,121 @@
+"""The exact law of the next value: a model's one-step law, averaged over the posterior draws.
+
+Its quantiles and tail means carry none of the noise of simulated paths, which only give the search
+its first guess. They are kept where a model's law has no distribution function.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from bayests._typing import Floats
+from bayests.data.transforms import Transform
+from bayests.results.prediction import Law
+from bayests.results.summaries import sorted_quantiles
+
+_STEPS = 60
+_NODES = 80  # of the quadrature over a tail
+
+
+class PredictiveMixture:
+    """The law of the value after each origin. Several series add an axis to every array, the last.
+
+    Parameters
+    ----------
+    law
+        The law (origin, draw) of the transformed value, given each draw of the parameters.
+    simulated
+        Values (origin, path) from it.
+    transform, last
+        The transform, and the input (origin,) at each origin.
+    tolerance
+        The search ends with a Newton step that is below this, in standard normal scores. The error
+        that is left is of the order of its square.
+    """
+
+    def __init__(
+        self,
+        law: Law,
+        simulated: Floats,
+        transform: Transform,
+        last: Floats,
+        tolerance: float = 1e-5,
+    ) -> None:
+        self._law, self._transform, self._last, self._tolerance = law, transform, last, tolerance
+        self._ordered = np.sort(np.moveaxis(simulated, 1, -1))
+        self._roots: dict[float, Floats] = {}
+        self._tails: dict[float, tuple[Floats, Floats]] = {}
+
+    def cdf(self, x: Floats) -> Floats:
+        """Give the probability (origin,) of at most x, which is in the units of the input."""
+        with np.errstate(all="ignore"):
+            return self._below(self._transform.target(x, self._last)).mean(axis=1)
+
+    def quantile(self, level: float) -> Floats:
+        """Give a quantile (origin,), in the units of the input."""
+        return self._restored(self._root(level))
+
+    def lower_tail(self, level: float) -> tuple[Floats, Floats]:
+        """Give each draw's share (origin, draw) of a quantile and of the mean below it.
+
+        The two figures are the means over the draws, and the spread of the shares gives their Monte
+        Carlo errors. They are NaN where the law has no distribution function.
+        """
+        if level not in self._tails:
+            with np.errstate(all="ignore"):
+                self._tails[level] = self._lower_tail(level)
+        return self._tails[level]
+
+    def _lower_tail(self, level: float) -> tuple[Floats, Floats]:
+        root, quantile = self._root(level), self.quantile(level)
+        width = level / self._density(root).mean(axis=1)  # the scale of the tail
+        nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+        beyond = np.zeros(())
+        for t, weight in zip((nodes + 1) / 2, weights / 2, strict=True):
+            # This change of variable reaches the power tail of a Student with nu just above 2.
+            y, stretch = root - width * (t / (1 - t)) ** 2, 2 * width * t / (1 - t) ** 3
+            gap = (quantile - self._restored(y)) * stretch * weight
+            beyond = beyond + gap[:, None] * self._density(y)
+        slope = (self._restored(root + 1e-4 * width) - quantile) / 1e-4
+        surplus = self._below(root) / level - 1
+        return quantile[:, None] - slope[:, None] * surplus, quantile[:, None] - beyond / level
+
+    def _below(self, y: Floats) -> Floats:
+        return special.ndtr(self._law.normal_score(y[:, None]))
+
+    def _density(self, y: Floats) -> Floats:
+        return np.exp(self._law.log_density(y[:, None]))
+
+    def _restored(self, y: Floats) -> Floats:
+        return self._transform.restore(y[:, None, None], self._last)[:, 0, 0]
+
+    def _root(self, level: float) -> Floats:
+        if level not in self._roots:
+            with np.errstate(all="ignore"):
+                self._roots[level] = self._solve(level)
+        return self._roots[level]
+
+    def _solve(self, level: float) -> Floats:
+        """Use Newton's method on the normal score of the cdf, and bisection where that overshoots.
+
+        Each origin stops on its own, so that none depends on the origins after it.
+        """
+        y, low, high = np.moveaxis(sorted_quantiles(self._ordered, [level, 0.05, 0.95]), -1, 0)
+        reach = np.where(high > low, high - low, np.inf)
+        lower, upper, done = np.full(y.shape, -np.inf), np.full(y.shape, np.inf), ~np.isfinite(y)
+        for _ in range(_STEPS):
+            score = special.ndtri(self._below(y).mean(axis=1))
+            miss = special.ndtri(level) - score
+            done |= np.isnan(miss)
+            lower, upper = np.where(miss > 0, y, lower), np.where(miss < 0, y, upper)
+            slope = self._density(y).mean(axis=1) * math.sqrt(2 * math.pi) * np.exp(score**2 / 2)
+            step = np.where(np.isfinite(miss), miss / slope, miss)
+            new = y + np.clip(np.nan_to_num(step), -reach, reach)
+            inside = (lower <= new) & (new <= upper)
+            y = np.where(done, y, np.where(inside, new, (lower + upper) / 2))
+            done |= inside & (np.abs(miss) < self._tolerance)
+            if done.all():
+                break
+            reach = 2 * reach
+        return y
