@@ -38,7 +38,7 @@ from bayests.models.dlm.components import (
     Transfer,
     Trend,
 )
-from bayests.models.garch import GARCH
+from bayests.models.garch import EWMA, GARCH
 from bayests.models.glm import DynamicGLM
 from bayests.models.multiprocess import MultiProcessDLM
 from bayests.models.multivariate_garch import MultivariateGARCH
@@ -58,6 +58,7 @@ __all__ = [
     "AR",
     "BVAR",
     "DLM",
+    "EWMA",
     "GARCH",
     "SARIMA",
     "SETAR",

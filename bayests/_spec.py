@@ -50,12 +50,17 @@ class Spec:
 
     def __repr__(self) -> str:
         shown = []
-        for field in sorted(dataclasses.fields(self), key=lambda field: bool(field.kw_only)):
+        for field in sorted(_arguments(self), key=lambda field: bool(field.kw_only)):
             value = getattr(self, field.name)
             if value != _default(field):
                 text = f"{value:.6g}" if isinstance(value, float) else repr(value)
                 shown.append(f"{field.name}={text}")
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _arguments(spec: Spec | type[Spec]) -> list[dataclasses.Field[Any]]:
+    """Give the fields that the constructor takes. A subclass may have fixed some."""
+    return [field for field in dataclasses.fields(spec) if field.init]
 
 
 def _default(field: dataclasses.Field[Any]) -> object:
@@ -66,7 +71,7 @@ def _default(field: dataclasses.Field[Any]) -> object:
 def encode(value: Any) -> Any:
     """Turn a description into what JSON can hold. Defaults are written out, in case they change."""
     if isinstance(value, Spec):
-        fields = {f.name: encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        fields = {f.name: encode(getattr(value, f.name)) for f in _arguments(value)}
         return {"type": type(value).__name__, **fields}
     if isinstance(value, Mapping):
         if "type" in value or "entries" in value:  # A user's series may have any name.
@@ -92,7 +97,7 @@ def decode(value: Any, place: str, base: type[Spec] = Spec) -> Any:
     name = value["type"]
     if not isinstance(name, str) or name not in known:
         raise InputError(f"{place}: {unknown('type', name, sorted(known))}")
-    fields = {field.name: field for field in dataclasses.fields(known[name])}
+    fields = {field.name: field for field in _arguments(known[name])}
     arguments = {}
     for key, item in value.items():
         if key in fields:

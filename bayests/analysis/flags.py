@@ -36,7 +36,7 @@ def with_arguments(models: Mapping[str, Model], flags: Sequence[str] | None) -> 
 
 
 def _arguments(description: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(description)]
+    return [field.name for field in dataclasses.fields(description) if field.init]
 
 
 def _changed(description: Any, changes: Mapping[str, Any]) -> Any:

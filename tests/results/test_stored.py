@@ -11,9 +11,11 @@ from tests.contract.cases import CASES, MULTIVARIATE
 from tests.support import ROOT
 
 FOLDER = ROOT / "tests" / "stored" / "format1"
-ROWS = {
+EVERY = {
     type(case.model).__name__: case for case in reversed([*CASES.values(), *MULTIVARIATE.values()])
 }
+RELEASED = json.loads((FOLDER / "expected.json").read_text())
+ROWS = {name: case for name, case in EVERY.items() if name in RELEASED}
 
 
 def facts(fit):
@@ -30,7 +32,7 @@ def facts(fit):
 
 
 def stored(name):
-    return bt.load(FOLDER / f"{name}.nc"), json.loads((FOLDER / "expected.json").read_text())[name]
+    return bt.load(FOLDER / f"{name}.nc"), RELEASED[name]
 
 
 def assert_opens_whole(name):
@@ -56,7 +58,7 @@ def test_a_fit_of_format_1_forecasts_as_it_did(name):
 
 
 def _forecast(name, fit):
-    return ROWS[name].forecast(fit, 2).summary()["mean"].tolist()
+    return EVERY[name].forecast(fit, 2).summary()["mean"].tolist()
 
 
 if __name__ == "__main__":

@@ -48,7 +48,7 @@ class RandomWalk(Model):
     @property
     def traits(self) -> Traits:
         """See `Traits`."""
-        return replace(super().traits, baseline_rank=1 if self.drift else 2)
+        return replace(super().traits, baseline_rank=2 if self.drift else 3)
 
     def _ranges(self) -> dict[str, Range]:
         return {"sigma": POSITIVE, "drift": REAL} if self.drift else {"sigma": POSITIVE}

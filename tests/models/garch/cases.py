@@ -31,6 +31,7 @@ def row(model, proper, slow=True, **more):
 
 CASES = {
     "garch": row(bt.GARCH(errors="student", transform="log-return"), PRIORS, COSTLY),
+    "ewma": row(bt.EWMA(errors="student", transform="log-return"), {"nu": PRIORS["nu"]}),
     "arch": row(
         bt.GARCH(2, kind="arch", mean="zero", transform="log-return"),
         {name: PRIORS[name] for name in ("omega", "alpha")},
