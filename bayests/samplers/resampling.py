@@ -1,5 +1,8 @@
 """Sampling-importance-resampling, from the prior or in a second stage from a fitted Student.
 
+A prior that is much wider than the posterior leaves too few effective points to stand for it. The
+second stage then follows, even if only one was asked for.
+
 The draws look independent whatever the weights, so the weights' effective sample size is kept with
 them, and the diagnostics allow for it.
 """
@@ -17,6 +20,7 @@ from bayests.samplers.target import Likelihood, ParameterLayout
 
 STAGES = {"resampling": 1, "two-stage": 2}
 _DOF = 5
+_ENOUGH = 400  # effective points, below which the diagnostics would reject the fit
 _FITTED_FROM = 25  # effective points for each dimension
 
 
@@ -39,7 +43,7 @@ def sample(
 
     in_blocks(len(z), rng, work)
     log_weights = _finite(logs[:, 1])
-    if STAGES[settings.sampler] == 2:
+    if STAGES[settings.sampler] == 2 or _ess(log_weights) < _ENOUGH:
         z, log_proposal = _refined(z, log_weights, rng)
         in_blocks(len(z), rng, work)
         log_weights = _finite(logs.sum(axis=1) - log_proposal)

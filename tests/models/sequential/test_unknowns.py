@@ -53,13 +53,24 @@ def transfer(n):
 
 
 @pytest.mark.slow
-def test_a_second_stage_mends_weights_that_are_too_uneven():
+def test_a_second_stage_follows_weights_that_are_too_uneven():
     y, X = transfer(300)
     model = bt.DiscountDLM(bt.Level() + bt.Transfer("x"), 0.99)
-    with pytest.warns(ConvergenceWarning, match="importance weights of x_decay"):
+    one, two = (
+        model.fit(y, X=X, sampler=sampler, draws=250, seed=1)
+        for sampler in ("resampling", "two-stage")
+    )
+    assert one.idata.posterior.identical(two.idata.posterior)
+    assert_posterior(one, model.fit(y, X=X, seed=1))
+
+
+def test_weights_that_stay_uneven_are_warned_of(monkeypatch):
+    monkeypatch.setattr("bayests.samplers.resampling._ENOUGH", 0)
+    y, X = transfer(300)
+    model = bt.DiscountDLM(bt.Level() + bt.Transfer("x"), 0.99)
+    with pytest.warns(ConvergenceWarning, match="importance weights of x_decay.*another sampler"):
         few = model.fit(y, X=X, sampler="resampling", draws=250, seed=1)
     assert few.summary().ess_bulk.max() < 400
-    assert_posterior(model.fit(y, X=X, sampler="two-stage", seed=1), model.fit(y, X=X, seed=1))
 
 
 def test_linearisation_comes_close_to_the_posterior_of_G():
