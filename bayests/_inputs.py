@@ -19,6 +19,9 @@ type TableLike = pd.DataFrame | pd.Series | Mapping[str, object] | ArrayLike
 type SizesLike = float | pd.Series | ArrayLike
 """The trials or the exposure of counts: one number, a Series, or a value for each row."""
 
+type BySeries = Mapping[str, float] | pd.Series | ArrayLike
+"""A number for each series: by name, in the order of the columns, or one for all."""
+
 type TimeLike = str | float | date | np.datetime64 | pd.Period
 """One label of a time axis."""
 

@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 from pytensor.graph import Variable
 
 from bayests.errors import InputError, check_count
+
+type TensorLike = Variable | ArrayLike
+"""Numbers, or a variable of a PyMC model."""
 
 
 def series_variable(

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayests._files import PathLike
-from bayests._inputs import ExecutorLike
+from bayests._inputs import ExecutorLike, SeriesLike
 from bayests._limits import check_horizon
 from bayests.core.bound import settings_for
 from bayests.data.panel import as_panel
@@ -36,7 +36,7 @@ _DESIGN = ("test", "horizon", "refit_every", "window", "baseline", "prob", "risk
 
 def run_many(
     models: Models,
-    data: Any,
+    data: pd.DataFrame | pd.Series | Mapping[str, SeriesLike] | PathLike,
     *,
     columns: str | Sequence[str] | None = None,
     id: str | None = None,

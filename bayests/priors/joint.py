@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayests._typing import Floats, Rng
 from bayests.errors import InputError, check_number
@@ -174,7 +175,7 @@ class InverseWishart(JointPrior):
     """
 
     nu: float
-    scale: Any
+    scale: ArrayLike
 
     def __post_init__(self) -> None:
         scale = covariance_matrix("InverseWishart's scale", self.scale, singular=False)
@@ -185,7 +186,7 @@ class InverseWishart(JointPrior):
 
     @property
     def _root(self) -> Floats:
-        return np.linalg.cholesky(np.linalg.inv(self.scale))
+        return np.linalg.cholesky(np.linalg.inv(np.array(self.scale)))
 
     def _check_shape(self, name: str, shape: _Shape) -> None:
         if np.shape(self.scale) != shape:
@@ -224,7 +225,7 @@ class InverseWishart(JointPrior):
         covariance_matrix(name, value, singular=True)
 
     def __repr__(self) -> str:
-        rows = ", ".join(f"[{', '.join(f'{x:.4g}' for x in row)}]" for row in self.scale)
+        rows = ", ".join(f"[{', '.join(f'{x:.4g}' for x in row)}]" for row in np.array(self.scale))
         return f"InverseWishart(nu={self.nu:g}, scale=[{rows}])"
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayests._inputs import BySeries, TableLike
 from bayests._spec import FrozenMap
 from bayests._typing import Floats
 from bayests.errors import InputError, check_flag, check_number, unknown
@@ -58,16 +59,16 @@ class Litterman(Prior):
         Your own s, as a dict by series. Those left out are estimated.
     """
 
-    tightness: Any = 0.2
+    tightness: float | Prior | TableLike = 0.2
     cross: float | None = None
     decay: float = 2.0
-    own_mean: Any = None
+    own_mean: BySeries | None = None
     _: KW_ONLY
     conjugate: bool = False
     sum_of_coefficients: float | Prior | None = None
     initial_observation: float | Prior | None = None
     exogenous: float = 100.0
-    scales: Any = None
+    scales: BySeries | None = None
 
     _shared = True  # by the lags, the intercept and the regressors
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayests._typing import Floats, Rng
 from bayests.errors import InputError, check_count, check_number
@@ -42,7 +43,7 @@ class Dirichlet(JointPrior):
         A square matrix of positive weights. ``a[i][j]`` counts as moves from regime i to j.
     """
 
-    a: Any
+    a: ArrayLike
 
     def __post_init__(self) -> None:
         a = _square("Dirichlet's a", self.a)
@@ -55,7 +56,11 @@ class Dirichlet(JointPrior):
             raise InputError(f"{name} is {shape}, but its prior's a is {np.shape(self.a)}.")
 
     def _parts(self, shape: _Shape) -> list[Part]:
-        sticks = [Beta(row[j], sum(row[j + 1 :])) for row in self.a for j in range(len(row) - 1)]
+        sticks = [
+            Beta(row[j], sum(row[j + 1 :]))
+            for row in np.array(self.a).tolist()
+            for j in range(len(row) - 1)
+        ]
         return [Part("stick", Each(sticks), (0.0, 1.0), len(sticks), 0.5, 0.25)]
 
     def _rows(self, limits: _Range, shape: _Shape) -> Floats:

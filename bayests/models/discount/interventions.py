@@ -13,8 +13,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayests._display import label
+from bayests._inputs import TimeLike
 from bayests._spec import Spec
 from bayests._typing import Floats
 from bayests.errors import InputError, check_number, unknown
@@ -39,7 +41,7 @@ def _as_time(name: str, given: Any) -> str | int | float:
 class Intervention(Spec, abstract=True):
     """The base of all interventions."""
 
-    at: Any
+    at: TimeLike
 
     def __post_init__(self) -> None:
         self._set("at", _as_time("at", self.at))
@@ -53,8 +55,8 @@ class Ignore(Intervention):
 @dataclass(frozen=True, repr=False)
 class _OnStates(Intervention, abstract=True):
     on: str = "level"
-    mean: Any = None
-    variance: Any = None
+    mean: ArrayLike | None = None
+    variance: ArrayLike | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -126,7 +128,7 @@ class AddEffect(Intervention):
 
     name: str = "effect"
     prior: Normal | float | None = None
-    until: Any = None
+    until: TimeLike | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 from pytensor.graph import Variable
 
 from bayests._typing import Floats, Rng
-from bayests.core.distribution import as_float, series_variable
+from bayests.core.distribution import TensorLike, as_float, series_variable
 from bayests.core.ops import log_terms_op
 from bayests.errors import DataError, InputError
 from bayests.kernels import smoother
@@ -20,15 +21,15 @@ _LOG_TERMS = log_terms_op(kalman_terms.log_terms, kalman_terms.pullback, differe
 def DynamicLinear(
     name: str,
     *,
-    F: Any,
-    G: Any,
-    V: Any,
-    W: Any,
-    observed: Any,
-    initial_mean: Any = None,
-    initial_cov: Any = None,
-    diffuse: Any = None,
-    G_pattern: Any = None,
+    F: TensorLike,
+    G: TensorLike,
+    V: TensorLike,
+    W: TensorLike,
+    observed: TensorLike,
+    initial_mean: TensorLike | None = None,
+    initial_cov: TensorLike | None = None,
+    diffuse: ArrayLike | None = None,
+    G_pattern: ArrayLike | None = None,
     **kwargs: Any,
 ) -> Any:
     """Add a series from a dynamic linear model to the current PyMC model.

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 
 from bayests._typing import Floats, Rng
-from bayests.core.distribution import as_float, series_variable, steps_of
+from bayests.core.distribution import TensorLike, as_float, series_variable, steps_of
 from bayests.core.ops import log_terms_op
 from bayests.errors import InputError, check_choice, check_flag
 from bayests.models.garch.kernels import likelihood
@@ -19,19 +20,19 @@ _LOG_TERMS = log_terms_op(likelihood.log_terms, likelihood.pullback, differentia
 def GARCHReturns(
     name: str,
     *,
-    omega: Any,
-    alpha: Any,
-    initial: Any,
-    beta: Any = (),
-    gamma: Any = 0.0,
+    omega: TensorLike,
+    alpha: TensorLike,
+    initial: TensorLike,
+    beta: TensorLike = (),
+    gamma: TensorLike = 0.0,
     kind: str = "garch",
-    nu: Any = None,
-    skew: Any = None,
-    mean: Any = 0.0,
-    ar: Any = (),
-    before: Any = (),
+    nu: TensorLike | None = None,
+    skew: TensorLike | None = None,
+    mean: TensorLike = 0.0,
+    ar: TensorLike = (),
+    before: TensorLike = (),
     presample: bool = False,
-    zeros: Any = None,
+    zeros: ArrayLike | None = None,
     steps: int | None = None,
     **kwargs: Any,
 ) -> Any:

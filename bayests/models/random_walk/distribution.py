@@ -7,11 +7,17 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayests._typing import Floats, Rng
-from bayests.core.distribution import series_variable
+from bayests.core.distribution import TensorLike, series_variable
 
 
 def RandomWalkSteps(
-    name: str, *, drift: Any, sigma: Any, first: Any, gaps: Any, **kwargs: Any
+    name: str,
+    *,
+    drift: TensorLike,
+    sigma: TensorLike,
+    first: TensorLike,
+    gaps: TensorLike,
+    **kwargs: Any,
 ) -> Any:
     """Add the values of a random walk after its first to the current PyMC model.
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayests._typing import Floats, Rng
-from bayests.core.distribution import as_float, series_variable, steps_of
+from bayests.core.distribution import TensorLike, as_float, series_variable, steps_of
 from bayests.core.ops import log_terms_op
 from bayests.models.rcar.kernels.forecast import simulate
 from bayests.models.rcar.kernels.likelihood import log_terms, pullback
@@ -17,13 +17,13 @@ _LOG_TERMS = log_terms_op(log_terms, pullback, differentiable=2)
 def RandomCoefficientAR(
     name: str,
     *,
-    intercept: Any,
-    persistence: Any,
-    gamma: Any,
-    tau: Any,
-    first: Any,
-    initial_mean: Any = 1.0,
-    initial_sd: Any = 0.5,
+    intercept: TensorLike,
+    persistence: TensorLike,
+    gamma: TensorLike,
+    tau: TensorLike,
+    first: TensorLike,
+    initial_mean: TensorLike = 1.0,
+    initial_sd: TensorLike = 0.5,
     steps: int | None = None,
     **kwargs: Any,
 ) -> Any:
@@ -47,7 +47,8 @@ def RandomCoefficientAR(
     **kwargs
         For ``pm.CustomDist``: ``observed``, ``dims`` and the like.
     """
-    parts = [intercept, persistence, gamma**2, tau**2, initial_mean, initial_sd**2]
+    W, V, C = (as_float(sd) ** 2 for sd in (gamma, tau, initial_sd))
+    parts = [intercept, persistence, W, V, initial_mean, C]
     system = pt.stack(pt.broadcast_arrays(*map(as_float, parts)), axis=-1)
     times = np.zeros(steps_of(steps, kwargs))
     return series_variable(

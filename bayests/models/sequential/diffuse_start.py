@@ -68,7 +68,7 @@ def reference_start(
         m[known], unseen[flat[~used]] = mean[: len(known)], 1
         C[known, known] = _FLAT * noise / np.mean(X[:, used] ** 2, axis=0)
     if isinstance(variance, InverseWishart):
-        first, root = variance.nu - q + 1, np.linalg.cholesky(variance.scale)
+        first, root = variance.nu - q + 1, np.linalg.cholesky(np.array(variance.scale))
         return InitialState(
             n_diffuse, m, C, unseen, first - len(known), root, root[0, 0] ** 2 / first
         )

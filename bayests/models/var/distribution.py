@@ -5,12 +5,21 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.graph import Variable
 
 from bayests._typing import Bools, Floats, Rng
-from bayests.core.distribution import series_variable
+from bayests.core.distribution import TensorLike, series_variable
 
 
-def VectorAR(name: str, *, coefs: Any, shift: Any, cov: Any, first: Any, **kwargs: Any) -> Any:
+def VectorAR(
+    name: str,
+    *,
+    coefs: TensorLike,
+    shift: TensorLike,
+    cov: TensorLike,
+    first: TensorLike,
+    **kwargs: Any,
+) -> Any:
     """Add ``y[t] = shift[t] + sum(coefs[l] @ y[t - 1 - l]) + N(0, cov)`` to the current model.
 
     Parameters
@@ -36,7 +45,7 @@ def VectorAR(name: str, *, coefs: Any, shift: Any, cov: Any, first: Any, **kwarg
         missing, flat = np.isnan(observed).reshape(len(observed), -1), observed.ndim == 1
         typical = np.nanmean(observed, axis=0)  # Any value will do, but a near one rounds least.
         kwargs["observed"] = np.where(np.isnan(observed), typical, observed)
-    lags = int(first.shape[0].eval() if hasattr(first, "eval") else len(first))
+    lags = int(first.shape[0].eval() if isinstance(first, Variable) else np.shape(first)[0])
 
     def log_terms(value: Any, *parameters: Any) -> Any:
         return _log_terms(value[:, None] if flat else value, lags, missing, *parameters)

@@ -189,7 +189,7 @@ class BVAR(VectorModel[VARFit]):
 
     def _defaults(self, data: Observations, start: int | None = None) -> dict[str, Default]:
         prior, names = self._scaled(data, start), data.names
-        variances = np.diag([prior.scales[name] ** 2 for name in names])
+        variances = np.diag([s**2 for s in by_series("scales", prior.scales, names)])
         rows = {"equation": names}
         square = rows | {"series": names}  # ArviZ cannot summarise a dimension named "variable".
         return {

@@ -1,10 +1,12 @@
 """A component from the user's own F and G."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from bayests._typing import Floats
 from bayests.errors import InputError, check_number
 from bayests.models.dlm.components.base import Block, Component, LaggedRegressor, Noise
 
@@ -27,8 +29,8 @@ class Custom(Component):
         See `Component`. By default the states start diffuse.
     """
 
-    F: Any
-    G: Any
+    F: Sequence[float | str] | Floats
+    G: ArrayLike
     dynamic: bool = True
 
     def __post_init__(self) -> None:
