@@ -32,6 +32,8 @@ class Case:
     # True if all the row's tests are slow; otherwise words from the names of those that are.
     slow: Literal[True] | tuple[str, ...] = COSTLY
     unswept: tuple[str, ...] = ()  # parameters that Gibbs leaves to its Metropolis-Hastings step
+    # Samplers that warn against themselves on every series that the row's priors simulate.
+    unsuited: tuple[str, ...] = ()
     too_short: int = 2  # a length that is refused; with proper priors, a filter starts from two
     tune: int = 1000
     target_accept: float = 0.95  # for NUTS

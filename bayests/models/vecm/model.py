@@ -25,7 +25,7 @@ from bayests.core.traits import Traits
 from bayests.data.columns import check_distinct
 from bayests.data.observations import Observations
 from bayests.data.timeline import plain_times
-from bayests.errors import DataError, InputError, check_count
+from bayests.errors import ConvergenceWarning, DataError, InputError, check_count, warn
 from bayests.models.var.base import VectorModel
 from bayests.models.vecm.design import Rows, VECMDesign, VecmParameters
 from bayests.models.vecm.fit import VECMFit
@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 _RESTRICTED = "restricted"
+_STEEPEST = 500  # From about here, most trajectories of NUTS are cut off at their greatest length.
 
 
 @dataclass(frozen=True, repr=False)
@@ -233,8 +234,16 @@ class VECM(VectorModel[VECMFit]):
 
     def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
         assert isinstance(parameters, VecmParameters)
+        posterior = Posterior(parameters.design)
         if settings.sampler != "nuts":
-            return Posterior(parameters.design).sample(settings)
+            return posterior.sample(settings)
+        if (steepness := posterior.steepness()) > _STEEPEST:
+            warn(
+                f"The relations are known to one part in {steepness:,.0f}, a ridge too narrow for "
+                "NUTS to travel along. Its draws may be wrong even if its chains agree. Use "
+                'sampler="gibbs", the default.',
+                ConvergenceWarning,
+            )
         from bayests.samplers import nuts
 
         layout = replace(parameters.plain.layout(), drawn=tuple(parameters.drawn))

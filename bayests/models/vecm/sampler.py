@@ -92,6 +92,20 @@ class Posterior:
         c += self.spread @ rng.standard_normal(c.shape) @ root.mT
         return root @ root.mT, np.concatenate([a, c], axis=-2).mT
 
+    def steepness(self) -> float:
+        """Give one over the narrowest sd of the space given the coefficients, at the mode.
+
+        The basis is free to turn within its space, so no rescaling of its entries widens that.
+        """
+        design = self.design
+        if not design.r:
+            return 0.0
+        B = orthonormal(self.axes[:, : design.r])
+        a = np.linalg.solve(B.T @ self.levels @ B, B.T @ self.cross)
+        cov = (self.scale - self.cross.T @ B @ a) / self.N if self.sampled else self.scale
+        pull = np.linalg.norm(a @ np.linalg.solve(cov, a.T), 2)
+        return math.sqrt(pull) * float(np.linalg.norm(design.regression[0][:, : design.m], 2))
+
     def log_constant(self) -> float:
         """Give the factor of the marginal likelihood that `kernels.log_density` leaves out."""
         from scipy.special import multigammaln

@@ -12,6 +12,7 @@ MULTIVARIATE = {
         regressors=("x",),
         slow=("pymc_s_own", "nuts_agrees", "arviz_opens"),
         target_accept=0.99,
+        unsuited=("nuts",),
     ),
     "vecm_restricted": Case(
         bt.VECM(1, 0, constant="restricted", seasons=4, transform="log"),

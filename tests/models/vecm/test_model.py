@@ -5,7 +5,7 @@ from scipy import special, stats
 
 import bayests as bt
 from bayests.core.bound import BoundModel
-from bayests.errors import DataError, InputError
+from bayests.errors import ConvergenceWarning, DataError, InputError
 from bayests.models.vecm import kernels
 from bayests.models.vecm.sampler import Posterior
 from bayests.priors import Cointegration
@@ -109,6 +109,15 @@ def test_a_relation_that_is_all_but_exact_is_found_and_weighed(rng):
     assert_mean(np.exp(np.array(logs) - exact), 1)
     weight = model.fit(y, seed=1).relations().loc[("a", "b")]
     assert -1.001 < weight.lower < weight.upper < -0.999
+    with pytest.raises(ConvergenceWarning, match=r"too narrow for NUTS.*gibbs"):
+        model.fit(y, sampler="nuts")
+
+
+@pytest.mark.parametrize("rank", [0, 1, 2, 4])
+def test_real_relations_are_far_from_too_narrow_for_nuts(rank):
+    shares = bt.datasets.load("eustockmarkets")
+    for model, y in [(bt.VECM(rank, **DANISH), MONEY), (bt.VECM(rank, transform="log"), shares)]:
+        assert Posterior(BoundModel.of(model, y).parameters().design).steepness() < 20
 
 
 def test_the_evidence_depends_on_neither_the_order_nor_the_units_of_the_columns():
