@@ -15,7 +15,7 @@ from bayests._limits import check_numbers
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.core.contract import ModelContract
 from bayests.core.external import samples_from
-from bayests.core.parameters import Parameters
+from bayests.core.parameters import Parameters, PriorLike
 from bayests.data.columns import as_columns
 from bayests.data.observations import Observations, as_series, check_informative, on_calendar
 from bayests.data.sizes import check_taken, given_sizes, with_sizes
@@ -39,6 +39,8 @@ class BoundModel:
 
     model: ModelContract
     data: Observations
+    priors: Mapping[str, PriorLike] | None = None
+    """Those of an earlier fit, to be used in place of defaults that follow the data."""
 
     @classmethod
     def of(
@@ -94,17 +96,12 @@ class BoundModel:
 
     def parameters(self) -> Parameters:
         """Give the priors, with the defaults scaled to the data, or refuse one of them."""
-        return self.model._parameters(self.data)
+        model = self.model if self.priors is None else _stating(self.model, self.priors)
+        return model._parameters(self.data)
 
     def with_stated_priors(self) -> Self:
         """Write the default priors into the model, so that they no longer follow the data."""
-        names = self.model._ranges()
-        priors = {
-            name: prior
-            for name, prior in self.parameters().priors.items()
-            if name in names and not (isinstance(prior, Prior) and prior._shared)
-        }
-        return dataclasses.replace(self, model=dataclasses.replace(self.model, priors=priors))
+        return dataclasses.replace(self, model=_stating(self.model, self.parameters().priors))
 
     # Fitting.
 
@@ -176,15 +173,29 @@ class BoundModel:
         """Simulate the last n rows of the input afresh, as (draw, time)."""
         return self.model._replicate(self.data, draws, n, rng)
 
-    def log_likelihood(self, draws: Draws, rng: Rng) -> Floats:
-        """Give each one-step log density (time, draw), or the log of an unbiased estimate of it."""
+    def log_likelihood(self, draws: Draws, rng: Rng, start: int = 0) -> Floats:
+        """Give each one-step log density (time, draw), or the log of an unbiased estimate of it.
+
+        The values of ``data.y`` before ``start`` are taken as given.
+        """
         origins = self.modelled_rows()
-        origins = origins[origins >= self.model._conditioned(self.data)]
+        origins = origins[origins >= max(start, self.model._conditioned(self.data))]
+        if not origins.size:
+            return np.empty((0, len(next(iter(draws.values())))))
         with np.errstate(all="ignore"):
             prediction = self.model._predict(self.data, draws, origins, 1, rng)
             if self.data.multivariate and prediction.joint is not None:
                 return prediction.joint(1, self.data.y[origins])
             return prediction.log_density(1, self.data.y[origins])
+
+
+def _stating(model: ModelContract, priors: Mapping[str, PriorLike]) -> ModelContract:
+    """Give a model these priors. One that covers several parameters reads the training rows."""
+    names = model._ranges()
+    own = {
+        k: p for k, p in priors.items() if k in names and not (isinstance(p, Prior) and p._shared)
+    }
+    return dataclasses.replace(model, priors=own)
 
 
 def series_for(model: ModelContract, y: SeriesLike) -> pd.Series | pd.DataFrame:

@@ -95,6 +95,13 @@ class ModelContract(Spec, abc.ABC, abstract=True):
         """Simulate the last n rows of the input afresh, as (draw, time)."""
         return paths_from(self, data, draws, len(data.values) - n - 1, n, rng)
 
+    def _advance(self, data: Observations, draws: Draws, rng: Rng) -> Draws | None:
+        """Take the latent draws of a fit through the last value of the data, given that value.
+
+        A model whose fits hold latent draws, and which gives None, is refitted at each update.
+        """
+        return None
+
     # Its data.
 
     def _regressors(self, offered: tuple[str, ...]) -> tuple[str, ...]:

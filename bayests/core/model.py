@@ -1,7 +1,7 @@
 """The base of every model, with the methods that a user calls."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Generic, Literal, cast, get_args
+from typing import TYPE_CHECKING, Any, Generic, Literal, cast, get_args
 
 import xarray as xr
 from typing_extensions import TypeVar
@@ -10,6 +10,7 @@ from bayests._inputs import SeriesLike, SizesLike, TableLike
 from bayests._random import resolve_seed, stream
 from bayests.core.bound import BoundModel
 from bayests.core.contract import ModelContract
+from bayests.core.updating import updated
 from bayests.errors import check_count
 from bayests.results.checks import PredictiveCheck, predictive_check
 from bayests.results.fit import Fit
@@ -144,3 +145,7 @@ class Model(ModelContract, Generic[FitT], abstract=True):
         rng = stream(resolve_seed(seed), "prior")
         drawn = bound.parameters().draw(n, rng)
         return predictive_check(self, bound.data, drawn, "prior", joint, rng)
+
+    def _updated(self, fit: Fit, *arguments: Any) -> Fit:
+        """Answer `Fit.update`, which cannot import the machinery that makes fits."""
+        return updated(fit, *arguments)

@@ -29,9 +29,11 @@ class Observations:
     regressors: Regressors = field(default_factory=Regressors)
     """Row for row with the series, and running on past its end when a model is to predict."""
     fitted: "Observations | None" = None
-    """What the parameters were fitted to, if that is more or fewer rows than these."""
+    """What the default priors were scaled to, if that is more or fewer rows than these."""
     future: pd.Index | None = None
     """The labels of some steps after the series, when a model is to predict them."""
+    updated_to: int | None = None
+    """How many values of `y` the draws are conditional on, if an update took them past `fitted`."""
 
     @cached_property
     def values(self) -> Floats:
@@ -88,8 +90,13 @@ class Observations:
 
     @property
     def training(self) -> "Observations":
-        """The rows that the parameters were fitted to."""
+        """The rows of the first fit, which set the default priors and the starting values."""
         return self if self.fitted is None else self.fitted
+
+    @property
+    def posterior_length(self) -> int:
+        """How many values of `y` the draws are conditional on."""
+        return self.updated_to or len(self.training.y)
 
     def rows(self, start: int, stop: int, ahead: int = 0) -> "Observations":
         """Keep a stretch of the input's rows, and the regressors and labels of ``ahead`` more."""

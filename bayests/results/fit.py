@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayests._display import Displayed, count, label
 from bayests._files import PathLike
-from bayests._inputs import SizesLike, TableLike, TimesLike
+from bayests._inputs import SeriesLike, SizesLike, TableLike, TimesLike
 from bayests._limits import DRAWS, check_horizon, check_limit, check_numbers, check_paths
 from bayests._random import stream
 from bayests._spec import FrozenMap
@@ -81,12 +81,23 @@ class Fit(Displayed):
         self._data = Observations(contents.series, transform, contents.regressors)
         if contents.fitted_rows is not None:
             fitted = self._data.rows(0, contents.fitted_rows)
-            self._data = dataclasses.replace(self._data, fitted=fitted)
+            self._data = dataclasses.replace(
+                self._data, fitted=fitted, updated_to=len(self._data.y)
+            )
 
     @property
     def notes(self) -> list[str]:
         """What the model did with the data that a reader of the results should know."""
         return self.model._notes(self._data)
+
+    @property
+    def updates(self) -> pd.DataFrame:
+        """The ``rows`` and the ``method`` of each `update` of the draws, by its last time."""
+        done, index = storage.updates_in(self.idata), self._data.series.index
+        ends = np.array([rows for rows, _ in done], int)
+        added = np.diff(ends, prepend=len(self._data.training.series))
+        methods = [method for _, method in done]
+        return pd.DataFrame({"rows": added, "method": methods}, index[ends - 1].rename("time"))
 
     @property
     def data(self) -> pd.Series | pd.DataFrame:
@@ -184,6 +195,41 @@ class Fit(Displayed):
             simulated = prediction.paths[:, 0]
             first = PredictiveMixture(prediction.first, simulated, data.transform, data.values[-1:])
         return self._forecast_of(values, times, data, first)
+
+    def update(
+        self,
+        new: SeriesLike,
+        *,
+        X: TableLike | None = None,
+        trials: SizesLike | None = None,
+        exposure: SizesLike | None = None,
+    ) -> Self:
+        """Give the posterior after more rows, under the priors of the first fit.
+
+        The draws are reweighted by the predictive density of the new rows. When that leaves too few
+        effective draws they are moved, or else the model is refitted: `updates` says which.
+
+        Parameters
+        ----------
+        new
+            A Series or a DataFrame by date; or one value, or a list, for the next times. Rows that
+            the fit already has must agree with it, so a whole file can be passed again.
+        X, trials, exposure
+            As for `Model.fit`, at the new times.
+
+        Returns
+        -------
+        Fit
+            A new fit, which has checked its convergence; or this one, if no row is new.
+
+        Examples
+        --------
+        >>> nile = bt.datasets.load("nile")
+        >>> fit = bt.RandomWalk().fit(nile[:-1], seed=1).update(nile)
+        >>> fit.updates["method"].tolist()
+        ['reweighted']
+        """
+        return self.model._updated(self, new, X, trials, exposure)
 
     def residuals(self) -> Residuals:
         """Compare each observation with its one-step forecast, at the posterior of all the data."""
@@ -342,6 +388,11 @@ class Fit(Displayed):
         groups = [(", ".join(names), self.priors[names[0]]) for names in sharing.values()]
         return [f"{k} {'~' if isinstance(prior, Prior) else '='} {prior}" for k, prior in groups]
 
+    def _updates_in_words(self) -> list[str]:
+        methods = [method for _, method in storage.updates_in(self.idata)]
+        refits = count(methods.count("refitted"), "time")
+        return [f"Updated {count(len(methods), 'time')}, and refitted {refits}."] if methods else []
+
     def _describe(self) -> tuple[list[str], pd.DataFrame]:
         index, (chains, draws) = self._data.series.index, self._shape
         lines = [
@@ -351,6 +402,7 @@ class Fit(Displayed):
             f"{count(chains, 'chain')} of {count(draws, 'draw')}, seed {self.settings['seed']}.",
             f"Priors: {'; '.join(self._priors_in_words)}.",
             *self.notes,
+            *self._updates_in_words(),
             self.diagnose().verdict,
         ]
         return lines, self.summary()[["mean", "sd", "lower", "upper", "ess_bulk", "r_hat"]]

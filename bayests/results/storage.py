@@ -23,6 +23,7 @@ from bayests.data.timeline import decode_times, encode_times, plain_times
 from bayests.errors import StorageError
 
 FORMAT_VERSION = 1
+_UPDATES = "bayests_updates"
 _PACKAGES = ("numpy", "scipy", "numba", "pandas", "xarray", "pymc", "pytensor", "nutpie", "arviz")
 
 
@@ -107,6 +108,18 @@ def read_contents(tree: xr.DataTree) -> Contents:
         about["settings"],
         about["versions"],
         about.get("fitted_rows"),
+    )
+
+
+def updates_in(tree: xr.DataTree) -> list[tuple[int, str]]:
+    """Give the number of rows after each update, and its method."""
+    return [(rows, method) for rows, method in json.loads(tree.attrs.get(_UPDATES, "[]"))]
+
+
+def note_update(old: xr.DataTree, new: xr.DataTree, method: str) -> None:
+    """Carry the record over to a new tree, and add the update that made it."""
+    new.attrs[_UPDATES] = json.dumps(
+        [*updates_in(old), (new["constant_data"].sizes["row"], method)]
     )
 
 

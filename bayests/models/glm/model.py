@@ -160,7 +160,7 @@ class DynamicGLM(WithComponents, Model[DynamicGLMFit]):
         return {i: (mean[i], sd[i]) for i in diffuse}
 
     def _notes(self, data: Observations) -> list[str]:
-        labels, starts = self._assembly.labels, self._default_start(data)
+        labels, starts = self._assembly.labels, self._default_start(data.training)
         sharing: dict[str, list[str]] = {}
         for i, (mean, sd) in starts.items():
             sharing.setdefault(f"Normal({mean:.3g}, {sd:.3g})", []).append(labels[i])
@@ -201,7 +201,7 @@ class DynamicGLM(WithComponents, Model[DynamicGLMFit]):
     def _start(
         self, data: Observations, draws: Draws, origins: Ints, rng: Rng
     ) -> tuple[GLMDynamics, StateMixture]:
-        dynamics, seen = self._dynamics(self._observed(data), draws, rng), len(data.training.y)
+        dynamics, seen = self._dynamics(self._observed(data), draws, rng), data.posterior_length
         if "last_state" in draws and origins[0] >= seen:
             return dynamics, dynamics.from_posterior(draws["last_state"], seen, origins)
         return dynamics, dynamics.from_prior(origins)
@@ -216,7 +216,7 @@ class DynamicGLM(WithComponents, Model[DynamicGLMFit]):
             self._sizes(data, data.X_ahead(origins, horizon)),
             jittering.random(len(origins)),
         )
-        if horizon == 1 and origins[0] < len(data.training.y):
+        if horizon == 1 and origins[0] < data.posterior_length:
             dynamics = self._dynamics(_one_longer(self._observed(data), F[0, -1]), draws, filtering)
             f, q = dynamics.one_step(origins)
             eta = (f + np.sqrt(q) * moving.standard_normal(f.shape))[:, None]

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -15,14 +15,15 @@ from bayests._spec import FrozenMap
 from bayests._typing import Draws, Floats
 from bayests.core.groups import sampled_groups
 from bayests.core.parameters import Parameters
+from bayests.data.new_rows import joined, rows_after
 from bayests.data.observations import Observations
+from bayests.data.regressors import Regressors
 from bayests.errors import InputError
 from bayests.models.dlm.components.model import vectors
 from bayests.models.sequential.history import FilterHistory, Run
 from bayests.models.sequential.kernels import filtering
 from bayests.models.sequential.kernels.filtering import TERM
 from bayests.models.sequential.model import check_finite
-from bayests.models.sequential.new_rows import Pending, joined
 from bayests.priors import Prior
 from bayests.results import storage
 from bayests.results.fit import Fit, fit_of
@@ -32,6 +33,26 @@ from bayests.samplers.settings import Samples
 _TAIL = 512  # rows: enough to tell the calendar
 
 
+class _Pending(NamedTuple):
+    """Rows that follow some others, and have not yet been copied onto them."""
+
+    earlier: "_Pending | Observations"
+    added: Observations
+
+    def whole(self) -> Observations:
+        """Join all the rows."""
+        link, parts = self.earlier, [self.added]
+        while isinstance(link, _Pending):
+            parts.append(link.added)
+            link = link.earlier
+        parts = [link, *parts[::-1]]
+        series, regressors = pd.concat([part.series for part in parts]), link.regressors
+        if regressors.names:
+            values = np.vstack([part.regressors.values for part in parts])
+            regressors = Regressors(regressors.names, values)
+        return Observations(series, link.transform, regressors, link.training)
+
+
 class SequentialFit(Fit):
     """A fitted sequential model. Its states are those of the transformed series.
 
@@ -39,7 +60,7 @@ class SequentialFit(Fit):
     tables are those of the filter at its posterior mean.
     """
 
-    _pending: Pending | None = None
+    _pending: _Pending | None = None
 
     @classmethod
     def _unsampled(
@@ -59,18 +80,18 @@ class SequentialFit(Fit):
         trials: SizesLike | None = None,
         exposure: SizesLike | None = None,
     ) -> Self:
-        """Give the fit after more values, at a cost that does not grow with the past.
+        """Give the fit after more rows. See `Fit.update`.
 
-        Parameters
-        ----------
-        new
-            A Series or a DataFrame of later times; or one value, or a list, for the next times.
-        X, trials, exposure
-            As for `Model.fit`, at the new times.
+        If every parameter is fixed the result is exact, and its cost does not grow with the past.
         """
-        self._need_fixed("update")
+        if self._drawn:
+            return super().update(new, X=X, trials=trials, exposure=exposure)
         model, tail = self.model, self._tail
-        data = joined(model, tail, new, X, trials, exposure)
+        if (rows := rows_after(tail, new, lambda: self._data)).empty:
+            return self
+        strict = None if model.traits.takes_missing else type(model).__name__
+        data = model._view_of_part(*joined(tail, rows, X, trials, exposure, strict))
+        data = dataclasses.replace(data, fitted=tail.training)
         setup = model._setup(data)._replace(n_diffuse=0)
         (flat, W), trace = self._latest, np.zeros((len(data.y), 3))
         flat = flat.copy()
@@ -80,7 +101,7 @@ class SequentialFit(Fit):
         fit = self._unsampled(model, data, self.priors, self.settings)
         del fit._data
         added = data.rows(len(tail.series), len(data.series))
-        fit._pending = Pending(self._pending or self._data, added)
+        fit._pending = _Pending(self._pending or self._data, added)
         fit._values, fit._latest, fit._tail = self._values, (flat, W), self._end_of(data)
         return fit
 

@@ -189,10 +189,20 @@ class StochasticVolatility(ReturnsModel):
             return {"h": draws["h"]}
         return {"h": self._paths(data, draws, range(len(data.y)), rng)}
 
-    def _starts(self, data: Observations, draws: Draws, origins: Ints, rng: Rng) -> Starts:
+    def _dynamics(self, data: Observations, draws: Draws) -> VolatilityDynamics:
         mean = self._mean._design(data), self._mean._coefficients(draws)
-        dynamics = VolatilityDynamics(laws_of(draws), data.y, self._counted(data), *mean)
-        return starts_at(dynamics, draws, origins, rng)
+        return VolatilityDynamics(laws_of(draws), data.y, self._counted(data), *mean)
+
+    def _starts(self, data: Observations, draws: Draws, origins: Ints, rng: Rng) -> Starts:
+        return starts_at(self._dynamics(data, draws), draws, origins, rng)
+
+    def _advance(self, data: Observations, draws: Draws, rng: Rng) -> Draws | None:
+        t = len(data.y) - 1
+        if self.store_states or draws[SEEN][0] != t or np.isnan(data.y[t]):
+            return None
+        pair = np.repeat(draws[NEXT][:, None, None], 2, axis=1)  # The filter moves two at a time.
+        self._dynamics(data, draws).move(pair, t, rng)
+        return {NEXT: pair[:, 0, 0], SEEN: draws[SEEN] + 1}
 
     def _predict(
         self, data: Observations, draws: Draws, origins: Ints, horizon: int, rng: Rng

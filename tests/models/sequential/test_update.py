@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import bayests as bt
-from bayests.errors import DataError, InputError
+from bayests.errors import DataError
 from bayests.models.sequential.kernels import filtering as sequential
-from bayests.priors import Beta, Normal
+from bayests.priors import Normal
 from tests.models.discount.by_hand import monthly, noise_like
 from tests.support import prices, table
 
@@ -77,7 +77,7 @@ def test_a_prior_scaled_to_the_first_data_stays_as_it_was(tmp_path):
 def test_a_bad_update_is_refused():
     fit = bt.DiscountDLM(bt.Trend(), transform="log").fit(Y[:30])
     bad = {
-        "repeats 2002-06-01.*already runs to 2002-06-01": Y[29:32],
+        "revises 1 earlier value, at 2002-06-01": Y[29:32] + 1,
         "goes back to 1999-01-01": pd.Series([1.0], [pd.Timestamp("1999")]),
         "zero or negative at 2002-08-01": [5.0, 0.0],
         "Infinite.*2002-07-01": np.inf,
@@ -89,5 +89,3 @@ def test_a_bad_update_is_refused():
             fit.update(new)
     with pytest.raises(DataError, match="needs x at 2002-07-01"):
         BUSY.fit(Y[:30], X=X).update(50.0)
-    with pytest.raises(InputError, match="draws of discount would be out of date"):
-        bt.DiscountDLM(bt.Level(), Beta(5, 2)).fit(Y, seed=1).update(50.0)

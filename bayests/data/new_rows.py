@@ -1,58 +1,84 @@
-"""New values for a fit: checking them against its last rows, and joining them on later."""
+"""New rows for a fit: checking them against its data, and joining them on."""
 
-import dataclasses
-from typing import Any, NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from bayests._display import label, listing
+from bayests._display import count, label, listing
 from bayests._inputs import SeriesLike, SizesLike, TableLike
+from bayests._typing import Bools, Floats
 from bayests.data.numbers import as_numbers
 from bayests.data.observations import Observations, names_of, on_calendar
-from bayests.data.regressors import Regressors, as_table
+from bayests.data.regressors import as_table
 from bayests.data.sizes import check_taken, given_sizes, with_sizes
 from bayests.data.timeline import future_times, in_kind_of, in_time_order
 from bayests.errors import DataError, InputError
-from bayests.models.sequential.model import SequentialModel
+
+_AGREE = 1e-6  # A vendor's adjusted prices differ by about this share from download to download.
 
 
-class Pending(NamedTuple):
-    """Rows that follow some others, and have not yet been copied onto them."""
+def rows_after(
+    data: Observations, new: SeriesLike, whole: Callable[[], Observations] | None = None
+) -> pd.Series | pd.DataFrame:
+    """Give the rows of ``new`` that follow the data. Any that overlap them must agree.
 
-    earlier: "Pending | Observations"
-    added: Observations
+    If ``data`` are only the last rows of a fit, ``whole`` gives them all when they are needed.
+    """
+    rows = _labelled(new, data)
+    if rows.index[0] > data.series.index[-1]:
+        return rows
+    data = data if whole is None else whole()
+    index = data.series.index
+    again = rows[(index[0] <= rows.index) & (rows.index <= index[-1])]
+    now, before = (pd.DataFrame(x).to_numpy() for x in (again, data.series.reindex(again.index)))
+    revised = ~np.isnan(now) & ~np.isclose(now, before, rtol=_AGREE, atol=0)
+    if revised.any():
+        raise DataError(_revision(data, again.index, now, before, revised))
+    if rows.index[-1] < index[0]:
+        raise DataError(
+            f"The update goes back to {label(rows.index[-1])}, before the fit's first row, and has "
+            f"nothing after {label(index[-1])}."
+        )
+    return rows[rows.index > index[-1]]
 
-    def whole(self) -> Observations:
-        """Join all the rows."""
-        link, parts = self.earlier, [self.added]
-        while isinstance(link, Pending):
-            parts.append(link.added)
-            link = link.earlier
-        parts = [link, *parts[::-1]]
-        series, regressors = pd.concat([part.series for part in parts]), link.regressors
-        if regressors.names:
-            values = np.vstack([part.regressors.values for part in parts])
-            regressors = Regressors(regressors.names, values)
-        return Observations(series, link.transform, regressors, link.training)
+
+def _revision(
+    data: Observations, times: pd.Index, now: Floats, before: Floats, revised: Bools
+) -> str:
+    """Say which values have changed, and whether that looks like an adjustment of prices."""
+    i, j = np.argwhere(revised)[-1]
+    was = "missing" if np.isnan(before[i, j]) else f"{before[i, j]:.8g}"
+    message = (
+        f"The update revises {count(int(revised.sum()), 'earlier value')}, at "
+        f"{listing(times[revised.any(axis=1)])}: {data.names[j]} on {label(times[i])} was {was}, "
+        f"and is now {now[i, j]:.8g}."
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = now[revised[:, j], j] / before[revised[:, j], j]
+    if len(ratios) > 1 and np.allclose(ratios, ratios[0], rtol=1e-3) and np.isfinite(ratios[0]):
+        message += (
+            f" Each is {np.median(ratios):.5g} times what it was, as after an adjustment for a "
+            "dividend or a split."
+        )
+    return f"{message} Fit the model again to the revised series."
 
 
 def joined(
-    model: SequentialModel,
     tail: Observations,
-    new: SeriesLike,
+    added: pd.Series | pd.DataFrame,
     X: TableLike | None,
     trials: SizesLike | None,
-    exposure: Any,
-) -> Observations:
-    """Give the last rows of a fit followed by the new ones, checked as a fit's data are."""
-    added, names = _labelled(new, tail), tail.regressors.names
+    exposure: SizesLike | None,
+    needs_complete: str | None,
+) -> tuple[pd.Series | pd.DataFrame, pd.DataFrame | None]:
+    """Give some rows followed by the added ones, and their regressors. See `on_calendar`."""
+    names = tail.regressors.names
     sizes = given_sizes(trials, exposure)
     check_taken(sizes, names, "this fit")
     if X is not None and not names:
         raise InputError("X= was given, but this fit has no regressors.")
-    strict = None if model.traits.takes_missing else type(model).__name__
-    series, table = on_calendar(pd.concat([tail.series, added]), strict), None
+    series, table = on_calendar(pd.concat([tail.series, added]), needs_complete), None
     if names:
         given = as_table(with_sizes(X, added, added, sizes))
         if absent := [name for name in names if name not in given]:
@@ -60,7 +86,7 @@ def joined(
         given = given.set_axis(in_kind_of(series.index, given.index, "X"))
         old = pd.DataFrame(tail.regressors.values, tail.series.index, names).dropna()
         table = pd.concat([old, given.loc[given.index > tail.series.index[-1], list(names)]])
-    return dataclasses.replace(model._view_of_part(series, table), fitted=tail.training)
+    return series, table
 
 
 def _labelled(new: SeriesLike, tail: Observations) -> pd.Series | pd.DataFrame:
@@ -83,12 +109,6 @@ def _labelled(new: SeriesLike, tail: Observations) -> pd.Series | pd.DataFrame:
     if absent := [name for name in names if name not in table]:
         raise DataError(f"The update has no column {listing(absent)}.")
     times = in_kind_of(index, table.index, "the update").rename(index.name)
-    if times[0] <= index[-1]:
-        how = "repeats" if times[0] in index else "goes back to"
-        raise DataError(
-            f"The update {how} {label(times[0])}, but the fit already runs to {label(index[-1])}. "
-            "Give later values only; to revise an earlier one, fit again."
-        )
     if isinstance(index, pd.DatetimeIndex):
         times = times.as_unit(index.unit)
         if index.freq is not None:  # Keep it, if the new times follow it.

@@ -1,0 +1,137 @@
+"""The posterior after more rows, by sequential Monte Carlo on a fit's own draws.
+
+The draws are weighed by the predictive density of the new rows and resampled. If that leaves too
+few effective ones they are moved by Metropolis-Hastings, and if that fails the model is refitted.
+Each chain is resampled on its own and in order, so that copies of a draw lie side by side, and the
+usual R-hat and effective sample size see what the resampling has cost.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from bayests._inputs import SeriesLike, SizesLike, TableLike
+from bayests._random import stream
+from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.core.bound import BoundModel
+from bayests.core.parameters import Parameters
+from bayests.data.new_rows import joined, rows_after
+from bayests.errors import InputError
+from bayests.results.diagnostics import convergence_problems
+from bayests.results.fit import Fit, draws_of, warn_of_problems
+from bayests.results.storage import note_update
+from bayests.samplers.independence import moves
+from bayests.samplers.settings import Samples, Settings
+
+ENOUGH = 0.5  # the effective share of the draws at which weights alone will do
+_FEWEST = 0.1  # the share below which they do not cover the new posterior, even as a start
+
+
+def updated(
+    fit: Fit,
+    new: SeriesLike,
+    X: TableLike | None,
+    trials: SizesLike | None,
+    exposure: SizesLike | None,
+) -> Fit:
+    """See `Fit.update`."""
+    old, model = BoundModel.behind(fit), fit.model
+    added = rows_after(old.data, new)
+    if added.empty:
+        return fit
+    strict = None if model.traits.takes_missing else type(model).__name__
+    data = model._view(*joined(old.data, added, X, trials, exposure, strict))
+    bound = BoundModel(model, dataclasses.replace(data, fitted=old.data.training), fit.priors)
+    rng = stream(fit.settings["seed"], "update", len(data.y))
+    parameters = bound.parameters()
+    for method, samples in _candidates(fit, bound, parameters, rng):
+        result = model._make_fit(bound.data, parameters, samples, dict(fit.settings))
+        if not convergence_problems(result.idata):
+            note_update(fit.idata, result.idata, method)
+            return result
+    if fit.settings["sampler"] not in model.samplers:
+        raise InputError(
+            "The new rows move the posterior too far for these draws, which were sampled elsewhere "
+            "and so cannot be repeated. Sample the graph again with all the rows."
+        )
+    result = bound.sample(Settings.checked(**fit.settings))
+    note_update(fit.idata, result.idata, "refitted")
+    return warn_of_problems(result)
+
+
+def _candidates(
+    fit: Fit, bound: BoundModel, parameters: Parameters, rng: Rng
+) -> Iterator[tuple[str, Samples]]:
+    """Give draws of the new posterior, the cheapest first, for as long as the weights allow."""
+    tree, draws, seen = fit.idata, draws_of(fit), len(BoundModel.behind(fit).data.y)
+    shape = tree["posterior"].sizes["chain"], tree["posterior"].sizes["draw"]
+    latent = list(tree["latent"].data_vars) if "latent" in tree.children else []
+    if latent or parameters.states:
+        log_weights, draws = _follow_states(bound, draws, seen, rng)
+    else:
+        log_weights = bound.log_likelihood(draws, rng, seen).sum(axis=0)
+    share = min(effective_share(chain) for chain in log_weights.reshape(shape))
+    if share < _FEWEST:
+        return
+    kept = resampled(log_weights.reshape(shape), rng)
+
+    def taken(group: str) -> dict[str, np.ndarray]:
+        found = tree[group].data_vars if group in tree.children else {}
+        return {str(k): x.to_numpy()[np.arange(shape[0])[:, None], kept] for k, x in found.items()}
+
+    flat = kept + shape[1] * np.arange(shape[0])[:, None]
+    stats = {name: values for name, values in taken("sample_stats").items() if name != "lp"}
+    samples = Samples(taken("posterior"), stats, {str(k): draws[str(k)][flat] for k in latent})
+    if share >= ENOUGH:
+        yield "reweighted", samples
+    if not latent:
+        for posterior in _moves(
+            bound, parameters, {k: x[flat.ravel()] for k, x in draws.items()}, rng
+        ):
+            values = {name: x.reshape(*shape, *x.shape[1:]) for name, x in posterior.items()}
+            yield "moved", Samples(values, stats)
+
+
+def _follow_states(bound: BoundModel, draws: Draws, seen: int, rng: Rng) -> tuple[Floats, Draws]:
+    """Weigh draws that hold a hidden state, and move that state on, one row at a time."""
+    log_weights = np.zeros(len(next(iter(draws.values()))))
+    for t in range(seen, len(bound.data.y)):
+        so_far = bound.rows(0, bound.data.lost + t + 1)
+        states = bound.model._advance(so_far.data, draws, rng)
+        if states is None or effective_share(log_weights) < ENOUGH:
+            return np.full(len(log_weights), -np.inf), draws
+        log_weights += so_far.log_likelihood(draws, rng, t).sum(axis=0)
+        draws = draws | states
+    return log_weights, draws
+
+
+def _moves(bound: BoundModel, parameters: Parameters, draws: Draws, rng: Rng) -> Iterator[Draws]:
+    """Move the draws, if the model has a compiled likelihood of plain parameters alone."""
+    if not parameters.drawn or parameters.states:
+        return
+    try:
+        likelihood = bound.model._likelihood(bound.data)
+    except NotImplementedError:
+        return
+    layout = parameters.layout()
+    if not layout.space.composites.size:  # A joint prior's parts need not follow from its value.
+        values = np.hstack([x.reshape(len(x), -1) for x in draws.values()])
+        yield from map(layout.split, moves(likelihood, layout, values, rng))
+
+
+def effective_share(log_weights: Floats) -> float:
+    """Give the effective sample size of importance weights, as a share of their number."""
+    if np.isnan(log_weights).any() or not np.isfinite(log_weights.max()):
+        return 0.0
+    return float(1 / np.sum(special.softmax(log_weights) ** 2) / len(log_weights))
+
+
+def resampled(log_weights: Floats, rng: Rng) -> Ints:
+    """Resample each row of weights systematically, giving positions in rising order."""
+    n = log_weights.shape[1]
+    ends = special.softmax(log_weights, axis=1).cumsum(axis=1)
+    points = (np.arange(n) + rng.random((len(ends), 1))) / n
+    found = [row.searchsorted(own) for row, own in zip(ends, points, strict=True)]
+    return np.minimum(found, n - 1)
