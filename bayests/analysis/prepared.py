@@ -13,8 +13,8 @@ from bayests.analysis.regressors import future_regressors
 from bayests.analysis.request import Analysis
 from bayests.core.bound import BoundModel, regressors_for, settings_for
 from bayests.core.model import Model
+from bayests.data.future import future_times
 from bayests.data.observations import names_of
-from bayests.data.timeline import future_times
 from bayests.errors import InputError, check_count, collecting
 from bayests.evaluation.separately import (
     Separately,

@@ -10,9 +10,10 @@ import pandas as pd
 from bayests._display import listing
 from bayests.analysis.formulas import column_of, is_change, made
 from bayests.data.columns import as_path
+from bayests.data.future import future_times
 from bayests.data.reading import Layout, open_table
 from bayests.data.reading.table import Table
-from bayests.data.timeline import future_times, in_kind_of
+from bayests.data.timeline import in_kind_of
 from bayests.errors import DataError, InputError, check_choice
 
 USUAL_HORIZON = 30

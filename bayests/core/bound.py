@@ -18,6 +18,7 @@ from bayests.core.external import samples_from
 from bayests.core.parameters import Parameters, PriorLike
 from bayests.data.columns import as_columns
 from bayests.data.observations import Observations, as_series, check_informative, on_calendar
+from bayests.data.seasons import check_periods, check_unbroken
 from bayests.data.sizes import check_taken, given_sizes, with_sizes
 from bayests.errors import InputError, unknown
 from bayests.priors import Prior
@@ -50,10 +51,11 @@ class BoundModel:
         X: TableLike | None = None,
         trials: SizesLike | None = None,
         exposure: SizesLike | None = None,
+        calendar: str | None = None,
     ) -> Self:
         """Bind a model to what a user gave, and check that it can be fitted to all of it."""
-        series, sizes = series_for(model, y), given_sizes(trials, exposure)
-        bound = cls.to_series(model, series, with_sizes(X, y, series, sizes))
+        series, sizes = series_for(model, y, calendar), given_sizes(trials, exposure)
+        bound = cls.to_series(model, series, with_sizes(X, y, series, sizes), calendar)
         name, regressors = type(model).__name__, bound.data.regressors.names
         check_taken(sizes, regressors, f"this {name}")
         if X is not None and not regressors:
@@ -63,10 +65,18 @@ class BoundModel:
 
     @classmethod
     def to_series(
-        cls, model: ModelContract, series: pd.Series | pd.DataFrame, X: TableLike | None = None
+        cls,
+        model: ModelContract,
+        series: pd.Series | pd.DataFrame,
+        X: TableLike | None = None,
+        calendar: str | None = None,
     ) -> Self:
         """Bind a model to a series that is already in order, of which parts will be fitted."""
-        return cls(model, model._view(series, X))
+        data = model._view(series, X).on_exchange(calendar)
+        if model.traits.seasonal:
+            check_unbroken(data, type(model).__name__)
+        check_periods(data, model.traits.periods)
+        return cls(model, data)
 
     @classmethod
     def behind(cls, fit: Fit) -> Self:
@@ -198,10 +208,13 @@ def _stating(model: ModelContract, priors: Mapping[str, PriorLike]) -> ModelCont
     return dataclasses.replace(model, priors=own)
 
 
-def series_for(model: ModelContract, y: SeriesLike) -> pd.Series | pd.DataFrame:
+def series_for(
+    model: ModelContract, y: SeriesLike, calendar: str | None = None
+) -> pd.Series | pd.DataFrame:
     """Put what a user gave in time order, with NaN at each absent step if the model takes that."""
     read = as_columns if model.traits.multivariate else as_series
-    return on_calendar(read(y), None if model.traits.takes_missing else type(model).__name__)
+    strict = None if model.traits.takes_missing else type(model).__name__
+    return on_calendar(read(y), strict, calendar, every_step=model.traits.seasonal)
 
 
 def regressors_for(model: ModelContract, offered: tuple[str, ...] = ()) -> tuple[str, ...]:

@@ -114,8 +114,6 @@ class ModelContract(Spec, abc.ABC, abstract=True):
         names = self._regressors(tuple(table.columns))
         regressors = Regressors.matched(table, names, series, unused=int(transform.differenced))
         data = Observations(series, transform, regressors)
-        if self.traits.seasonal:
-            observations.check_unbroken(series, type(self).__name__)
         for column in data.columns:
             observations.check_positive(column)
             if not self.traits.takes_missing:

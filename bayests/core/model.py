@@ -52,6 +52,7 @@ class Model(ModelContract, Generic[FitT], abstract=True):
         X: TableLike | None = None,
         trials: SizesLike | None = None,
         exposure: SizesLike | None = None,
+        calendar: str | None = None,
         sampler: str = "auto",
         draws: int = 1000,
         tune: int = 1000,
@@ -73,6 +74,9 @@ class Model(ModelContract, Generic[FitT], abstract=True):
             A DataFrame of regressors, for a model that has any. They are matched by date and name.
         trials, exposure
             For a model of counts, the size of each value: a number, a Series, or one for each row.
+        calendar
+            An exchange, such as ``"BVMF"`` or ``"XNYS"``. A trading day with no row is then a
+            missing value, where otherwise it is taken as a holiday. Forecasts keep the calendar.
         sampler
             One of the model's `samplers`, or ``"auto"`` for the fastest.
         draws
@@ -104,7 +108,7 @@ class Model(ModelContract, Generic[FitT], abstract=True):
             progress=progress,
             target_accept=target_accept,
         )
-        return cast(FitT, BoundModel.of(self, y, X, trials, exposure).fit(settings))
+        return cast(FitT, BoundModel.of(self, y, X, trials, exposure, calendar).fit(settings))
 
     def to_pymc(
         self,
@@ -113,9 +117,10 @@ class Model(ModelContract, Generic[FitT], abstract=True):
         X: TableLike | None = None,
         trials: SizesLike | None = None,
         exposure: SizesLike | None = None,
+        calendar: str | None = None,
     ) -> "pm.Model":
         """Build the PyMC model: the priors, and the transformed series as the observed ``y``."""
-        return BoundModel.of(self, y, X, trials, exposure).graph()
+        return BoundModel.of(self, y, X, trials, exposure, calendar).graph()
 
     def from_idata(
         self,
@@ -125,9 +130,10 @@ class Model(ModelContract, Generic[FitT], abstract=True):
         X: TableLike | None = None,
         trials: SizesLike | None = None,
         exposure: SizesLike | None = None,
+        calendar: str | None = None,
     ) -> FitT:
         """Make a fit from your own draws of the model that `to_pymc` gave for ``y``."""
-        return cast(FitT, BoundModel.of(self, y, X, trials, exposure).adopt(idata))
+        return cast(FitT, BoundModel.of(self, y, X, trials, exposure, calendar).adopt(idata))
 
     def prior_predictive(
         self,
@@ -136,12 +142,16 @@ class Model(ModelContract, Generic[FitT], abstract=True):
         X: TableLike | None = None,
         trials: SizesLike | None = None,
         exposure: SizesLike | None = None,
+        calendar: str | None = None,
         draws: int = 500,
         joint: bool = False,
         seed: int | None = None,
     ) -> PredictiveCheck:
         """Replicate the data from the priors, and compare. See `Fit.posterior_predictive`."""
-        bound, n = BoundModel.of(self, y, X, trials, exposure), check_count("draws", draws)
+        bound, n = (
+            BoundModel.of(self, y, X, trials, exposure, calendar),
+            check_count("draws", draws),
+        )
         rng = stream(resolve_seed(seed), "prior")
         drawn = bound.parameters().draw(n, rng)
         return predictive_check(self, bound.data, drawn, "prior", joint, rng)

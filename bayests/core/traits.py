@@ -17,7 +17,9 @@ class Traits:
     takes_missing
         Whether its likelihood integrates over missing values.
     seasonal
-        Whether a row's number tells its season, so that no row may be left out.
+        Whether a row's number tells its season, so that every step needs a row, holidays too.
+    periods
+        The lengths of the seasons that it tells by date, through `Observations.positions`.
     counts
         Whether the values are whole numbers, which are scored by their probability mass.
     skips_zeros
@@ -25,6 +27,8 @@ class Traits:
         volatility could shrink onto them without bound.
     regressor_lags
         The shortest lag at which each regressor enters, where that is above 0.
+    regressors_carry_over
+        Whether a regressor's value bears on later times, so that a forecast needs it at every step.
     minimum_length
         The fewest usable values that it can be fitted to. By default, two more than its parameters.
     baseline_rank
@@ -40,9 +44,11 @@ class Traits:
     multivariate: bool = False
     takes_missing: bool = True
     seasonal: bool = False
+    periods: tuple[float, ...] = ()
     counts: bool = False
     skips_zeros: bool = False
     regressor_lags: Mapping[str, int] = field(default_factory=FrozenMap)
+    regressors_carry_over: bool = True
     minimum_length: int | None = None
     baseline_rank: int = 0
     target_accept: float = 0.95

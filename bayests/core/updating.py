@@ -42,7 +42,8 @@ def updated(
     if added.empty:
         return fit
     strict = None if model.traits.takes_missing else type(model).__name__
-    data = model._view(*joined(old.data, added, X, trials, exposure, strict))
+    rows = joined(old.data, added, X, trials, exposure, strict, model.traits.seasonal)
+    data = BoundModel.to_series(model, *rows, old.data.calendar.exchange).data
     bound = BoundModel(model, dataclasses.replace(data, fitted=old.data.training), fit.priors)
     rng = stream(fit.settings["seed"], "update", len(data.y))
     parameters = bound.parameters()

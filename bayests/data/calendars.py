@@ -1,193 +1,199 @@
-"""Working out from its labels how a time axis steps."""
+"""The calendar of a series: where each row stands, and what a step with no row means."""
 
-from collections.abc import Callable
+import dataclasses
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayests._typing import Ints
-
-_DAY = pd.Timedelta(days=1)
-_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-
-
-class Calendar(NamedTuple):
-    """A rule that numbers the steps of a time axis."""
-
-    name: str
-    positions: Ints  # the step of each label
-    label: Callable[[Ints], pd.Index]  # the labels of any steps
-    has_gaps: bool = True  # whether a step with no row is a missing value, not a holiday
-    regular: bool = True
+from bayests._display import count
+from bayests._typing import Bools, Ints
+from bayests.data.detection import spacing_of
+from bayests.data.exchanges import check_exchange, is_session
+from bayests.data.spacings import Days, Elapsed, Spacing
+from bayests.data.weeks import Week
+from bayests.data.zones import DAY, Clock, zone_name
+from bayests.errors import InputError
 
 
-def calendar_of(index: pd.Index) -> Calendar:
-    """Find the calendar of a rising index with at least two labels."""
-    found: Calendar | None
-    if isinstance(index, pd.PeriodIndex):
-        found = _counted(
-            f"periods of {index.freqstr}",
-            index.asi8,
-            lambda ordinals: pd.PeriodIndex.from_ordinals(ordinals, freq=index.freq),
+class Absences(NamedTuple):
+    """The steps between some rows that have none."""
+
+    missing: pd.Index  # Time passed, and nothing was recorded.
+    holidays: pd.Index  # The seasons move on, and nothing else does.
+    shut: pd.Index  # The same, but the series did not keep that weekday or hour at the time.
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The spacing of the steps, and the holidays on it that are known."""
+
+    spacing: Spacing | None
+    """Irregular times have none."""
+
+    exchange: str | None = None
+    stated_holidays: tuple[int, ...] = ()  # days since 1970, from the frequency of an index
+
+    @property
+    def name(self) -> str:
+        """What to call it, in a word or two."""
+        return "irregular times" if self.spacing is None else self.spacing.name
+
+    @property
+    def regular(self) -> bool:
+        """Whether the times keep to a rule."""
+        return self.spacing is not None
+
+    @property
+    def trading(self) -> Week | None:
+        """The week that the series keeps lately, if it closes for some of it."""
+        lately = self.spacing.lately if isinstance(self.spacing, Week) else None
+        return lately if lately is not None and lately.closes else None
+
+    @property
+    def clock(self) -> Clock:
+        """The wall clock that a dated series keeps."""
+        return getattr(self.spacing, "clock", Clock())
+
+    @property
+    def daily(self) -> bool:
+        """Whether there is a step for each day, or for each that is open."""
+        spacing = self.spacing
+        return (
+            spacing.daily
+            if isinstance(spacing, Week)
+            else isinstance(spacing, Days) and spacing.step == 1
         )
-    elif isinstance(index, pd.DatetimeIndex):
-        found = _dated(index)
-    elif pd.api.types.is_integer_dtype(index):
-        found = _counted("numbered steps", index.to_numpy(np.int64), pd.Index)
-    else:
-        found = _fractional(index)
-    if found is None or (found.has_gaps and found.positions[-1] >= 2 * len(index)):
-        return _irregular(index)
-    return found
+
+    @property
+    def intraday(self) -> bool:
+        """Whether a day has several steps."""
+        if isinstance(self.spacing, Elapsed):
+            return self.spacing.length < pd.Timedelta(days=1)
+        return isinstance(self.spacing, Week) and not self.spacing.daily
+
+    def with_exchange(self, name: str | None, index: pd.Index) -> "Calendar":
+        """Take the holidays from an exchange, if one is named."""
+        if (name := check_exchange(name)) is None:
+            return self
+        own = self
+        if isinstance(index, pd.PeriodIndex) and index.freqstr == "D" and not self.daily:
+            own = Calendar(spacing_of(index.to_timestamp()))
+        if not (own.daily or own.intraday):
+            raise InputError(
+                f"calendar={name!r} gives trading days, so it needs daily or intraday dates, and "
+                f"these are {self.name}. Leave it out."
+            )
+        return dataclasses.replace(own, exchange=name)
+
+    def is_holiday(self, times: pd.Index) -> Bools:
+        """Tell which rising times fall on a day that the exchange, or the index, says is closed."""
+        closed = np.zeros(len(times), bool)
+        if self.exchange is not None:
+            closed |= ~is_session(self.exchange, times, self.clock, self.daily)
+        if self.stated_holidays:
+            closed |= np.isin(self.clock.read(times) // DAY, self.stated_holidays)
+        return closed
+
+    def holidays(self, index: pd.Index) -> pd.Index:
+        """Give the steps that have no row because of a holiday, an early close or a late start."""
+        return self.absences(index).holidays
+
+    def absences(self, index: pd.Index) -> Absences:
+        """Sort the steps that have no row."""
+        spacing = self.spacing
+        if spacing is None:
+            return Absences(index[:0], index[:0], index[:0])
+        rows = spacing.number(index)
+        absent = np.setdiff1d(np.arange(rows[0], rows[-1]), rows)
+        times = spacing.label(absent, index).rename(index.name)
+        real = ~times.isin(index)  # An hour that the clocks skip is labelled as the next.
+        absent, times = absent[real], times[real]
+        shut, closed = np.zeros(len(absent), bool), self.is_holiday(times)
+        if isinstance(spacing, Week) and len(absent):
+            shut = spacing.shut(rows, absent)
+            weeks = absent // len(spacing.slots)
+            asked = ~shut & ~closed & (spacing.closes | np.isin(weeks, weeks[shut]))
+            closed[asked] = self.closures(spacing, rows, absent[asked])
+        return Absences(times[~closed & ~shut], times[closed & ~shut], times[shut])
+
+    def closures(self, week: Week, rows: Ints, absent: Ints) -> Bools:
+        """Guess which absent steps are closures. An exchange leaves only parts of days in doubt."""
+        if self.exchange is None:
+            return week.closures(rows, absent)
+        return week.closures(rows, absent, longest=0.999)
+
+    def following(self, index: pd.Index, n: int) -> pd.Index:
+        """Label the n steps after the last row, leaving out the holidays that are known."""
+        if self.spacing is None:
+            return _at_median_spacing(index, np.arange(1, n + 1))
+        spacing, parts = self.spacing.lately, []
+        last = int(spacing.number(index[-1:])[0])
+        while n:
+            times = spacing.label(last + np.arange(1, n + 2), index)
+            # An hour that the clocks skip is labelled as the next.
+            times = times[:-1][times[:-1] != times[1:]]
+            parts.append(times[~self.is_holiday(times)])
+            last, n = last + n, n - len(parts[-1])
+        return joined(*parts).rename(None)
+
+    def preceding(self, index: pd.Index) -> pd.Index:
+        """Label the step before the first row, leaving out the holidays that are known."""
+        if self.spacing is None:
+            return index[:1] - (index[1:] - index[:-1]).min()
+        number = self.spacing.number(index[:1]) - 1
+        while self.is_holiday(self.spacing.label(number, index))[0]:
+            number -= 1
+        return self.spacing.label(number, index)
+
+    def positions(self, times: pd.Index, period: float) -> Ints:
+        """Count the steps from the first time to each, as a season of this period counts them."""
+        if self.spacing is None:
+            return np.arange(len(times))
+        numbers = self.spacing.season(times, period)
+        return numbers - numbers[:1]
+
+    def describe(self, index: pd.Index) -> str:
+        """Say in a sentence what was understood."""
+        words, week = [self.name], self.trading
+        if self.spacing is None:
+            words.append("taken as equal steps")
+        elif week is not None and not (week.daily and "(" in self.name):
+            words.append(week.days if week.daily else week.hours)
+        if zone := self.clock.zone or getattr(index, "tz", None):
+            name = zone if isinstance(zone, str) else zone_name(zone)
+            words.append(f"by the clock of {name if isinstance(name, str) else zone}")
+        if week is not None or self.exchange is not None:
+            closed = self.holidays(index)
+            days = len(np.unique(self.clock.read(closed) // DAY)) if len(closed) else 0
+            noun = "holiday" if self.daily else "closed or short day"
+            source = f" of {self.exchange}" if self.exchange else ""
+            words.append(f"with {count(days, noun)}{source}")
+        return f"Calendar: {', '.join(words)}."
 
 
-def _counted(name: str, ordinals: Ints, label: Callable[[Ints], pd.Index]) -> Calendar:
-    step = np.gcd.reduce(np.diff(ordinals))
-    return Calendar(name, (ordinals - ordinals[0]) // step, lambda k: label(ordinals[0] + k * step))
+def calendar_of(index: pd.Index, exchange: str | None = None) -> Calendar:
+    """Find the calendar of a rising index."""
+    stated = np.array(getattr(getattr(index, "freq", None), "holidays", None) or (), "M8[D]")
+    spacing = spacing_of(index) if len(index) > 1 else None
+    holidays = stated.astype(np.int64).tolist() if isinstance(spacing, Week) else []
+    return Calendar(spacing, None, tuple(holidays)).with_exchange(exchange, index)
 
 
-def _fractional(index: pd.Index) -> Calendar | None:
-    times = index.to_numpy(float)
-    steps = np.diff(times) / np.quantile(np.diff(times), 0.25, method="lower")
-    if np.abs(steps - steps.round()).max() > 0.1 or steps.min() < 0.5:
-        return None
-    positions = np.concatenate([[0], steps.round().cumsum()]).astype(np.int64)
-    step = (times[-1] - times[0]) / positions[-1]
-    return Calendar(
-        "numbered steps", positions, lambda k: pd.Index(times[-1] + (k - positions[-1]) * step)
-    )
+def joined(*parts: pd.Index) -> pd.Index:
+    """Put times end to end, even if the later ones lie beyond the unit of the earlier."""
+    try:
+        return parts[0].append(list(parts[1:])) if len(parts) > 1 else parts[0]
+    except pd.errors.OutOfBoundsDatetime:
+        return joined(*(part.as_unit("us") for part in parts))
 
 
-def _irregular(index: pd.Index) -> Calendar:
+def _at_median_spacing(index: pd.Index, steps: Ints) -> pd.Index:
     periods = isinstance(index, pd.PeriodIndex)
     times = pd.Index(index.asi8) if periods else index
-    step, last = (times[1:] - times[:-1]).sort_values()[(len(index) - 1) // 2], len(index) - 1
-
-    def label(k: Ints) -> pd.Index:
-        ahead = pd.Index([times[-1] + step * int(i - last) for i in k])
-        return pd.PeriodIndex.from_ordinals(ahead, freq=index.freq) if periods else ahead
-
-    return Calendar("irregular times", np.arange(len(index)), label, has_gaps=False, regular=False)
-
-
-def _dated(index: pd.DatetimeIndex) -> Calendar | None:
-    if index.freq is not None:
-        return Calendar(
-            f"frequency {index.freqstr}",
-            np.arange(len(index)),
-            lambda k: pd.date_range(index[0], periods=k.max() + 1, freq=index.freq)[k],
-        )
-    wall = index.tz_localize(None)
-    days = wall.normalize()
-    if days.has_duplicates:
-        return _intraday(index, wall)
-
-    spacing = (days[1:] - days[:-1]).median() / _DAY
-    found = (_monthly if spacing >= 28 else _weekly if spacing >= 6 else _daily)(days)
-    found = found or _counted("every few days", _day_numbers(days), _days_of)
-    return found._replace(
-        label=lambda k: _in_zone(found.label(k) + (wall[-1] - days[-1]), index),
-    )
-
-
-def _in_zone(wall: pd.DatetimeIndex, like: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    summer = np.ones(len(wall), bool)
-    return wall.as_unit(like.unit).tz_localize(like.tz, summer, nonexistent="shift_forward")
-
-
-def _day_numbers(days: pd.DatetimeIndex) -> Ints:
-    return days.to_numpy("datetime64[D]").astype(np.int64)
-
-
-def _days_of(numbers: Ints) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(numbers.astype("datetime64[D]"))
-
-
-def _monthly(days: pd.DatetimeIndex) -> Calendar | None:
-    months = days.to_numpy("datetime64[M]").astype(np.int64)
-    if np.diff(months).min() == 0:
-        return None
-    usual = int(np.bincount(days.day).argmax())
-
-    def day(months: Ints, nth: int) -> np.ndarray:
-        """Give the nth day of each month. The 0th is the last of the month before."""
-        return months.astype("datetime64[M]") + np.timedelta64(nth - 1, "D")
-
-    anchors: list[Callable[[Ints], np.ndarray]] = [
-        lambda m: day(m + 1, 0),
-        lambda m: np.minimum(day(m, usual), day(m + 1, 0)),
-        lambda m: np.busday_offset(day(m + 1, 0), 0, roll="backward"),
-        lambda m: np.busday_offset(day(m, 1), 0, roll="forward"),
-    ]
-    dates = days.to_numpy("datetime64[D]")
-    anchor = max(anchors, key=lambda anchor: (anchor(months) == dates).sum())
-    if np.abs((anchor(months) - dates).astype(np.int64)).max() > 7:
-        return None
-    step = int(np.gcd.reduce(np.diff(months)))
-    name = {1: "monthly", 3: "quarterly", 12: "yearly"}.get(step, f"every {step} months")
-    return _counted(name, months, lambda m: pd.DatetimeIndex(anchor(m)))
-
-
-def _weekly(days: pd.DatetimeIndex) -> Calendar | None:
-    numbers = _day_numbers(days)
-    counts = np.bincount(numbers % 7)
-    usual = counts.argmax()
-    weeks = (numbers - usual + 3) // 7  # A holiday may move a reading by a day or two.
-    if counts.max() < 0.8 * len(days) or np.diff(weeks).min() == 0:
-        return None
-    return _counted("weekly", weeks, lambda w: _days_of(7 * w + usual))
-
-
-def _open_days(days: pd.DatetimeIndex) -> list[bool]:
-    """Tell which weekdays have rows. A rare Saturday session does not open the Saturdays."""
-    seen = np.bincount(days.day_of_week, minlength=7)
-    if (days[-1] - days[0]).days < 14 and not seen[5:].any():
-        return [True] * 5 + [False] * 2
-    spanned = np.bincount(pd.date_range(days[0], days[-1]).day_of_week, minlength=7)
-    share = np.where(spanned > 0, seen / np.maximum(spanned, 1), 1.0)
-    return [bool(open_) for open_ in share > 0.25 * share.max()]
-
-
-def _open_after(last: pd.Timestamp, ahead: Ints, open_days: list[bool]) -> pd.DatetimeIndex:
-    day = np.datetime64(last.date())
-    return pd.DatetimeIndex(np.busday_offset(day, ahead, roll="backward", weekmask=open_days))
-
-
-def _daily(days: pd.DatetimeIndex) -> Calendar | None:
-    numbers = _day_numbers(days)
-    if np.gcd.reduce(np.diff(numbers)) > 1 and len(days) > 2:
-        return None
-    open_days = _open_days(days)
-    if all(open_days):
-        return _counted("daily", numbers, _days_of)
-    names = " ".join(name for name, open_ in zip(_WEEKDAYS, open_days, strict=True) if open_)
-    return Calendar(
-        "trading days" if names == "Mon Tue Wed Thu Fri" else f"trading days ({names})",
-        np.arange(len(days)),
-        lambda k: _open_after(days[-1], k - (len(days) - 1), open_days),
-        has_gaps=False,
-    )
-
-
-def _intraday(index: pd.DatetimeIndex, wall: pd.DatetimeIndex) -> Calendar | None:
-    clock = _counted(
-        "intraday",
-        index.asi8,
-        lambda ticks: index[0] + pd.to_timedelta(ticks - index.asi8[0], unit=index.unit),
-    )
-    days = wall.normalize()
-    hours, open_days = (wall - days).unique().sort_values(), _open_days(days.unique())
-    step = (index[-1] - index[0]) / clock.positions[-1]
-    closes = len(hours) * step < _DAY or not all(open_days)
-    if clock.positions[-1] < len(index) or not closes or days.nunique() < 3:
-        return clock
-    if len(hours) * days.nunique() > 2 * len(index):
-        return None
-    slot = hours.get_loc(wall[-1] - days[-1])
-
-    def label(k: Ints) -> pd.DatetimeIndex:
-        ahead, slots = np.divmod(slot + k - (len(index) - 1), len(hours))
-        return _in_zone(_open_after(days[-1], ahead, open_days) + hours[slots], index)
-
-    return Calendar("trading hours", np.arange(len(index)), label, has_gaps=False)
+    if isinstance(times, pd.DatetimeIndex) and times.unit == "ns" and times[-1].year > 2150:
+        times = times.as_unit("us")
+    step = (times[1:] - times[:-1]).sort_values()[(len(index) - 1) // 2]
+    ahead = pd.Index([times[-1] + step * int(k) for k in steps])
+    return pd.PeriodIndex.from_ordinals(ahead, freq=index.freq) if periods else ahead

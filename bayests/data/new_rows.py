@@ -12,8 +12,8 @@ from bayests.data.numbers import as_numbers
 from bayests.data.observations import Observations, names_of, on_calendar
 from bayests.data.regressors import as_table
 from bayests.data.sizes import check_taken, given_sizes, with_sizes
-from bayests.data.timeline import future_times, in_kind_of, in_time_order
-from bayests.errors import DataError, InputError
+from bayests.data.timeline import in_kind_of, in_time_order
+from bayests.errors import DataError, DataWarning, InputError, collecting, warn
 
 _AGREE = 1e-6  # A vendor's adjusted prices differ by about this share from download to download.
 
@@ -71,6 +71,7 @@ def joined(
     trials: SizesLike | None,
     exposure: SizesLike | None,
     needs_complete: str | None,
+    every_step: bool = False,
 ) -> tuple[pd.Series | pd.DataFrame, pd.DataFrame | None]:
     """Give some rows followed by the added ones, and their regressors. See `on_calendar`."""
     names = tail.regressors.names
@@ -78,7 +79,7 @@ def joined(
     check_taken(sizes, names, "this fit")
     if X is not None and not names:
         raise InputError("X= was given, but this fit has no regressors.")
-    series, table = on_calendar(pd.concat([tail.series, added]), needs_complete), None
+    series, table = _on_calendar_after(tail, added, needs_complete, every_step), None
     if names:
         given = as_table(with_sizes(X, added, added, sizes))
         if absent := [name for name in names if name not in given]:
@@ -87,6 +88,36 @@ def joined(
         old = pd.DataFrame(tail.regressors.values, tail.series.index, names).dropna()
         table = pd.concat([old, given.loc[given.index > tail.series.index[-1], list(names)]])
     return series, table
+
+
+def _on_calendar_after(
+    tail: Observations,
+    added: pd.Series | pd.DataFrame,
+    needs_complete: str | None,
+    every_step: bool,
+) -> pd.Series | pd.DataFrame:
+    """Put the new rows on the calendar. The old ones stay, and are not warned of again."""
+    series, how = (
+        pd.concat([tail.series, added]),
+        (needs_complete, tail.calendar.exchange, every_step),
+    )
+    with collecting() as said:
+        placed = on_calendar(series, *how)
+    if said:
+        with collecting() as earlier:
+            on_calendar(tail.series, *how)
+        for message in (message for message in said if message not in earlier):
+            warn(message, DataWarning)
+    if placed is series:
+        return series
+    return pd.concat([tail.series, placed[placed.index > tail.series.index[-1]]])
+
+
+def _at_frequency(index: pd.DatetimeIndex, n: int) -> pd.DatetimeIndex:
+    try:
+        return pd.date_range(index[-1], periods=n + 1, freq=index.freq)[1:]
+    except ValueError:  # The clocks skip one of those times, or repeat it.
+        return index[:0]
 
 
 def _labelled(new: SeriesLike, tail: Observations) -> pd.Series | pd.DataFrame:
@@ -99,7 +130,7 @@ def _labelled(new: SeriesLike, tail: Observations) -> pd.Series | pd.DataFrame:
         values = np.array(new, object, ndmin=1 + tail.multivariate)
         if values.shape[1:] != tail.values.shape[1:]:
             raise DataError(f"Each new row needs a value for {listing(names)}, and no more.")
-        times = future_times(index, len(values)) if len(values) else index[:0]
+        times = tail.calendar.following(index, len(values)) if len(values) else index[:0]
         new = pd.DataFrame(values.reshape(len(values), len(names)), times, names)
     if not len(new):
         raise DataError("The update has no values.")
@@ -112,7 +143,7 @@ def _labelled(new: SeriesLike, tail: Observations) -> pd.Series | pd.DataFrame:
     if isinstance(index, pd.DatetimeIndex):
         times = times.as_unit(index.unit)
         if index.freq is not None:  # Keep it, if the new times follow it.
-            following = pd.date_range(index[-1], periods=len(times) + 1, freq=index.freq)[1:]
+            following = _at_frequency(index, len(times))
             times = following.rename(index.name) if following.equals(times) else times
     numbers = {name: as_numbers(table[name].set_axis(times), name) for name in names}
     if tail.multivariate:

@@ -10,11 +10,15 @@ import pandas as pd
 
 from bayests._display import label, listing
 from bayests._typing import Floats, Ints
+from bayests.data.calendars import Calendar, calendar_of, joined
+from bayests.data.gaps import guesses
 from bayests.data.numbers import as_numbers
 from bayests.data.regressors import Regressors
-from bayests.data.timeline import absent_times, in_time_order
+from bayests.data.timeline import in_time_order
 from bayests.data.transforms import Transform
-from bayests.errors import DataError, DataWarning, collecting, warn
+from bayests.errors import DataError, DataWarning, warn
+
+_UNREAD = Calendar(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,12 @@ class Observations:
     """The labels of some steps after the series, when a model is to predict them."""
     updated_to: int | None = None
     """How many values of `y` the draws are conditional on, if an update took them past `fitted`."""
+    calendar: Calendar = _UNREAD
+    """By default it is read from the labels. A stretch of the rows keeps that of the whole."""
+
+    def __post_init__(self) -> None:
+        if self.calendar is _UNREAD:
+            object.__setattr__(self, "calendar", calendar_of(self.series.index))
 
     @cached_property
     def values(self) -> Floats:
@@ -77,7 +87,36 @@ class Observations:
             return [self]
         fitted = [None] * len(self.names) if self.fitted is None else self.fitted.columns
         parts = zip(self.names, self.transform.columns, fitted, strict=True)
-        return [Observations(self.series[k], t, self.regressors, f) for k, t, f in parts]
+        return [
+            Observations(self.series[k], t, self.regressors, f, calendar=self.calendar)
+            for k, t, f in parts
+        ]
+
+    @cached_property
+    def all_times(self) -> pd.Index:
+        """The labels of `y`, and then those of any future steps."""
+        return self.times if self.future is None else joined(self.times, self.future)
+
+    def positions(self, period: float) -> Ints:
+        """Give the place of each of `all_times` in seasons of a period. The input starts at 0.
+
+        They count the steps of the calendar, so a holiday with no row is counted too.
+        """
+        if period not in self._positions:
+            times = joined(self.series.index[: self.lost], self.all_times)
+            self._positions[period] = self.calendar.positions(times, period)[self.lost :]
+        return self._positions[period]
+
+    @cached_property
+    def _positions(self) -> dict[float, Ints]:
+        return {}
+
+    def on_exchange(self, name: str | None) -> "Observations":
+        """Take the holidays from an exchange, if one is named."""
+        if name is None:
+            return self
+        calendar = self.calendar.with_exchange(name, self.series.index)
+        return dataclasses.replace(self, calendar=calendar)
 
     @property
     def X(self) -> Floats:
@@ -102,7 +141,7 @@ class Observations:
         """Keep a stretch of the input's rows, and the regressors and labels of ``ahead`` more."""
         future = self.series.index[stop : stop + ahead] if ahead else None
         if future is not None and self.future is not None:
-            future = future.append(self.future[: ahead - len(future)])
+            future = joined(future, self.future[: ahead - len(future)])
         return dataclasses.replace(
             self,
             series=self.series.iloc[start:stop],
@@ -156,23 +195,45 @@ def _from_array(y: Any) -> pd.Series:
     return pd.Series(array)
 
 
-def on_calendar(series: pd.Series, needs_complete: str | None) -> pd.Series:
+def on_calendar[T: (pd.Series, pd.DataFrame)](
+    series: T, needs_complete: str | None, exchange: str | None = None, every_step: bool = False
+) -> T:
     """Make each absent step a missing value, so that a month left out keeps its place.
 
     ``needs_complete`` names a model that cannot take missing values, if there is one. The rows are
-    then left as they are, with a warning.
+    then left as they are, with a warning. Holidays get rows only if ``every_step`` is wanted.
     """
-    absent = absent_times(series.index)
-    if absent.empty:
-        return series
+    if exchange is not None:
+        series = _without_holidays(series, exchange)
+    index, name = series.index, name_of(series)
+    calendar = calendar_of(index, exchange)
+    absent = calendar.absences(index)
+    for message in guesses(calendar, index, absent, name, needs_complete is None):
+        warn(message, DataWarning)
     if needs_complete is None:
-        return series.reindex(series.index.append(absent).sort_values())
-    warn(
-        f"There is no row for {listing(absent)} in {name_of(series)}. {needs_complete} cannot "
-        "integrate over a gap, so the rows on either side are taken as consecutive.",
-        DataWarning,
-    )
+        added = joined(*absent) if every_step else absent.missing
+        return series.reindex(joined(index, added).sort_values()) if len(added) else series
+    if len(absent.missing):
+        warn(
+            f"There is no row for {listing(absent.missing)} in {name}. {needs_complete} cannot "
+            "integrate over a gap, so the rows on either side are taken as consecutive.",
+            DataWarning,
+        )
     return series
+
+
+def _without_holidays[T: (pd.Series, pd.DataFrame)](series: T, exchange: str) -> T:
+    """Drop the empty rows that some sources have on an exchange's holidays."""
+    calendar = calendar_of(series.index, exchange)
+    closed, empty = calendar.is_holiday(series.index), pd.DataFrame(series).isna().to_numpy().all(1)
+    if (valued := closed & ~empty).any():
+        warn(
+            f"{calendar.exchange} was closed on {listing(series.index[valued])}, where "
+            f"{name_of(series)} has values. They are kept. If they were carried over from the day "
+            "before, drop them; otherwise check the calendar.",
+            DataWarning,
+        )
+    return series[~(closed & empty)] if (closed & empty).any() else series
 
 
 def roughness(values: Floats) -> float:
@@ -184,18 +245,6 @@ def roughness(values: Floats) -> float:
 def are_returns(values: Floats) -> bool:
     """Tell returns, whose steps are as large as their spread, from a level."""
     return bool(np.nanmin(values) < 0 < np.nanmax(values) and roughness(values) > 0.5)
-
-
-def check_unbroken(series: pd.Series | pd.DataFrame, model: str) -> None:
-    """Refuse rows that skip a step, for a model that counts its seasons in rows."""
-    with collecting():  # `on_calendar` has given any warning.
-        absent = absent_times(series.index)
-    if not absent.empty:
-        raise DataError(
-            f"There is no row for {listing(absent)} in {name_of(series)}, which would put the "
-            f"seasons of {model} out of step. A gap is closed up when a model, or a rival in a "
-            "backtest, cannot take missing values. Fill it in, or start after it."
-        )
 
 
 def check_positive(data: Observations) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayests._display import label
 from bayests._typing import Floats, Ints
-from bayests.data.timeline import future_times, time_before
+from bayests.data.calendars import Calendar, calendar_of, joined
 from bayests.errors import InputError, check_count
 
 WAYS = ("sum", "mean", "last")
@@ -24,7 +24,9 @@ class Periods(NamedTuple):
     stops: Ints
 
     @classmethod
-    def of(cls, index: pd.Index, rule: Any, edge: int) -> "Periods":
+    def of(
+        cls, index: pd.Index, rule: Any, edge: int, calendar: Calendar | None = None
+    ) -> "Periods":
         """Follow a pandas frequency, or count steps from a period that starts at row ``edge``.
 
         Counted periods are labelled by their last time.
@@ -38,7 +40,8 @@ class Periods(NamedTuple):
                 f"The rule {rule!r} needs dates. For numbered times, give a number of steps."
             )
         # A time on either side tells whether the first period and the last are whole.
-        times = time_before(index).append([index, future_times(index, 1)])
+        calendar = calendar or calendar_of(index)
+        times = joined(calendar.preceding(index), index, calendar.following(index, 1))
         times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
         try:
             offset = pd.tseries.frequencies.to_offset(_STARTS.get(rule, rule))

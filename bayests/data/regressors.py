@@ -60,11 +60,18 @@ class Regressors:
         return np.where(ahead[..., None, None] >= 0, self.draws[np.maximum(ahead, 0)], found)
 
     def continued(
-        self, X: Any, times: pd.Index, n: int, rng: Rng, leads: Mapping[str, int]
+        self,
+        X: Any,
+        times: pd.Index,
+        n: int,
+        rng: Rng,
+        leads: Mapping[str, int],
+        wanted: pd.Index | None = None,
     ) -> "Regressors":
         """Add the future rows: values, or ``n`` paths from each forecast that is given.
 
         A column that enters only from its ``leads``-th lag on is not needed for that many steps.
+        Nor is any at a time that is not among the ``wanted``, if those are given.
         """
         if not self.names:
             if X is not None:
@@ -72,6 +79,8 @@ class Regressors:
             return self
         sources, picks, columns = sources_of(X), {}, []
         needed = {k: np.arange(len(times)) < len(times) - leads.get(k, 0) for k in self.names}
+        if wanted is not None:
+            needed = {k: own & times.isin(wanted) for k, own in needed.items()}
         sources |= {k: pd.Series(0.0, times) for k in self.names if not needed[k].any()}
         absent = [name for name in self.names if name not in sources]
         for name in sorted({*SIZES} & {*absent}):
@@ -91,7 +100,8 @@ class Regressors:
                 values = _column(table, name, times, needed[name], "future ")
                 columns.append(np.nan_to_num(values)[:, None])
                 continue
-            paths = _paths(source, name, times)
+            covered = times if wanted is None else wanted
+            paths = _paths(source, name, covered)[covered.searchsorted(times)]
             # Shuffled, since two forecasts with one seed share their random numbers. The columns
             # of one forecast keep their pairing.
             if id(source) not in picks:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayests.data.future import Future
 from bayests.data.regressors import SIZES, as_table, sources_of
 from bayests.data.timeline import as_times, in_kind_of
 from bayests.errors import DataError, InputError
@@ -40,9 +41,12 @@ def with_sizes(X: Any, y: Any, series: pd.Series, sizes: Mapping[str, Any]) -> A
     return table
 
 
-def with_future_sizes(X: Any, times: pd.Index, sizes: Mapping[str, Any]) -> Any:
-    """Add the sizes to the future X."""
-    columns = {name: _labelled(name, given, times) for name, given in sizes.items()}
+def with_future_sizes(X: Any, future: Future, sizes: Mapping[str, Any]) -> Any:
+    """Add the sizes to the future X. A step that was not asked for may have any, and gets 1."""
+    columns = {name: _labelled(name, given, future.times) for name, given in sizes.items()}
+    between = pd.Series(1.0, future.steps.delete(future.asked))
+    if len(between):
+        columns = {name: column.combine_first(between) for name, column in columns.items()}
     return sources_of(X) | columns if sizes else X
 
 

@@ -99,14 +99,15 @@ def evolve(
     for i in range(n):
         set_scaled(scratch[i], 0.0, Z[i], width)
     for entry in range(G.size):
-        add_scaled(scratch[rows[entry]], G[entry], Z[columns[entry]], width)
+        if G[entry] != 0:  # Many entries may serve only a few of the times.
+            add_scaled(scratch[rows[entry]], G[entry], Z[columns[entry]], width)
     for i in range(n):
         set_scaled(Z[i], 1.0, scratch[i], width)
         set_scaled(Z[i], 1.0, W[i], n)
     for entry in range(G.size):
         # Unsigned, so that no index is checked for counting from the end.
         row, column, g = np.uint64(rows[entry]), np.uint64(columns[entry]), G[entry]
-        for j in range(rows[entry] + 1):
+        for j in range(rows[entry] + 1 if g != 0 else 0):
             Z[j, row] = Z[row, j] = Z[row, j] + g * scratch[j, column]
 
 

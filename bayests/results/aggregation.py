@@ -6,27 +6,33 @@ import pandas as pd
 from bayests._display import count, label, listing
 from bayests._inputs import PeriodRule
 from bayests._typing import Floats, Ints
-from bayests.data.calendars import calendar_of
+from bayests.data.calendars import Calendar, calendar_of, joined
+from bayests.data.future import skipped_steps
 from bayests.data.periods import WAYS, Periods
-from bayests.data.timeline import time_before
-from bayests.errors import DataError, InputError, check_choice, warn
+from bayests.errors import DataError, InputError, check_choice, collecting, warn
 from bayests.results.ahead import LARGEST_COUNT
 
 
 def aggregate(
-    paths: Floats, times: pd.Index, history: pd.Series | pd.DataFrame, rule: PeriodRule, how: str
+    paths: Floats,
+    times: pd.Index,
+    history: pd.Series | pd.DataFrame,
+    rule: PeriodRule,
+    how: str,
+    calendar: Calendar | None,
 ) -> tuple[Floats, pd.Index, pd.Series | pd.DataFrame, Ints]:
     """Give the periods' paths (chain, draw, time, ...), times, history and last steps."""
     check_choice("how", how, WAYS)
     n = len(history)
-    index = history.index.append(times)
-    if (calendar := calendar_of(index)).has_gaps and (
-        np.diff(calendar.positions[n - 1 :]) > 1
-    ).any():
+    index = joined(history.index, times)
+    calendar = calendar or calendar_of(index)
+    with collecting():  # The forecast has given any warning.
+        skipped = skipped_steps(calendar, history.index, times)
+    if len(skipped):
         raise InputError(
             "The times of this forecast skip some steps, so its periods are not whole."
         )
-    periods = Periods.of(index, rule, n)
+    periods = Periods.of(index, rule, n, calendar)
     over = int((periods.stops <= n).sum())
     past, ahead = periods.some(slice(over)), periods.some(slice(over, None))
     if not len(ahead.labels):
@@ -36,7 +42,9 @@ def aggregate(
         )
     earlier = past.gathered(history, how)
     if not over:  # A forecast needs a time to follow.
-        before = history.index[[ahead.starts[0] - 1]] if ahead.starts[0] else time_before(index)
+        before = (
+            history.index[[ahead.starts[0] - 1]] if ahead.starts[0] else calendar.preceding(index)
+        )
         earlier = earlier.reindex(_in_kind(before, ahead.labels))
     if left := n + len(times) - int(ahead.stops[-1]):
         warn(

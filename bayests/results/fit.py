@@ -16,9 +16,9 @@ from bayests._limits import DRAWS, check_horizon, check_limit, check_numbers, ch
 from bayests._random import stream
 from bayests._spec import FrozenMap
 from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.data.future import Future, future_of
 from bayests.data.observations import Observations, names_of
 from bayests.data.sizes import check_taken, given_sizes, with_future_sizes
-from bayests.data.timeline import future_times
 from bayests.data.transforms import transform_of
 from bayests.errors import (
     ConvergenceWarning,
@@ -40,7 +40,7 @@ from bayests.results.diagnostics import (
     scalar_rows,
 )
 from bayests.results.exhibits import Exhibit, Section
-from bayests.results.forecast import Forecast
+from bayests.results.forecast import Forecast, forecast_at
 from bayests.results.mixture import PredictiveMixture
 from bayests.results.residuals import Residuals, one_step, residuals_of
 from bayests.results.summaries import fan, interval, quantiles
@@ -71,6 +71,8 @@ class Fit(Displayed):
         The versions of the packages that made the draws.
     """
 
+    _by_date = True  # Files from before seasons followed the date say otherwise.
+
     def __init__(self, idata: xr.DataTree, contents: storage.Contents) -> None:
         self.idata = idata
         self.model: Any = contents.model
@@ -78,7 +80,8 @@ class Fit(Displayed):
         self.settings: Mapping[str, Any] = FrozenMap(contents.settings)
         self.versions: Mapping[str, str] = FrozenMap(contents.versions)
         transform = transform_of(self.model.transform, names_of(contents.series))
-        self._data = Observations(contents.series, transform, contents.regressors)
+        data = Observations(contents.series, transform, contents.regressors)
+        self._data, self._by_date = data.on_exchange(contents.exchange), contents.by_date
         if contents.fitted_rows is not None:
             fitted = self._data.rows(0, contents.fitted_rows)
             self._data = dataclasses.replace(
@@ -88,7 +91,16 @@ class Fit(Displayed):
     @property
     def notes(self) -> list[str]:
         """What the model did with the data that a reader of the results should know."""
-        return self.model._notes(self._data)
+        notes, periods = self.model._notes(self._data), self.model.traits.periods
+        if not self._by_date and any(
+            ((np.diff(self._data.positions(p)) - 1) % p).any() for p in periods
+        ):
+            notes = [
+                *notes,
+                "This fit was sampled with its seasons counted in rows, which holidays or a change "
+                "of the clocks put out of step with the dates. Fit it again.",
+            ]
+        return notes
 
     @property
     def updates(self) -> pd.DataFrame:
@@ -159,6 +171,7 @@ class Fit(Displayed):
         seed: int | None = None,
         index: TimesLike | None = None,
         paths: int | None = None,
+        calendar: str | None = None,
     ) -> Forecast:
         """Simulate paths of the next ``horizon`` steps from the posterior.
 
@@ -174,27 +187,29 @@ class Fit(Displayed):
         seed
             The seed of the paths.
         index
-            Labels for the steps, such as an exchange's trading days. By default the data's
-            calendar is continued.
+            The ``horizon`` times to forecast, each at its true distance. By default the data's
+            calendar is continued. On a trading calendar, a few skipped days count as holidays.
         paths
             The least number of paths. It is rounded up so that each draw gives as many, and by
             default each gives one. More paths make tail figures beyond the first step more precise.
+        calendar
+            An exchange, such as ``"BVMF"``, whose holidays are skipped. By default, the fit's own.
 
         Returns
         -------
         Forecast
             Joint paths in the units of the input, with their quantiles and risk measures.
         """
-        kept = self._repeated(paths, horizon := check_count("horizon", horizon))
-        sizes = given_sizes(trials, exposure)
-        data, times = self._ahead(horizon, X, seed, index, sizes, len(kept))
+        future = self._future(horizon, index, calendar)
+        kept = self._repeated(paths, steps := len(future.steps))
+        data = self._ahead(future, X, seed, given_sizes(trials, exposure), len(kept))
         rng, last = self._rng(seed, "forecast"), len(data.values) - 1
-        values, prediction = forecast_from(self.model, data, self._draws(kept), last, horizon, rng)
+        values, prediction = forecast_from(self.model, data, self._draws(kept), last, steps, rng)
         first = None
         if prediction is not None and not self.model.traits.counts:
             simulated = prediction.paths[:, 0]
             first = PredictiveMixture(prediction.first, simulated, data.transform, data.values[-1:])
-        return self._forecast_of(values, times, data, first)
+        return self._forecast_of(values, future, data, first)
 
     def update(
         self,
@@ -305,35 +320,41 @@ class Fit(Displayed):
     def _forecast_of(
         self,
         paths: Floats,
-        times: pd.Index,
+        future: Future,
         data: Observations,
         first: PredictiveMixture | None = None,
     ) -> Forecast:
         warn_if_exploded(paths, data)
-        return Forecast(
-            paths.reshape(self._shape[0], -1, *paths.shape[1:]), times, data.series, first
-        )
+        by_chain = paths.reshape(self._shape[0], -1, *paths.shape[1:])
+        return forecast_at(future, by_chain, data.series, first)
+
+    def _future(self, horizon: int, index: TimesLike | None, calendar: str | None) -> Future:
+        """Give the steps to simulate, and the times among them that were asked for."""
+        size = math.prod(self._shape), len(self._data.names)
+        check_horizon(horizon := check_count("horizon", horizon), *size)
+        data, counts_rows = self._data.on_exchange(calendar), self.model.traits.seasonal
+        future = future_of(data.calendar, data.series.index, horizon, index, counts_rows)
+        check_horizon(len(future.steps), *size)
+        return future
 
     def _ahead(
         self,
-        horizon: int,
+        future: Future,
         X: TableLike | None,
         seed: int | None,
-        index: TimesLike | None,
         sizes: Mapping[str, Any] = FrozenMap(),
         per_chain: int | None = None,
-    ) -> tuple[Observations, pd.Index]:
-        """Give the data with the regressors of the steps ahead, and the labels of those steps."""
-        n = self._shape[0] * (per_chain or self._shape[1])
-        check_horizon(horizon, n, len(self._data.names))
-        times = future_times(self._data.series.index, horizon, index)
+    ) -> Observations:
+        """Give the data with the labels and the regressors of the steps ahead."""
+        n, times = self._shape[0] * (per_chain or self._shape[1]), future.steps
         rng, names = self._rng(seed, "regressors"), self._data.regressors.names
         check_taken(sizes, names, "this fit")
-        X = with_future_sizes(X, times, sizes)
+        X = with_future_sizes(X, future, sizes)
         leads = self.model.traits.regressor_lags
-        regressors = self._data.regressors.continued(X, times, n, rng, leads)
+        needed = times if self.model.traits.regressors_carry_over else future.times
+        regressors = self._data.regressors.continued(X, times, n, rng, leads, needed)
         ahead = {"regressors": regressors, "future": times, "fitted": self._data.training}
-        return dataclasses.replace(self._data, **ahead), times
+        return dataclasses.replace(self._data, **ahead)
 
     @property
     def _posterior(self) -> xr.Dataset:
@@ -398,6 +419,7 @@ class Fit(Displayed):
         lines = [
             f"{type(self.model).__name__} fitted to {self._data.name}, "
             f"{count(len(index), 'row')} from {label(index[0])} to {label(index[-1])}",
+            self._data.calendar.describe(index),
             f"Transform: {self.model.transform}. Sampler: {self.settings['sampler']}, "
             f"{count(chains, 'chain')} of {count(draws, 'draw')}, seed {self.settings['seed']}.",
             f"Priors: {'; '.join(self._priors_in_words)}.",

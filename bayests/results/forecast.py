@@ -10,6 +10,8 @@ import xarray as xr
 from bayests._display import Displayed, count, label
 from bayests._inputs import PeriodRule
 from bayests._typing import Floats
+from bayests.data.calendars import Calendar
+from bayests.data.future import Future
 from bayests.data.numbers import as_numbers
 from bayests.data.observations import name_of, names_of
 from bayests.data.timeline import as_times, in_kind_of
@@ -56,6 +58,7 @@ class Forecast(RiskMeasures, Displayed):
         self._times, self._history = times.rename("time"), history
         self._position = Position.of(paths, history.to_numpy(float), first)
         self._first, self._column = first, 0  # the law of the first step, and which of its series
+        self._calendar: Calendar | None = None
 
     def _holding(self, position: Position) -> "Forecast":
         self._position = position
@@ -71,7 +74,7 @@ class Forecast(RiskMeasures, Displayed):
         if self._history.ndim == 1:
             return self
         one = Forecast(self.draws.to_numpy()[..., k], self._times, self._history.iloc[:, k])
-        one._first, one._column = self._first, k
+        one._first, one._column, one._calendar = self._first, k, self._calendar
         return one._holding(self._position.weighted({k: 1.0}))
 
     def _stacked(self, table: Callable[["Forecast"], pd.DataFrame]) -> pd.DataFrame:
@@ -154,6 +157,7 @@ class Forecast(RiskMeasures, Displayed):
         paths = np.sum([units * one.draws.to_numpy() for one, units in held], axis=0)
         history = pd.concat([units * one._history for one, units in held], axis=1)
         whole = Forecast(paths, self._times, history.sum(axis=1, skipna=False).rename("portfolio"))
+        whole._calendar = self._calendar
         return whole._holding(self._position.weighted({self._place(k): given[k] for k in given}))
 
     def aggregate(self, rule: PeriodRule, how: str = "sum") -> "Forecast":
@@ -171,7 +175,7 @@ class Forecast(RiskMeasures, Displayed):
             ``"sum"``, ``"mean"`` or ``"last"``.
         """
         paths, times, history, ends = aggregate(
-            self.draws.to_numpy(), self._times, self._history, rule, how
+            self.draws.to_numpy(), self._times, self._history, rule, how, self._calendar
         )
         return Forecast(paths, times, history)._holding(self._position.gathered(ends))
 
@@ -224,7 +228,7 @@ class Forecast(RiskMeasures, Displayed):
         ahead = (index > self._history.index[-1]) & (index <= times[-1])
         shown = pd.Series(as_numbers(actual, "actual"), index)[ahead]
         fits = shown.index.is_unique and shown.index.isin(times).all()
-        if self._position.ends is not None and not fits:
+        if self._calendar is None and self._position.ends is not None and not fits:
             raise InputError(
                 "This forecast is of whole periods, and actual has other times. Gather it by the "
                 "same rule first."
@@ -238,6 +242,23 @@ class Forecast(RiskMeasures, Displayed):
         )
         paths = self.draws.sizes["chain"] * self.draws.sizes["draw"]
         return [heading, f"{count(paths, 'path')}; 90% intervals."], self.summary()
+
+
+def forecast_at(
+    future: Future,
+    paths: Floats,
+    history: pd.Series | pd.DataFrame,
+    first: PredictiveMixture | None = None,
+) -> Forecast:
+    """Make the forecast of the times that were asked for, from paths through every step."""
+    forecast = Forecast(
+        future.take(paths, 2), future.times, history, None if future.asked[0] else first
+    )
+    if len(future.asked) < len(future.steps):  # Returns add up over the steps between.
+        whole = Position.of(paths, history.to_numpy(float), first)
+        forecast._position = whole.gathered(future.asked)
+    forecast._calendar = future.calendar
+    return forecast
 
 
 def times_of(forecast: Forecast) -> pd.Index:

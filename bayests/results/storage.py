@@ -37,6 +37,8 @@ class Contents(NamedTuple):
     settings: dict[str, Any]
     versions: dict[str, str]
     fitted_rows: int | None  # of a fit that has been updated since
+    exchange: str | None
+    by_date: bool  # whether its seasons followed the dates when it was sampled
 
 
 @functools.cache
@@ -65,6 +67,7 @@ def build_tree(
         "priors": encode(priors),
         "settings": dict(settings),
         "data": names | {"time": time},
+        "calendar": {"exchange": data.calendar.exchange},
         "regressors": data.regressors.names,
         "versions": installed_versions(),
     }
@@ -108,6 +111,8 @@ def read_contents(tree: xr.DataTree) -> Contents:
         about["settings"],
         about["versions"],
         about.get("fitted_rows"),
+        about.get("calendar", {}).get("exchange"),
+        "calendar" in about,
     )
 
 
@@ -151,7 +156,9 @@ def read_tree(path: PathLike) -> xr.DataTree:
     if not file.is_file():
         raise StorageError(f"There is no file {path}.")
     try:
-        tree = xr.load_datatree(file, engine="h5netcdf")
+        # Nanoseconds, the default, hold only the years 1678 to 2262. Finer times still get them.
+        times = xr.coders.CFDatetimeCoder(time_unit="us")
+        tree = xr.load_datatree(file, engine="h5netcdf", decode_times=times)
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise StorageError(f"{path} is not a NetCDF file, or is cut short: {error}") from None
     version = tree.attrs.get("bayests_format")

@@ -36,7 +36,7 @@ def digest(*request: Any) -> str:
             return value.item()
         if isinstance(value, Mapping):
             return {str(key): item for key, item in value.items()}
-        fields = dataclasses.fields(value)
+        fields = [field for field in dataclasses.fields(value) if field.compare]
         return [type(value).__name__, {field.name: getattr(value, field.name) for field in fields}]
 
     return hashlib.sha256(json.dumps(request, default=plain, sort_keys=True).encode()).hexdigest()

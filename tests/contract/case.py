@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import bayests as bt
-from bayests.data.timeline import future_times
+from bayests.data.future import future_times
 from bayests.data.transforms import for_columns
 from tests.support import prices
 

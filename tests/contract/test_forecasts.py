@@ -48,7 +48,7 @@ def test_estimated_densities_multiply_to_the_likelihood_on_average(case, rng):
 @pytest.mark.parametrize("horizon", [1, 6])
 def test_the_density_in_input_units_integrates_to_the_share_of_paths(case, transform, horizon, rng):
     fit = case.fit(case.data_for(transform), case.but(transform=transform), seed=1)
-    data = fit._ahead(horizon, case.X(fit.data, horizon), None, None)[0]
+    data = fit._ahead(fit._future(horizon, None, None), case.X(fit.data, horizon), None)
     last = np.array([len(fit.data) - 1])
     prediction, paths = predict_from(fit.model, data, fit._draws(), last, horizon, rng)
     ends = paths[0, -1]

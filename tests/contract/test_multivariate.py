@@ -67,7 +67,7 @@ def test_nuts_agrees_on_several_series(case):
 @pytest.mark.parametrize("horizon", [1, 6])
 def test_densities_in_input_units_integrate_to_the_share_of_paths(case, horizon, rng):
     fit = case.fit(case.data_for(MIXED), case.but(transform=MIXED), draws=400, seed=1)
-    data = fit._ahead(horizon, case.X(fit.data, horizon), None, None)[0]
+    data = fit._ahead(fit._future(horizon, None, None), case.X(fit.data, horizon), None)
     last = np.array([len(fit.data) - 1])
     prediction, paths = predict_from(fit.model, data, fit._draws(), last, horizon, rng)
     ends = paths[0, -1]

@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 import bayests as bt
+from bayests.data.calendars import calendar_of
+from bayests.data.future import future_times
 from bayests.data.observations import as_series
-from bayests.data.timeline import absent_times, decode_times, encode_times, future_times
+from bayests.data.timeline import decode_times, encode_times
 from bayests.errors import DataError, DataWarning
 from tests.support import prices
 
@@ -27,6 +29,10 @@ FREQUENCIES = [
     "h",
     "15min",
 ]
+
+
+def absent_times(index):
+    return calendar_of(index).absences(index).missing
 
 
 def unstated(index):

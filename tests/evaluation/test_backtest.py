@@ -208,6 +208,8 @@ def test_a_bad_request_is_refused_before_any_fit(arguments, message, no_sampling
 )
 def test_a_rival_that_closes_a_gap_may_not_shift_the_seasons(seasonal):
     y = bt.datasets.load("airpassengers")["passengers"]
-    consecutive = pytest.warns(bt.errors.DataWarning, match="taken as consecutive")
-    with consecutive, pytest.raises(bt.errors.DataError, match=r"1955-01-01.*out of step"):
-        bt.backtest({"a": seasonal, "b": bt.SETAR(1)}, y.drop(pd.Timestamp("1955-01-01")), test=5)
+    models, how = {"a": seasonal, "b": bt.HierarchicalRCAR()}, {"test": 5, "seed": 1}
+    whole = bt.backtest({"a": seasonal}, y, **how).table["mae"].iloc[0]
+    with pytest.warns(bt.errors.DataWarning, match="taken as consecutive"):
+        table = bt.backtest(models, y.drop(pd.Timestamp("1960-03-01")), **how).table
+    assert table["mae"].loc["a"] == pytest.approx(whole, rel=0.2)

@@ -52,7 +52,7 @@ def linearise(model: Any, data: Observations) -> pd.DataFrame:
     F, held = np.broadcast_to(structure.F[:, 0], (len(data.y), n)), np.zeros((n, n))
     for t in range(first, len(data.y)):
         values[free] = m[n:]
-        G, *moved = _matrices(values, free, structure, F[t - 1])
+        G, *moved = _matrices(values, free, structure, F[t - 1], t)
         J = np.eye(len(m))
         J[:n] = np.column_stack([G, *((other - G) @ m[:n] / _STEP for other in moved)])
         if used:
@@ -73,9 +73,9 @@ def linearise(model: Any, data: Observations) -> pd.DataFrame:
     return pd.DataFrame(out.reshape(len(out), -1), data.times.rename("time"), columns)
 
 
-def _matrices(values: Floats, free: list[int], structure: Any, F_before: Floats) -> Floats:
-    """Give G at the values, and then with each free one moved a little."""
+def _matrices(values: Floats, free: list[int], structure: Any, F_before: Floats, t: int) -> Floats:
+    """Give G for the step into row t at the values, and then with each free one moved a little."""
     points = values + _STEP * np.vstack([0 * values, np.eye(len(values))[free]])
     G = np.zeros((len(points), *structure.C.shape))
-    G[:, *structure.G_at] = G_at_draws(points, structure, np.array(F_before[None], order="C"))
+    G[:, *structure.G_at] = G_at_draws(points, structure, np.array(F_before[None], order="C"), t)
     return G

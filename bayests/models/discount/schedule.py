@@ -9,9 +9,8 @@ import pandas as pd
 
 from bayests._display import label
 from bayests._typing import Floats, Ints
-from bayests.data.calendars import calendar_of
+from bayests.data.calendars import joined
 from bayests.data.observations import Observations
-from bayests.data.timeline import future_times
 from bayests.errors import InputError
 from bayests.models.discount.interventions import (
     AddEffect,
@@ -69,8 +68,9 @@ def check_times(interventions: Sequence[Intervention], data: Observations) -> No
                     f"In {item}: {at} is before the first time, {label(data.times[0])}."
                 )
             index, steps = data.series.index, 16
-            while rows[-1] == AFTER and steps < 5000 and calendar_of(index).regular:
-                rows[-1] = row_of(at, data.times.append(future_times(index, steps)), item)
+            while rows[-1] == AFTER and steps < 5000 and data.calendar.regular:
+                ahead = data.calendar.following(index, steps)
+                rows[-1] = row_of(at, joined(data.times, ahead), item)
                 steps *= 16
         if rows != sorted(rows):
             raise InputError(f"{item} ends before it begins.")
@@ -83,14 +83,10 @@ class Schedule:
         self, interventions: Sequence[Intervention], assembly: Assembly, data: Observations
     ) -> None:
         self.items, self.assembly, self.data = interventions, assembly, data
-        known = data.times
-        self.times = (
-            known if data.future is None or not interventions else known.append(data.future)
-        )
 
     def _row(self, at: Any, item: Intervention) -> float:
         """Place a time. One that was set ahead may since have turned out to be a holiday."""
-        return row_of(at, self.times, item, between=0.5)
+        return row_of(at, self.data.all_times, item, between=0.5)
 
     def ignored(self) -> list[int]:
         """Give the rows whose values are left out."""

@@ -9,7 +9,7 @@ from scipy import special
 
 from bayests._inputs import TableLike, TimesLike
 from bayests._typing import Floats
-from bayests.errors import InputError, check_count
+from bayests.errors import InputError
 from bayests.kernels.smoother import smoothed_moments
 from bayests.models.dlm.components.fit import ComponentFit
 from bayests.models.dlm.components.model import vectors
@@ -45,20 +45,23 @@ class DLMFit(ComponentFit):
         X: TableLike | None = None,
         seed: int | None = None,
         index: TimesLike | None = None,
+        calendar: str | None = None,
     ) -> xr.Dataset:
         """Simulate each component's contribution ahead, and the observations' ``noise``.
 
         They add up to joint paths of the transformed series. The arguments are those of
         `Fit.forecast`.
         """
-        data, times = self._ahead(check_count("horizon", horizon), X, seed, index)
+        future = self._future(horizon, index, calendar)
+        data, steps = self._ahead(future, X, seed), len(future.steps)
         origin, rng = np.array([len(data.y)]), self._rng(seed, "forecast")
-        out = self.model._forecast_arrays(data, self._draws(), origin, horizon, rng, terms=True)
+        out = self.model._forecast_arrays(data, self._draws(), origin, steps, rng, terms=True)
         parts = np.moveaxis(self._by_component(out.terms[:, 0]), -1, 0)
         paths = dict(zip(self._assembly.parts, parts, strict=True))
         noise = "noise_" if "noise" in paths else "noise"
         paths[noise] = out.paths[:, 0] - parts.sum(axis=0)
-        return self._labelled(paths, None, times.rename("time"))
+        asked = {name: future.take(path, 1) for name, path in paths.items()}
+        return self._labelled(asked, None, future.times.rename("time"))
 
     def imputed(self, *, seed: int | None = None, draws: int | None = None) -> xr.DataArray:
         """Draw the missing values, in the units of the input, as (chain, draw, time).

@@ -33,7 +33,7 @@ _STATIONARY = log_terms_op(stationary.covariance, stationary.pullback, different
 class Symbolic(NamedTuple):
     """The parts of a system that depend on the parameters."""
 
-    G: Any  # (n, n), or (T, n, n) if a regressor drives it
+    G: Any  # (n, n), or (T, n, n) if a regressor drives it or the seasons cross a holiday
     W: Any
     m: Any
     C: Any
@@ -50,6 +50,8 @@ def symbolic(structure: Structure, values: list[Any]) -> Symbolic:
     G: Any = np.zeros((n, n))
     G[*structure.G_at] = structure.G_known
     constant = G = _filled(G, terms[terms[:, DRIVER] < 0], values)
+    if structure.kinds.size:
+        G = _by_kind(structure, constant)[structure.kinds[: len(structure.y)]]
     for term in terms[terms[:, DRIVER] >= 0]:
         driver = np.concatenate([[0.0], structure.F[:-1, 0, term[DRIVER]]])
         G = G + driver[:, None, None] * _filled(np.zeros((n, n)), term[None], values)
@@ -106,6 +108,15 @@ def non_centred(structure: Structure, parameters: list[Any]) -> Any:
         shocks = shocks[1:].set(pm.Normal("shocks", shape=(T - 1, noisy.size)) @ root[:, noisy].T)
     entries = pt.as_tensor(G).reshape((-1, n, n))[:, structure.G_at[0], structure.G_at[1]]
     return pt.specify_shape(_EVOLVED(shocks, entries, structure.G_at), (T, n))
+
+
+def _by_kind(structure: Structure, ordinary: Any) -> Any:
+    """Give G (kind, n, n) for each kind of step."""
+    changes = np.zeros((len(structure.powers), *structure.C.shape))
+    changes[:, *structure.G_at] = structure.G_by_kind - structure.G_known
+    library = np if isinstance(ordinary, np.ndarray) else pt
+    pairs = zip(changes, structure.powers.tolist(), strict=True)
+    return library.stack([library.linalg.matrix_power(ordinary + x, k) for x, k in pairs])
 
 
 def _filled(matrix: Any, terms: Ints, values: list[Any]) -> Any:

@@ -9,13 +9,14 @@ import xarray as xr
 
 from bayests._inputs import TableLike, TimesLike
 from bayests._spec import FrozenMap
+from bayests.data.future import Future
 from bayests.data.observations import Observations
 from bayests.data.regressors import sources_of
-from bayests.errors import InputError, check_count
+from bayests.errors import InputError
 from bayests.models.dlm.components.fit import ComponentFit
 from bayests.models.glm.families import Family
 from bayests.results.exhibits import Exhibit
-from bayests.results.forecast import Forecast
+from bayests.results.forecast import Forecast, forecast_at
 from bayests.results.summaries import interval, quantiles
 
 if TYPE_CHECKING:
@@ -44,17 +45,19 @@ class DynamicGLMFit(ComponentFit):
         X: TableLike | None = None,
         seed: int | None = None,
         index: TimesLike | None = None,
+        calendar: str | None = None,
     ) -> Forecast:
         """Forecast what `expected` draws. The arguments are those of `Fit.forecast`."""
         sizes = {k: 1 for k in self._data.regressors.names if k == self._family.size_name}
         unknown = {k: size for k, size in sizes.items() if k not in sources_of(X)}
-        data, times = self._ahead(check_count("horizon", horizon), X, seed, index, unknown)
+        future = self._future(horizon, index, calendar)
+        data, steps = self._ahead(future, X, seed, unknown), len(future.steps)
         origin, (filtering, moving) = np.array([len(data.y)]), self._rng(seed, "forecast").spawn(2)
         dynamics, start = self.model._start(data, self._draws(), origin, filtering)
-        eta = dynamics.simulate(start, self._assembly.design_ahead(data, origin, horizon), moving)
+        eta = dynamics.simulate(start, self._assembly.design_ahead(data, origin, steps), moving)
         past = self.expected(seed=seed, draws=self._affordable // 4 + 1).median(["chain", "draw"])
         paths = self._family.mean(eta[0].T).reshape(*self._shape, -1)
-        return Forecast(paths, times, past.to_series().set_axis(data.series.index))
+        return forecast_at(future, paths, past.to_series().set_axis(data.series.index))
 
     def odds_ratios(self, prob: float = 0.9, *, seed: int | None = None) -> pd.DataFrame:
         """Summarise, by coefficient and time, what a unit of a regressor multiplies the odds by."""
@@ -93,17 +96,16 @@ class DynamicGLMFit(ComponentFit):
 
     def _ahead(
         self,
-        horizon: int,
+        future: Future,
         X: TableLike | None,
         seed: int | None,
-        index: TimesLike | None,
         sizes: Mapping[str, Any] = FrozenMap(),
         per_chain: int | None = None,
-    ) -> tuple[Observations, pd.Index]:
-        data, times = super()._ahead(horizon, X, seed, index, sizes, per_chain)
-        future = data.X_ahead(np.array([len(data.y)]), horizon)[0]
-        self._family.check_sizes(self.model._sizes(data, future), times)
-        return data, times
+    ) -> Observations:
+        data = super()._ahead(future, X, seed, sizes, per_chain)
+        ahead = data.X_ahead(np.array([len(data.y)]), len(future.steps))[0]
+        self._family.check_sizes(self.model._sizes(data, ahead), future.steps)
+        return data
 
     def _ratios(self, prob: float, seed: int | None) -> pd.DataFrame:
         rows, levels = self._coefficient_rows, [0.5, *interval(prob)]

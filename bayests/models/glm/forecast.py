@@ -24,6 +24,7 @@ class StateMixture(NamedTuple):
 
     means: Floats  # (origin, draw, particle, n)
     roots: Floats  # (origin or 1, draw, n, n): of the covariance
+    origins: Ints
 
 
 @dataclass(frozen=True)
@@ -40,14 +41,14 @@ class GLMDynamics:
         """The Cholesky factor (draw, n, n) of W."""
         return np.array([cholesky(system_of(x, self.observed.structure).W[0]) for x in self.values])
 
-    def G_after(self, F: Floats) -> Floats:
-        """Give the entries of G (draw, entry) for the step after one with F (draw or 1, n)."""
-        return G_at_draws(self.values, self.observed.structure, np.ascontiguousarray(F))
+    def G_after(self, F: Floats, t: int) -> Floats:
+        """Give the entries of G (draw, entry) that lead on from time t, with F (draw or 1, n)."""
+        return G_at_draws(self.values, self.observed.structure, np.ascontiguousarray(F), t + 1)
 
     def G_of(self, t: int) -> Floats:
         """Give the entries of G (draw, entry) that lead on from time t."""
         F = self.observed.structure.F
-        return self.G_after(F[min(t, len(F) - 1)])
+        return self.G_after(F[min(t, len(F) - 1)], t)
 
     def times_G(self, G: Floats, rows: Floats) -> Floats:
         """Multiply each of rows (draw, row, n) by its draw's G."""
@@ -68,7 +69,7 @@ class GLMDynamics:
         """Filter by particles, from the fit's own draws (draw, n) of the state at ``seen - 1``."""
         own = self.times_G(self.G_of(seen - 1), last[:, None])
         if origins[-1] == seen:
-            return StateMixture(own[None], self.roots[None])
+            return StateMixture(own[None], self.roots[None], origins)
         # A draw comes with one state, but its filter needs many. So the state is regressed on the
         # parameters, and each draw's fitted value gets residuals from other draws.
         parameters = self.values[:, : -last.shape[1]] - self.values[0, : -last.shape[1]]
@@ -79,7 +80,7 @@ class GLMDynamics:
         cloud = fitted[:, None] + (own[:, 0] - fitted)[others]
         means = filter_to(self, cloud, seen, origins, KEPT, self.rng).astype(float)
         means[origins == seen] = own
-        return StateMixture(means, self.roots[None])
+        return StateMixture(means, self.roots[None], origins)
 
     def from_prior(self, origins: Ints) -> StateMixture:
         """Filter from the first time by matching moments, which is exact only at an origin of 0."""
@@ -94,7 +95,7 @@ class GLMDynamics:
                 G = self.G_of(origin - 1)
                 means[i], moved = self.times_G(G, means[i]), self.times_G(G, roots[i].mT)
                 roots[i] = np.linalg.qr(np.hstack([moved, self.roots.mT]), mode="r").mT
-        return StateMixture(means, roots)
+        return StateMixture(means, roots, origins)
 
     def one_step(self, origins: Ints) -> tuple[Floats, Floats]:
         """Give eta's mean and variance (origin, draw) from `from_prior`, for rows of the data."""
@@ -112,7 +113,8 @@ class GLMDynamics:
             root = start.roots[min(i, len(start.roots) - 1)]
             for k in range(F.shape[2]):
                 if k:
-                    theta = self.times_G(self.G_after(F[:, i, k - 1]), theta[:, None])[:, 0]
+                    G = self.G_after(F[:, i, k - 1], start.origins[i] + k - 1)
+                    theta = self.times_G(G, theta[:, None])[:, 0]
                 noise = own.standard_normal((draws, n))
                 theta = theta + np.einsum("sij,sj->si", self.roots if k else root, noise)
                 eta[i, k] = (F[:, i, k] * theta).sum(axis=1)
@@ -127,7 +129,7 @@ class GLMDynamics:
             loading = np.array(np.broadcast_to(F[:, i, -1:], (draws, 1, n)), order="C")
             for k in range(F.shape[2] - 2, -1, -1):
                 q[i] += (np.einsum("si,sij->sj", loading[:, 0], self.roots) ** 2).sum(axis=1)
-                advance(transposed, self.G_after(F[:, i, k]), loading)
+                advance(transposed, self.G_after(F[:, i, k], start.origins[i] + k), loading)
             root = start.roots[min(i, len(start.roots) - 1)]
             q[i] += (np.einsum("si,sij->sj", loading[:, 0], root) ** 2).sum(axis=1)
             f[i] = (loading * start.means[i]).sum(axis=2)

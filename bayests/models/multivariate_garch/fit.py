@@ -9,7 +9,6 @@ import pandas as pd
 from bayests._inputs import TimesLike
 from bayests._limits import check_horizon
 from bayests._typing import Floats
-from bayests.data.timeline import future_times
 from bayests.errors import check_choice, check_count
 from bayests.models.multivariate_garch.kernels.forecast import Day, draw_shocks
 from bayests.results.exhibits import Exhibit
@@ -49,6 +48,7 @@ class MultivariateGARCHFit(Fit):
         *,
         seed: int | None = None,
         index: TimesLike | None = None,
+        calendar: str | None = None,
     ) -> pd.DataFrame:
         """Give the covariance of each step's returns, by time, series and other series.
 
@@ -57,14 +57,14 @@ class MultivariateGARCHFit(Fit):
         """
         data, rng, names = self._data, self._rng(seed, "covariance"), self._data.names
         check_horizon(check_count("horizon", horizon), 1, len(names) ** 2)
-        times = future_times(data.series.index, horizon, index)
+        future = self._future(horizon, index, calendar)
         systems, variances, Q = self.model._filtered(data, self._draws(), np.array([len(data.y)]))
         day, steps = Day.of(systems, variances[0], Q[0]), []
-        for _ in range(horizon):
+        for _ in future.steps:
             steps.append(bands(day.covariance.reshape(len(systems), -1), None, prob))
             day = day.after(day.errors(draw_shocks(systems[:, -1], variances[0].shape, rng)))
-        cells = every_combination({"time": times, "series": names, "other": names})
-        return pd.concat(steps).set_axis(cells)
+        cells = every_combination({"time": future.times, "series": names, "other": names})
+        return pd.concat([steps[k] for k in future.asked]).set_axis(cells)
 
     def plot_correlations(self, pairs: Sequence[str] | None = None) -> "Figure":
         """Draw the correlation of the named pairs, or of the first ten, with its bands."""

@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayests._inputs import TimesLike
-from bayests._limits import check_horizon
 from bayests._typing import Floats
-from bayests.data.timeline import future_times
-from bayests.errors import DataWarning, check_count, check_flag, warn
+from bayests.errors import DataWarning, check_flag, warn
 from bayests.models.regimes.autoregression import end_to_end
 from bayests.models.regimes.kernels import hmm, switching
 from bayests.results.exhibits import Exhibit
@@ -41,18 +39,19 @@ class MarkovSwitchingFit(Fit):
         return self._probabilities(filtered, self._affordable)
 
     def forecast_probabilities(
-        self, horizon: int, *, index: TimesLike | None = None
+        self, horizon: int, *, index: TimesLike | None = None, calendar: str | None = None
     ) -> pd.DataFrame:
         """Give the probability of each regime at each of the next steps. See `Fit.forecast`."""
-        check_horizon(check_count("horizon", horizon), 1)
-        times = future_times(self._data.series.index, horizon, index).rename("time")
+        future = self._future(horizon, index, calendar)
         draws, series = self._draws(), self.model._series(self._data)
         values, end = end_to_end(draws, self.model._ranges()), np.array([len(series.counted)])
         law, rows = self._by_regime(switching.predicted(values, series, end)[0]), []
-        for _ in range(horizon):
+        for _ in future.steps:
             rows.append(law.mean(axis=0))
             law = np.einsum("di,dij->dj", law, draws["transition"])
-        return pd.DataFrame(rows, times, self._regimes)
+        return pd.DataFrame(
+            future.take(np.array(rows), 0), future.times.rename("time"), self._regimes
+        )
 
     def durations(self, prob: float = 0.9) -> pd.DataFrame:
         """Summarise the expected length of a stay in each regime, 1 / (1 - transition[k, k])."""

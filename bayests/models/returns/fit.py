@@ -1,15 +1,13 @@
 """The fit of a volatility model, and the questions that only it can answer."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayests._inputs import TimesLike
-from bayests._limits import check_horizon
 from bayests._typing import Floats
-from bayests.data.timeline import future_times
 from bayests.errors import InputError, check_count, check_number
 from bayests.results.exhibits import Exhibit
 from bayests.results.fit import Fit
@@ -42,9 +40,10 @@ class VolatilityFit(Fit):
         *,
         seed: int | None = None,
         index: TimesLike | None = None,
+        calendar: str | None = None,
     ) -> pd.DataFrame:
         """Give the volatility of each of the next ``horizon`` steps. See `Fit.forecast`."""
-        return bands(*self._volatility_forecast(horizon, seed, index), prob)
+        return bands(*self._volatility_forecast(horizon, seed, index, calendar), prob)
 
     def persistence(self, prob: float = 0.9) -> pd.DataFrame:
         """Give the ``persistence`` of a disturbance to the volatility, and its ``half_life``.
@@ -123,12 +122,11 @@ class VolatilityFit(Fit):
         return paths, self._data.times[-paths.shape[1] :].rename("time")
 
     def _volatility_forecast(
-        self, horizon: int, seed: int | None, index: Any
+        self, horizon: int, seed: int | None, index: TimesLike | None, calendar: str | None = None
     ) -> tuple[Floats, pd.Index]:
-        horizon, rng = check_count("horizon", horizon), self._rng(seed, "volatility")
-        check_horizon(horizon, self._shape[0] * self._shape[1])
-        times = future_times(self._data.series.index, horizon, index).rename("time")
-        return self.model._volatility_ahead(self._data, self._draws(), horizon, rng), times
+        future, rng = self._future(horizon, index, calendar), self._rng(seed, "volatility")
+        paths = self.model._volatility_ahead(self._data, self._draws(), len(future.steps), rng)
+        return future.take(paths, 1), future.times.rename("time")
 
     def _news_curves(self, shocks: Sequence[float] | None) -> tuple[Floats, pd.Index]:
         if shocks is None:

@@ -24,6 +24,7 @@ from bayests.data.observations import Observations
 from bayests.data.regressors import check_names
 from bayests.errors import DataError, InputError, check_flag, collecting
 from bayests.models.dlm.base import KalmanModel
+from bayests.models.dlm.dated_steps import lag_moves, with_lags_by_date
 from bayests.models.dlm.identification import check_identified
 from bayests.models.dlm.kernels.likelihood import Structure
 from bayests.models.dlm.maximum_likelihood import maximise
@@ -86,7 +87,9 @@ class SARIMA(KalmanModel[SARIMAFit]):
         data = replace(self, regressors=(), priors={})._view(series_for(self, y))
         orders = self._orders
         what = data.name + ", differenced" * bool(orders.lost)
-        return Correlogram._of(orders.differenced(data.y), lags, max(3 * orders.s, 20), what)
+        return Correlogram._of(
+            orders.differenced(self._by_date(data, data.y)), lags, max(3 * orders.s, 20), what
+        )
 
     def candidates(self) -> dict[str, "SARIMA"]:
         """Give, by name, every model whose AR and MA orders are at most these: for `backtest`."""
@@ -170,7 +173,8 @@ class SARIMA(KalmanModel[SARIMAFit]):
     @property
     def traits(self) -> Traits:
         """See `Traits`."""
-        return replace(super().traits, seasonal=self.seasonal_order is not None)
+        periods = (self._orders.s,) if self.seasonal_order else ()
+        return replace(super().traits, periods=periods, regressors_carry_over=False)
 
     @property
     def _constant(self) -> str | None:
@@ -189,14 +193,29 @@ class SARIMA(KalmanModel[SARIMAFit]):
     def _regressors(self, offered: tuple[str, ...]) -> tuple[str, ...]:
         return offered if self.regressors is None else tuple(self.regressors)
 
+    def _moves(self, data: Observations) -> Ints:
+        """Count the steps of the seasonal lags into each row."""
+        if self.seasonal_order is None:
+            return np.ones(len(data.y), np.int64)
+        return lag_moves(data, self._orders.s)[: len(data.y)]
+
+    def _by_date(self, data: Observations, rows: Floats) -> Floats:
+        """Put NaN between the rows for each holiday, so that a seasonal lag is a whole season."""
+        places = self._moves(data).cumsum() - 1
+        spread = np.full((places[-1] + 1, *rows.shape[1:]), np.nan)
+        spread[places] = rows
+        return spread
+
+    def _is_complete(self, data: Observations) -> bool:
+        return not np.isnan(data.y).any() and bool((self._moves(data) == 1).all())
+
     def _differences(self, data: Observations) -> tuple[Floats, Floats]:
         """Give the differences that can be taken, and their design: the constant, then X.
 
         Where gaps leave too few, those of the series with its gaps bridged will do for scale.
         """
-        seen = ~np.isnan(data.y)
-        table = np.column_stack([data.y, self._X(data, len(data.y))])
-        rows = self._orders.differenced(table)
+        table = self._by_date(data, np.column_stack([data.y, self._X(data, len(data.y))]))
+        seen, rows = ~np.isnan(table[:, 0]), self._orders.differenced(table)
         if np.isfinite(rows[:, 0]).sum() < min(20, len(rows)):
             time = np.arange(len(seen))
             bridged = [np.interp(time, time[seen], column[seen]) for column in table.T]
@@ -260,7 +279,7 @@ class SARIMA(KalmanModel[SARIMAFit]):
             raise DataError(
                 f"Nothing to fit: differencing and the mean leave no noise in {data.name}."
             )
-        if seen < len(data.y):
+        if not self._is_complete(data):
             structure = self._structure(data)
             system = self._rough_system(data, structure)
             check_identified(system, structure.y, lambda _: "the first values", noise_unknown=False)
@@ -271,7 +290,9 @@ class SARIMA(KalmanModel[SARIMAFit]):
         return np.nan_to_num(data.X) if data.regressors.names else np.empty((rows, 0))
 
     def _structure(self, data: Observations) -> Structure:
-        return self._orders.structure(data.y, self._X(data), bool(self._constant))
+        structure = self._orders.structure(data.y, self._X(data), bool(self._constant))
+        period = self._orders.s
+        return with_lags_by_date(structure, data, period) if period else structure
 
     def _products(self, data: Observations) -> Ints:
         return self._orders.products(bool(self._constant) + len(data.regressors.names))
@@ -286,7 +307,7 @@ class SARIMA(KalmanModel[SARIMAFit]):
         return np.array(self._orders.design(X, bool(self._constant)), order="C")
 
     def _likelihood(self, data: Observations) -> Likelihood:
-        orders, complete = self._orders, not np.isnan(data.y).any()
+        orders, complete = self._orders, self._is_complete(data)
         if not complete:
             structure = self._structure(data)
         else:  # The differences have the same likelihood, and need half the states.

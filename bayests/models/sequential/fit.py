@@ -30,7 +30,7 @@ from bayests.results.fit import Fit, fit_of
 from bayests.results.summaries import every_combination
 from bayests.samplers.settings import Samples
 
-_TAIL = 512  # rows: enough to tell the calendar
+_TAIL = 512  # rows, or else three weeks of trading hours: enough to tell the calendar
 
 
 class _Pending(NamedTuple):
@@ -50,7 +50,8 @@ class _Pending(NamedTuple):
         if regressors.names:
             values = np.vstack([part.regressors.values for part in parts])
             regressors = Regressors(regressors.names, values)
-        return Observations(series, link.transform, regressors, link.training)
+        whole = Observations(series, link.transform, regressors, link.training)
+        return whole.on_exchange(link.calendar.exchange)
 
 
 class SequentialFit(Fit):
@@ -91,7 +92,7 @@ class SequentialFit(Fit):
             return self
         strict = None if model.traits.takes_missing else type(model).__name__
         data = model._view_of_part(*joined(tail, rows, X, trials, exposure, strict))
-        data = dataclasses.replace(data, fitted=tail.training)
+        data = dataclasses.replace(data.on_exchange(tail.calendar.exchange), fitted=tail.training)
         setup = model._setup(data)._replace(n_diffuse=0)
         (flat, W), trace = self._latest, np.zeros((len(data.y), 3))
         flat = flat.copy()
@@ -179,7 +180,9 @@ class SequentialFit(Fit):
         return self._end_of(self._data)
 
     def _end_of(self, data: Observations) -> Observations:
-        rows = _TAIL + getattr(getattr(self.model, "_assembly", None), "longest_lag", 0)
+        week = data.calendar.trading
+        rows = max(_TAIL, 3 * len(week.slots) if week else 0)
+        rows += getattr(getattr(self.model, "_assembly", None), "longest_lag", 0)
         tail = data.rows(max(len(data.series) - rows, 0), len(data.series))
         return dataclasses.replace(tail, fitted=data.training)
 
@@ -224,6 +227,7 @@ class SequentialFit(Fit):
         return [
             f"{type(self.model).__name__} run through {self._data.name}, "
             f"{count(len(index), 'row')} from {label(index[0])} to {label(index[-1])}",
+            self._data.calendar.describe(index),
             f"Transform: {self.model.transform}. {settings}{'.' * bool(settings)}".rstrip(),
             *self.notes,
             f"Log-likelihood {self.log_likelihood:.2f}. The states at the last time:",

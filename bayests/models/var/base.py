@@ -67,8 +67,8 @@ class VectorModel(Model[FitT], abstract=True):
     @property
     def traits(self) -> Traits:
         """See `Traits`."""
-        seasonal, options = self.seasons is not None, ("given", "shocks")
-        return replace(super().traits, multivariate=True, seasonal=seasonal, options=options)
+        periods, options = (self.seasons,) if self.seasons else (), ("given", "shocks")
+        return replace(super().traits, multivariate=True, periods=periods, options=options)
 
     @property
     def _seasons(self) -> range:
@@ -84,7 +84,9 @@ class VectorModel(Model[FitT], abstract=True):
         """Give w (draw or 1, row, column) for rows of ``data.y``, which may run on past its end."""
         rows, year = np.arange(start, stop) + data.lost, self.seasons or 1
         columns = [np.ones(len(rows))] * bool(self.constant) + [rows + 1.0] * bool(self.trend)
-        columns += [(rows % year == i) - self._centres_seasons / year for i in self._seasons]
+        if self.seasons:  # Steps past the last that has a label are never scored.
+            season = data.positions(year).take(np.arange(start, stop), mode="clip") % year
+            columns += [(season == i) - self._centres_seasons / year for i in self._seasons]
         X = data.regressors.at(rows).swapaxes(0, 1)
         known = np.reshape(columns, (len(columns), len(rows))).T
         W = np.concatenate([np.broadcast_to(known, (len(X), *known.shape)), X], axis=2)

@@ -34,7 +34,7 @@ def with_conditions(data: Observations, given: Any, times: pd.Index) -> Observat
         )
     series = pd.concat([data.series, future if data.multivariate else future.iloc[:, 0]])
     longer = dataclasses.replace(
-        data, series=series if data.multivariate else series.rename(data.name)
+        data, series=series if data.multivariate else series.rename(data.name), future=None
     )
     for column in longer.columns:
         check_positive(column)

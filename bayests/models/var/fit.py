@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayests._display import count, sentences_of
 from bayests._inputs import TableLike, TimesLike
-from bayests.errors import InputError, check_count
+from bayests.errors import InputError
 from bayests.models.var.answers import Causality, Stability, excludes_zero
 from bayests.models.var.conditional import completed, ragged_from, with_conditions
 from bayests.models.var.shocks import largest_roots, series_named
@@ -51,13 +51,14 @@ class VARFit(StructuralFit):
         index: TimesLike | None = None,
         given: TableLike | None = None,
         paths: int | None = None,
+        calendar: str | None = None,
         **others: Any,
     ) -> Forecast:
         """Simulate joint paths of all the series, perhaps given the future of some.
 
         Parameters
         ----------
-        horizon, X, seed, index, paths, **others
+        horizon, X, seed, index, paths, calendar, **others
             See `Fit.forecast`.
         given
             Future values in the units of the input: a DataFrame by date, or a dict whose values
@@ -66,13 +67,16 @@ class VARFit(StructuralFit):
         """
         start, rows = ragged_from(self._data), len(self._data.values)
         if given is None and not (self._data.lost and start < rows):
-            return super().forecast(horizon, X=X, seed=seed, index=index, paths=paths, **others)
-        kept = self._repeated(paths, horizon := check_count("horizon", horizon))
-        data, times = self._ahead(horizon, X, seed, index, others, len(kept))
-        longer = with_conditions(data, {} if given is None else given, times)
+            return super().forecast(
+                horizon, X=X, seed=seed, index=index, paths=paths, calendar=calendar, **others
+            )
+        future = self._future(horizon, index, calendar)
+        kept = self._repeated(paths, len(future.steps))
+        data = self._ahead(future, X, seed, others, len(kept))
+        longer = with_conditions(data, {} if given is None else given, future.steps)
         rng = self._rng(seed, "forecast")
         values = completed(self.model, longer, self._draws(kept), start, rng)[:, rows - start :]
-        return self._forecast_of(values, times, data)
+        return self._forecast_of(values, future, data)
 
     def nowcast(self, *, seed: int | None = None) -> Forecast:
         """Draw the rows after the last complete one, given what has been released of them."""

@@ -138,7 +138,7 @@ def test_forecasts_hold_W_and_are_student(rng):
     paths = flat(fit.forecast(h, X=X).draws)
     for level in (0.02, 0.5, 0.9):
         assert_mean(paths < law.ppf(level), level)
-    data = fit._ahead(h, X, None, None)[0]
+    data = fit._ahead(fit._future(h, None, None), X, None)
     prediction = predict_from(fit.model, data, fit._draws(slice(2)), np.array([39]), h, rng)[0]
     for step in (1, 2, h):
         density = prediction.log_density(step, np.array([60.0]))

@@ -48,7 +48,7 @@ R_ERRORS = [
 
 
 def moments_ahead(fit, horizon, X=None):
-    data = fit._ahead(horizon, X, None, None)[0]
+    data = fit._ahead(fit._future(horizon, None, None), X, None)
     origin, rng = np.array([len(data.y)]), np.random.default_rng(0)
     out = fit.model._forecast_arrays(data, fit._draws(slice(1)), origin, horizon, rng, terms=False)
     return out.mean[0, 0], out.sd[0, 0]

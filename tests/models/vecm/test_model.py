@@ -222,11 +222,12 @@ def test_bad_input_is_refused(no_sampling):
         bt.VECM(constant="restricted", trend=True)
 
 
-def test_a_dropped_row_is_refused_where_it_would_shift_the_seasons():
-    gap = MONEY.drop(MONEY.index[-10])
-    consecutive = pytest.warns(bt.errors.DataWarning, match="taken as consecutive")
-    with consecutive, pytest.raises(DataError, match="seasons of VECM out of step"):
-        bt.VECM(**DANISH).fit(gap)
+def test_a_dropped_row_does_not_shift_the_seasons():
+    model, kept = bt.VECM(**DANISH), MONEY.index != MONEY.index[-10]
+    with pytest.warns(bt.errors.DataWarning, match="taken as consecutive"):
+        data = BoundModel.of(model, MONEY[kept]).data
+    whole = model._exogenous(BoundModel.of(model, MONEY).data, 0, len(MONEY))
+    np.testing.assert_array_equal(model._exogenous(data, 0, kept.sum()), whole[:, kept])
 
 
 def test_calibration_survives_the_soaring_series_of_the_default_priors():

@@ -14,6 +14,7 @@ from bayests.core.parameters import NON_NEGATIVE, Default, Range
 from bayests.data.observations import Observations
 from bayests.errors import DataError, InputError
 from bayests.models.dlm.components.base import Block, Component, LaggedRegressor, Sum, Training
+from bayests.models.dlm.dated_steps import with_seasons_by_date
 from bayests.models.dlm.kernels.likelihood import PLAIN, SQUARE, Structure
 from bayests.priors import HalfNormal, InverseWishart, Normal
 
@@ -65,6 +66,12 @@ class Assembly:
         if component.correlated:
             return {f"cov_{name}": Range(joint=InverseWishart), **block.ranges}
         return {**{f"sigma_{word}": NON_NEGATIVE for word in block.noises}, **block.ranges}
+
+    @property
+    def carries_over(self) -> bool:
+        """Whether a regressor bears on later times, by a lag or through G."""
+        unknowns = (u for part in self.parts.values() for u in part.block.unknowns)
+        return self.longest_lag > 0 or any(u.driver is not None for u in unknowns)
 
     @cached_property
     def ranges(self) -> dict[str, Range]:
@@ -170,7 +177,7 @@ class Assembly:
             own = [i for i in range(self.size)[part.states] if self.starts[i] == "stationary"]
             stationary += [(own[0], len(own))] if own else []
         given = [s if isinstance(s, Normal | float) else 0.0 for s in self.starts]
-        return Structure(
+        structure = Structure(
             y=y,
             F=self.design(data),
             G_at=np.ascontiguousarray(np.vstack([G_terms[:, :2], np.argwhere(G)]).T),
@@ -182,6 +189,8 @@ class Assembly:
             diffuse=np.array([i for i, s in enumerate(self.starts) if s == "diffuse"], np.int64),
             stationary=np.array(stationary, np.int64).reshape(-1, 2),
         )
+        seasons = {p.states: p.component._period for p in self.parts.values()}
+        return with_seasons_by_date(structure, data, {k: p for k, p in seasons.items() if p})
 
     def _positions(self, leading: int) -> dict[str, int]:
         """Give where each parameter starts in the vector."""

@@ -121,8 +121,9 @@ class Component(Spec, abc.ABC, abstract=True):
         return type(self).__name__.lower()
 
     @property
-    def _seasonal(self) -> bool:
-        return False
+    def _period(self) -> float | None:
+        """The length of a season, whose states move with the date and not with the row."""
+        return None
 
     @property
     def _mark(self) -> str | None:

@@ -79,9 +79,14 @@ class WithComponents(_Hooks):
     @property
     def traits(self) -> Traits:
         """See `Traits`."""
-        seasonal = any(component._seasonal for component in self._components)
+        periods = tuple(part._period for part in self._components if part._period)
         lags = dict(sorted(self._assembly.columns.values(), reverse=True))
-        return replace(super().traits, seasonal=seasonal, regressor_lags=lags)
+        return replace(
+            super().traits,
+            periods=periods,
+            regressor_lags=lags,
+            regressors_carry_over=self._assembly.carries_over,
+        )
 
     def _view(self, series: pd.Series | pd.DataFrame, X: TableLike | None = None) -> Observations:
         data = super()._view(series, X)

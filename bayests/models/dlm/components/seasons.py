@@ -20,8 +20,8 @@ class _Periodic(Component, abstract=True):
         return "seasonal"
 
     @property
-    def _seasonal(self) -> bool:
-        return True
+    def _period(self) -> float:
+        return self.period
 
     @property
     def _mark(self) -> str:

@@ -21,7 +21,7 @@ from bayests.kernels.kalman import (
 )
 from bayests.kernels.linalg import cholesky
 from bayests.kernels.smoother import add_noise, move
-from bayests.models.dlm.kernels.likelihood import Structure, fill_G, system_of
+from bayests.models.dlm.kernels.likelihood import Structure, system_of, whole_G
 
 
 class ForecastArrays(NamedTuple):
@@ -75,7 +75,7 @@ def look_ahead(
             seen, F = origin, F_ahead[min(s, F_ahead.shape[0] - 1), i]
             for k in range(F.shape[0]):
                 before = F[k - 1] if k else at(structure.F, max(origin - 1, 0))[0]
-                fill_G(draws[s], structure, before, G[k])
+                whole_G(draws[s], structure, before, origin + k, G[k])
             snapshot(f, Z)
             direct = F.shape[0] == 1 and out.terms.size == 0  # One value needs no state draw.
             if not direct:

@@ -4,6 +4,9 @@ The first parameter gives V, as its square. Each entry of G and W that depends o
 is a row of a table: ``(ROW, COLUMN, FORM, FIRST, SECOND, DRIVER)``. With a and b the parameters at
 FIRST and SECOND, its FORM gives a, a^2, a b, or a times the cosine or the sine of 2 pi / b. A
 DRIVER of 0 or more multiplies the entry by that state's F at the time before.
+
+A step across a holiday moves the seasons by more than one, and so has another G. Each row has a
+kind of step, of which 0 is the ordinary one. W is the same for all.
 """
 
 import math
@@ -13,11 +16,12 @@ import numpy as np
 
 from bayests._typing import Floats, Ints, Rng
 from bayests.kernels import kalman
-from bayests.kernels.compiler import kernel, leaf_kernel
+from bayests.kernels.compiler import inline_kernel, kernel, leaf_kernel
 from bayests.kernels.composites import square
 from bayests.kernels.kalman import System, at
 from bayests.kernels.linalg import cholesky, draw_inverse_wishart
 from bayests.kernels.priors import FAMILY, INVERSE_WISHART, A, B, accepts, draw_scale
+from bayests.kernels.rows import add_scaled, set_scaled
 from bayests.kernels.smoother import draw_states, move
 from bayests.models.dlm.kernels.stationary import covariance
 
@@ -41,6 +45,9 @@ class Structure(NamedTuple):
     m_terms: Ints = np.zeros(
         (0, 2), np.int64
     )  # (term, 2): a state, and the parameter that it starts at
+    kinds: Ints = np.zeros(0, np.int64)  # of the step into each row, those ahead too; or empty
+    G_by_kind: Floats = np.zeros((0, 0))  # (kind, entry): in place of G_known
+    powers: Ints = np.ones(1, np.int64)  # (kind,): to which the whole of G is then raised
 
 
 @leaf_kernel
@@ -56,20 +63,51 @@ def term_value(term: Ints, values: Floats) -> float:
 
 
 @leaf_kernel
-def fill_G(values: Floats, structure: Structure, F_before: Floats, G: Floats) -> None:
-    """Set the entries of G for one step."""
+def kind_of(structure: Structure, t: int) -> int:
+    """Give the kind of the step into row t."""
+    return structure.kinds[t] if t < structure.kinds.size else 0
+
+
+@leaf_kernel
+def fill_G(values: Floats, structure: Structure, F_before: Floats, t: int, G: Floats) -> None:
+    """Set the entries of G for the step into row t, but for any power."""
+    kind = kind_of(structure, t)
     for entry in range(G.size):
-        G[entry] = structure.G_known[entry]
+        G[entry] = structure.G_by_kind[kind, entry] if kind else structure.G_known[entry]
     for entry, term in enumerate(structure.G_terms):
         G[entry] = term_value(term, values) * (F_before[term[DRIVER]] if term[DRIVER] >= 0 else 1)
 
 
 @kernel
-def G_at_draws(draws: Floats, structure: Structure, F_before: Floats) -> Floats:
-    """Give the entries of G (draw, entry) for one step. F_before is (draw or 1, n)."""
+def raise_G(G_at: Ints, n: int, power: int, G: Floats) -> None:
+    """Replace the entries of G by those of its power, for which G_at must have room."""
+    product = np.zeros((n, n))
+    for i in range(n):
+        product[i, i] = 1.0
+    for _ in range(power):
+        before, product = product, np.zeros((n, n))
+        for entry in range(G.size):
+            if G[entry] != 0:
+                add_scaled(product[G_at[0, entry]], G[entry], before[G_at[1, entry]], n)
+    for entry in range(G.size):
+        G[entry] = product[G_at[0, entry], G_at[1, entry]]
+
+
+@inline_kernel
+def whole_G(values: Floats, structure: Structure, F_before: Floats, t: int, G: Floats) -> None:
+    """Set the entries of G for the step into row t."""
+    fill_G(values, structure, F_before, t, G)
+    power = structure.powers[kind_of(structure, t)]
+    if power != 1:
+        raise_G(structure.G_at, structure.m.size, power, G)
+
+
+@kernel
+def G_at_draws(draws: Floats, structure: Structure, F_before: Floats, t: int) -> Floats:
+    """Give the entries of G (draw, entry) for the step into row t. F_before is (draw or 1, n)."""
     G = np.empty((draws.shape[0], structure.G_known.size))
     for s in range(draws.shape[0]):
-        fill_G(draws[s], structure, at(F_before, s), G[s])
+        whole_G(draws[s], structure, at(F_before, s), t, G[s])
     return G
 
 
@@ -96,9 +134,16 @@ def system_of(values: Floats, structure: Structure) -> System:
     n, driven = structure.m.size, False
     for term in structure.G_terms:
         driven = driven or term[DRIVER] >= 0
-    G = np.empty((structure.y.shape[0] if driven else 1, structure.G_known.size))
+    varying = driven or structure.kinds.size > 0
+    G = np.empty((structure.y.shape[0] if varying else 1, structure.G_known.size))
+    first = np.full(structure.powers.size, -1)  # the first row of each kind
     for t in range(G.shape[0]):
-        fill_G(values, structure, at(structure.F, max(t - 1, 0))[0], G[t])
+        kind = kind_of(structure, t)
+        if driven or first[kind] < 0:
+            whole_G(values, structure, at(structure.F, max(t - 1, 0))[0], t, G[t])
+            first[kind] = t
+        else:
+            set_scaled(G[t], 1.0, G[first[kind]], G.shape[1])
     V, W = np.full((1, 1), values[0] ** 2), np.zeros((1, n, n))
     for term in structure.W_terms:
         W[0, term[ROW], term[COLUMN]] = term_value(term, values)

@@ -187,8 +187,8 @@ def _steps(
     for t in range(first // 3, (stop + 2) // 3):
         row = t - history.offset
         if first <= 3 * t:
-            if structure.G_terms.size:
-                fill_G(values, structure, b.marks[F_BEFORE], work.G)
+            if structure.G_terms.size or structure.kinds.size:
+                fill_G(values, structure, b.marks[F_BEFORE], t, work.G)
             _evolve(values, rules, regimes, b, work, t, at(history.F, row))
         if first <= 3 * t + 1 < stop:
             size = history.size[min(row, history.size.size - 1)]
