@@ -3,6 +3,7 @@
 from bayests.models.dlm.components.base import Component
 from bayests.models.dlm.components.custom import Custom
 from bayests.models.dlm.components.cycles import AR, Cycle
+from bayests.models.dlm.components.holidays import Holidays
 from bayests.models.dlm.components.regression import Regression, Transfer
 from bayests.models.dlm.components.seasons import Fourier, Seasonal
 from bayests.models.dlm.components.trend import Level, Trend
@@ -13,6 +14,7 @@ __all__ = [
     "Custom",
     "Cycle",
     "Fourier",
+    "Holidays",
     "Level",
     "Regression",
     "Seasonal",

@@ -45,6 +45,7 @@ class Assembly:
         check_states(self.size)
         self.F = [entry for part in self.parts.values() for entry in part.block.F]
         self.columns = {i: x for i, x in enumerate(self.F) if isinstance(x, LaggedRegressor)}
+        self.dated = [(p.states, p.block.F_at) for p in self.parts.values() if p.block.F_at]
         self.longest_lag = max((x.lag for x in self.columns.values()), default=0)
         self.starts = [s for p in self.parts.values() for s in p.component._starts(p.block)]
         self._refuse_shared_names()
@@ -127,7 +128,9 @@ class Assembly:
 
     def design(self, data: Observations) -> Floats:
         """Give F (T or 1, 1, n), with zeros where a regressor is not needed."""
-        F = np.tile(self._constant_F, (len(data.y) if self.columns else 1, 1, 1))
+        F = np.tile(self._constant_F, (len(data.y) if self.columns or self.dated else 1, 1, 1))
+        for states, F_at in self.dated:
+            F[:, 0, states] = F_at(data.times, data.calendar)
         drivers = self._G_terms(collections.defaultdict(int))[:, -1]
         for i, (name, lag) in self.columns.items():
             x = data.X[: max(len(F) - lag, 0), data.regressors.names.index(name)]
@@ -157,6 +160,9 @@ class Assembly:
         lagged = {x.lag: data.X_ahead(origins, horizon, x.lag) for x in self.columns.values()}
         draws = max((X.shape[2] for X in lagged.values()), default=1)
         F = np.tile(self._constant_F, (draws, len(origins), horizon, 1))
+        rows = origins[:, None] + np.arange(horizon)
+        for states, F_at in self.dated:  # Steps past the last that has a label are never scored.
+            F[..., states] = F_at(data.all_times, data.calendar).take(rows, 0, mode="clip")
         for i, (name, lag) in self.columns.items():
             F[..., i] = np.moveaxis(lagged[lag][..., data.regressors.names.index(name)], 2, 0)
         return F
@@ -230,6 +236,8 @@ class Assembly:
         """Name what a state belongs to, for a message."""
         if state in self.columns:
             return f"the regressor {self.columns[state].name}"
+        if any(states.start <= state < states.stop for states, _ in self.dated):
+            return f"the effect {self.labels[state]}"
         return next(repr(p.component) for p in self.parts.values() if state < p.states.stop)
 
 

@@ -2,15 +2,17 @@
 
 import abc
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayests._spec import Spec
 from bayests._typing import Floats
 from bayests.core.parameters import Default, Range
+from bayests.data.calendars import Calendar
 from bayests.errors import InputError, check_choice, check_flag, check_number
 from bayests.priors import Normal
 
@@ -71,6 +73,7 @@ class Block:
     unknowns: Sequence[Unknown] = ()
     ranges: Mapping[str, Range] = field(default_factory=dict)  # of the parameters in G
     imposed: int = 0  # leading states whose start the user's ``initial`` does not replace
+    F_at: Callable[[pd.Index, Calendar], Floats] | None = None  # F (time, n), if the date gives it
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

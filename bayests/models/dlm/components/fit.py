@@ -125,7 +125,8 @@ class ComponentFit(Fit):
 
     @property
     def _coefficient_rows(self) -> dict[str, Floats]:
-        columns = list(self._assembly.columns)
+        dated = (i for own, _ in self._assembly.dated for i in range(own.start, own.stop))
+        columns = [*self._assembly.columns, *dated]
         rows = {k: row for k, row in self._assembly.reported.items() if row[columns].any()}
         if not rows:
             raise InputError("This model has no regressors.")
