@@ -27,6 +27,7 @@ from bayests.data.regressors import check_names
 from bayests.errors import DataError, DataWarning, InputError, check_count, warn
 from bayests.models.var.conditional import with_conditions
 from bayests.models.var.kernels import forecast
+from bayests.models.var.seasons import lag_shifts, seasons_of, side_by_side
 from bayests.models.var.shocks import identify
 from bayests.results.prediction import NormalLaw, Prediction
 
@@ -84,13 +85,17 @@ class VectorModel(Model[FitT], abstract=True):
         """Give w (draw or 1, row, column) for rows of ``data.y``, which may run on past its end."""
         rows, year = np.arange(start, stop) + data.lost, self.seasons or 1
         columns = [np.ones(len(rows))] * bool(self.constant) + [rows + 1.0] * bool(self.trend)
-        if self.seasons:  # Steps past the last that has a label are never scored.
-            season = data.positions(year).take(np.arange(start, stop), mode="clip") % year
+        if self.seasons:
+            season = seasons_of(data, year, stop)[start:]
             columns += [(season == i) - self._centres_seasons / year for i in self._seasons]
         X = data.regressors.at(rows).swapaxes(0, 1)
         known = np.reshape(columns, (len(columns), len(rows))).T
         W = np.concatenate([np.broadcast_to(known, (len(X), *known.shape)), X], axis=2)
         return np.ascontiguousarray(W, dtype=float)
+
+    def _lag_shifts(self, data: Observations, start: int, stop: int) -> Floats:
+        """Give what a holiday adds to the lags of some rows. See `var.seasons`."""
+        return lag_shifts(data, self.seasons, self._order, start, stop)
 
     def _ranges_given(self, terms: list[str]) -> dict[str, Range]:
         """Give the ranges once the columns of ``beta`` are known, of which there may be none."""
@@ -153,6 +158,8 @@ class VectorModel(Model[FitT], abstract=True):
             )
         if missing := int(np.isnan(data.y[first:]).sum()):
             notes.append(f"It sampled {count(missing, 'missing value')}; see .states().")
+        if self._lag_shifts(data, first, len(data.y)).size:
+            notes.append("Lags across a holiday are adjusted by estimates of the seasons' means.")
         return notes
 
     def _systems(self, data: Observations, draws: Draws, ahead: int = 0) -> forecast.Systems:
@@ -160,6 +167,9 @@ class VectorModel(Model[FitT], abstract=True):
         first = self._conditioned(data) - self._order
         A, C, cov = (np.require(x, float, ["C", "W"]) for x in self._matrices(draws))
         Y, W = as_table(data.y)[first:], self._exogenous(data, first, len(data.y) + ahead)
+        if (shifts := self._lag_shifts(data, first, len(data.y) + ahead)).size:
+            W = np.concatenate([W, np.broadcast_to(shifts, (len(W), *shifts.shape))], axis=2)
+            C, W = (np.ascontiguousarray(x) for x in (np.dstack([C, side_by_side(A)]), W))
         return forecast.Systems(A, C, cov, carried_forward(Y), W, missing_cells(Y))
 
     def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:

@@ -42,11 +42,13 @@ class Sample(NamedTuple):
     lags: int
     constant: bool
 
-    def scale(self, j: int) -> float:
+    def scale(self, j: int, shifts: Floats) -> float:
         """Give the residual sd of series j on its own lags and the exogenous columns."""
         y, p = self.Y[:, j], self.lags
         lagged = [y[p - lag : len(y) - lag] for lag in range(p + 1)]
         rows = np.column_stack([*lagged, self.W[p:, self.constant :]])
+        if shifts.size:
+            rows[:, 1 : p + 1] += shifts[p:, j :: len(self.names)]
         rows = rows[~np.isnan(rows).any(axis=1)]
         if (spare := len(rows) - rows.shape[1]) < 2:
             raise DataError(
@@ -74,6 +76,7 @@ class VARDesign:
     prior: Litterman
     priors: Mapping[str, PriorLike]
     training: Sample  # the rows that centre the prior of the intercept
+    shifts: Floats  # (row, n p or 0): added to the lags of the sample, across a holiday
 
     @cached_property
     def blocks(self) -> dict[str, slice]:
@@ -132,6 +135,7 @@ class VARDesign:
             np.flatnonzero(sd[0]),
             cells,
             touched[touched < len(Y)],
+            np.ascontiguousarray(self.shifts),
         )
 
     @cached_property

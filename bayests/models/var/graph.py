@@ -21,6 +21,7 @@ from bayests.data.timeline import plain_times
 from bayests.models.var import sampler
 from bayests.models.var.design import STACKED, VARDesign, VarParameters
 from bayests.models.var.distribution import VectorAR
+from bayests.models.var.seasons import side_by_side
 from bayests.samplers.settings import Settings
 from bayests.samplers.target import ParameterLayout
 
@@ -68,6 +69,8 @@ def build(data: Observations, parameters: VarParameters) -> pm.Model:
         shift = pt.zeros((design.rows, len(names))) + variables.get("intercept", 0.0)
         if "beta" in variables:
             shift += W[p:, constant:] @ variables["beta"].T
+        if design.shifts.size:
+            shift += design.shifts[p:] @ side_by_side(variables["coefs"]).T
         shape = (-1, len(names)) if data.multivariate else (-1,)
         VectorAR(
             "y",

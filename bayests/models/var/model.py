@@ -55,7 +55,8 @@ class BVAR(VectorModel[VARFit]):
     constant, trend
         Whether each equation has an intercept, and a linear trend in the row number.
     seasons
-        The length of a year, for seasonal dummies. The first row is season 1.
+        The length of a year, for seasonal dummies. The first row is season 1, and the
+        others follow by date.
     regressors
         The columns of ``X`` to use. By default, all of them.
     transform
@@ -155,6 +156,9 @@ class BVAR(VectorModel[VARFit]):
         W = self._exogenous(data, first, len(data.y))[0]
         return Sample(data.names, as_table(data.y)[first:], W, self.lags, bool(self.constant))
 
+    def _shifts_of(self, data: Observations, sample: Sample) -> Floats:
+        return self._lag_shifts(data, len(data.y) - len(sample.Y), len(data.y))
+
     def _check(self, data: Observations) -> None:
         if len(self._rows(data).Y) < self.lags + 2:
             raise DataError(
@@ -180,7 +184,8 @@ class BVAR(VectorModel[VARFit]):
             self._rows(data.training, start),
             by_series("scales", self.prior.scales, data.names, 0),
         )
-        scales = {name: given[j] or sample.scale(j) for j, name in enumerate(data.names)}
+        shifts = self._shifts_of(data.training, sample)
+        scales = {name: given[j] or sample.scale(j, shifts) for j, name in enumerate(data.names)}
         own = self.prior.own_mean
         if own is None or isinstance(own, Mapping):
             returns = {column.name: 0.0 for column in data.columns if column.lost}
@@ -205,9 +210,8 @@ class BVAR(VectorModel[VARFit]):
         resolved = Parameters.resolve(ranges, defaults, self.priors)
         prior = defaults["coefs"].prior
         assert isinstance(prior, Litterman)
-        design = VARDesign(
-            self._rows(data, start), prior, resolved.priors, self._rows(data.training, start)
-        )
+        sample, training = self._rows(data, start), self._rows(data.training, start)
+        design = VARDesign(sample, prior, resolved.priors, training, self._shifts_of(data, sample))
         size = design.table.free.size * len(data.names)
         if self._hyperpriors and not prior.conjugate and size > _MOST_WITH_HYPERPRIOR:
             raise InputError(

@@ -27,6 +27,7 @@ from bayests.data.observations import Observations
 from bayests.data.timeline import plain_times
 from bayests.errors import ConvergenceWarning, DataError, InputError, check_count, warn
 from bayests.models.var.base import VectorModel
+from bayests.models.var.seasons import side_by_side
 from bayests.models.vecm.design import Rows, VECMDesign, VecmParameters
 from bayests.models.vecm.fit import VECMFit
 from bayests.models.vecm.sampler import Posterior
@@ -154,16 +155,19 @@ class VECM(VectorModel[VECMFit]):
 
     def _rows(self, data: Observations) -> Rows:
         Y, p, free = data.y, self._order, int(self.constant is True)
-        W, changes = self._exogenous(data, p, len(Y))[0], np.diff(Y, axis=0)
+        W, shifts = self._exogenous(data, p, len(Y))[0], self._lag_shifts(data, p, len(Y))
+        levels = [Y[p - lag : len(Y) - lag] for lag in range(p + 1)]
+        if shifts.size:
+            levels[1:] = [x + own for x, own in zip(levels[1:], np.hsplit(shifts, p), strict=True)]
         intercept, inside, rest = np.split(W, [free, free + len(self._restricted)], axis=1)
-        lags = [changes[p - 1 - lag : -lag] for lag in range(1, p)]
+        changes, *lags = (later - earlier for later, earlier in itertools.pairwise(levels))
         columns = {
-            "long_run": np.hstack([Y[p - 1 : -1], inside])[:, : None if self.rank else 0],
+            "long_run": np.hstack([levels[1], inside])[:, : None if self.rank else 0],
             "short_run": np.hstack([W[:, :0], *lags]),
             "intercept": intercept,
             "beta": rest,
         }
-        return Rows(changes[p - 1 :], {k: x for k, x in columns.items() if x.size})
+        return Rows(changes, {k: x for k, x in columns.items() if x.size})
 
     def _check(self, data: Observations) -> None:
         n, p = len(data.names), self._order
@@ -228,8 +232,11 @@ class VECM(VectorModel[VECMFit]):
         assert isinstance(parameters, VecmParameters)
         axes = {"time": plain_times(data.times[self._order :]), "series": list(data.names)}
         with pm.Model(coords=axes) as model:
-            matrices = self._as_var(graph.add_parameters(parameters), len(data.names), pt)
-            graph.observe(*matrices, data.y, self._exogenous(data, 0, len(data.y))[0], self._order)
+            A, C, cov = self._as_var(graph.add_parameters(parameters), len(data.names), pt)
+            W = self._exogenous(data, 0, len(data.y))[0]
+            if (shifts := self._lag_shifts(data, 0, len(data.y))).size:
+                C, W = pt.concatenate([C, side_by_side(A)], -1), np.hstack([W, shifts])
+            graph.observe(A, C, cov, data.y, W, self._order)
         return model
 
     def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:

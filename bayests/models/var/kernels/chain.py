@@ -132,15 +132,21 @@ def draw_cov(
 def draw_missing(table: VARData, D: Floats, cov: Floats, Y: Floats, rng: Rng) -> None:
     """Draw all the missing cells of Y at once."""
     (n, k), p, B = D.shape, table.lags, table.mean.copy()
-    A, C = np.empty((p, n, n)), np.empty((n, table.W.shape[1]))
+    m, shifted = table.W.shape[1], table.shifts.shape[1]
+    A, C, W = np.empty((p, n, n)), np.empty((n, m + shifted)), table.W
+    if shifted:  # The shifts are more columns of W, with the coefficients of the lags.
+        W = np.empty((Y.shape[0], m + shifted))
+        for t in range(Y.shape[0]):
+            for a in range(m + shifted):
+                W[t, a] = table.W[t, a] if a < m else table.shifts[t, a - m]
     for j in range(n):
         for a in range(k):
             B[j, table.free[a]] += D[j, a]
         for a in range(n * p):
             A[a // n, j, a % n] = B[j, a]
-        for a in range(C.shape[1]):
-            C[j, a] = B[j, n * p + a]
-    band, c = settle(A, C, cov, Y, table.W, table.cells, Y.shape[0])
+        for a in range(m + shifted):
+            C[j, a] = B[j, n * p + a if a < m else a - m]
+    band, c = settle(A, C, cov, Y, W, table.cells, Y.shape[0])
     for a in range(c.size):
         c[a] += rng.standard_normal()
     move(band, c, table.cells, Y)

@@ -50,6 +50,7 @@ class VARData(NamedTuple):
     free: Ints  # (k,): the regressors whose coefficients are not fixed
     cells: Ints  # (cell, 2): the row and the series of each missing value, in time order
     touched: Ints  # the rows of the regression that hold a missing value
+    shifts: Floats  # (row, n p or 0): added to the lags, across a holiday
 
 
 @kernel
@@ -61,6 +62,8 @@ def add_rows(table: VARData, Y: Floats, rows: Ints, M: Floats) -> None:
         for i in range(full):
             lag = i // n + 1
             x[i] = Y[t - lag, i % n] if lag <= table.lags else table.W[t, i - n * table.lags]
+        for i in range(table.shifts.shape[1]):
+            x[i] += table.shifts[t, i]
         for i in range(k):
             z[i] = x[table.free[i]]
         for j in range(n):
