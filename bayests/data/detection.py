@@ -171,14 +171,19 @@ def _intraday(index: pd.Index, wall: Ints, clock: Clock) -> Spacing | None:
 
 
 def _monthly(days: Ints, time: int, clock: Clock) -> Spacing | None:
-    months = months_of(days)
-    if np.diff(months).min() == 0:
-        return None
-    usual = int(np.bincount(days - anchored(months, "day")).argmax()) + 1
-    anchor = max(ANCHORS, key=lambda anchor: (anchored(months, anchor, usual) == days).sum())
-    if np.abs(anchored(months, anchor, usual) - days).max() > 7:
-        return None
-    return Months(*_step_and_phase(months), anchor, usual, time, clock)
+    """Find the day of the month. In another zone than its own, midnight may fall on the eve."""
+    found = []
+    for shift in (0, 1) if time else (0,):
+        dates = days + shift
+        months = months_of(dates)
+        usual = int(np.bincount(dates - anchored(months, "day")).argmax()) + 1
+        for anchor in ANCHORS if np.diff(months).all() else ():
+            off = np.abs(anchored(months, anchor, usual) - dates)
+            own = dataclasses.replace(clock, shift=clock.shift + shift * DAY)
+            spacing = Months(*_step_and_phase(months), anchor, usual, time, own)
+            found.append((np.count_nonzero(off), off.max(), spacing))
+    _, furthest, best = min(found, key=lambda entry: entry[0], default=(0, 0, None))
+    return best if furthest <= 7 else None
 
 
 def _weekly(days: Ints, time: int, clock: Clock) -> Spacing | None:

@@ -17,6 +17,7 @@ LONGEST_CLOSURE = 9
 """In trading days. The lunar new year shuts some exchanges for eight."""
 
 WEEKS_A_YEAR = 365.25 / 7
+_FEW_DAYS = 10  # in which no hour can be called rare
 _RARE = 0.25  # as often as the commonest: a rare Saturday session does not open the Saturdays
 
 
@@ -139,10 +140,14 @@ class Week(Spacing):
 
 def week_of(wall: Ints, daily: bool, time: int, clock: Clock) -> Week | None:
     """Find the week of rising wall times, unless they keep no times of the day."""
-    days, hours = np.divmod(wall - MONDAY, DAY)
-    hours, hour_of = np.unique(0 * hours if daily else hours, return_inverse=True)
+    days, times = np.divmod(wall - MONDAY, DAY)
+    times, step = (0 * times, DAY) if daily else (times, _usual_step(wall))
+    hours = np.unique(times)
     if len(hours) * len(np.unique(days)) > 2 * len(wall):
         return None
+    if not daily:
+        hours = _with_lost_hours(hours, wall, step)
+    hour_of = np.searchsorted(hours, times)
     weeks, week_of = np.unique(days // 7, return_inverse=True)
     present = np.zeros((len(weeks), 7, len(hours)), bool)
     present[week_of, days % 7, hour_of] = True
@@ -154,10 +159,12 @@ def week_of(wall: Ints, daily: bool, time: int, clock: Clock) -> Week | None:
     ever, recent = weekdays.ever[:, None], weekdays.lately[:, None]
     if days[-1] - days[0] < 14 and not active[:, 5:].any():
         ever = recent = (np.arange(7) < 5)[:, None]
-    step = DAY
     if not daily:
-        step = int(np.quantile(np.diff(wall)[np.diff(wall) > 0], 0.25, method="lower"))
         of_day = _kept(present[active], spanned[active])
+        if active.sum() < _FEW_DAYS:
+            of_day = of_day._replace(
+                ever=np.ones(len(hours), bool), lately=np.ones(len(hours), bool)
+            )
         usual = spanned & active[..., None] & present.any(axis=1, keepdims=True)
         short = _short_days(present, usual, ~recent[:, 0])
         ever, recent = ever & of_day.ever & short.ever, recent & of_day.lately & short.lately
@@ -166,6 +173,25 @@ def week_of(wall: Ints, daily: bool, time: int, clock: Clock) -> Week | None:
         return None
     slots = (tuple(offsets[kept].tolist()) for kept in (ever | recent, recent))
     return Week(next(slots), next(slots), step, time if daily else 0, clock)
+
+
+def _usual_step(wall: Ints) -> int:
+    steps = np.diff(wall)
+    return int(np.quantile(steps[steps > 0], 0.25, method="lower"))
+
+
+def _with_lost_hours(hours: Ints, wall: Ints, step: int) -> Ints:
+    """Add the short breaks in a day that, over a few days, may be bars lost by chance."""
+    pauses, days = np.diff(hours, append=hours[0] + DAY), len(np.unique(wall // DAY))
+    steps = np.diff(wall)
+    expected = pauses[np.searchsorted(hours, wall[:-1] % DAY)]
+    rate = np.mean((steps > expected) & (steps < DAY / 2))
+    chance = rate ** ((pauses / step - 1).clip(1) * max(days - 2, 1)) * len(hours)
+    lost = (pauses > step) & (pauses % step == 0) & (chance > 0.01)
+    runs = (
+        np.arange(at, at + gap, step) for at, gap in zip(hours[lost], pauses[lost], strict=True)
+    )
+    return np.unique(np.concatenate([hours, *runs]) % DAY)
 
 
 class _Kept(NamedTuple):

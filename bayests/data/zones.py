@@ -44,7 +44,7 @@ class Clock:
     """The wall clock that a series keeps. Its labels may be dates, periods or YYYYMMDD."""
 
     zone: str | None = None  # if it is not that of the labels. Those without a zone are then UTC.
-    shift: int = 0  # added, so that stamps on either side of midnight fall on one day
+    shift: int = 0  # added, so that stamps that fall before the midnight they mean get its date
 
     def read(self, times: pd.Index) -> Ints:
         """Give the wall time of each label, in microseconds since 1970."""
@@ -90,25 +90,38 @@ def clock_of(index: pd.Index, intraday: bool) -> Clock:
     """
     if not isinstance(index, pd.DatetimeIndex):
         return Clock()
-    cycle, own = WEEK if intraday else DAY, Clock().read(index)
-    if intraday:
-        index = index[np.unique(own // (HOUR // 2), return_index=True)[1]]
-        own = Clock().read(index) // (HOUR // 2) * (HOUR // 2)
-    fewest = np.unique(own // cycle, return_counts=True)[1].max() if intraday else 1
-    distinct = len(np.unique(own % cycle))
-    if distinct <= fewest:
+    return _clock_of_sessions(index) if intraday else _clock_of_days(index)
+
+
+def _clock_of_sessions(index: pd.DatetimeIndex) -> Clock:
+    half_hour = HOUR // 2
+    own, rows = np.unique(Clock().read(index) // half_hour * half_hour, return_index=True)
+    distinct = len(np.unique(own % WEEK))
+    if distinct <= np.unique(own // WEEK, return_counts=True)[1].max():
         return Clock()
+    counts = {
+        zone: len(np.unique(Clock(zone).read(index[rows]) % WEEK // half_hour))
+        for zone in COMMON_ZONES
+    }
+    best = min(counts, key=counts.__getitem__)
+    return Clock(best) if counts[best] < distinct else Clock()
 
-    def cost(zone: str) -> tuple[int, bool]:
-        wall = Clock(zone).read(index)
-        wall = wall // (HOUR // 2) * (HOUR // 2) if intraday else wall
-        return len(np.unique(wall % cycle)), bool(np.median(wall % DAY))
 
-    zone = min(COMMON_ZONES, key=cost)
-    if cost(zone)[0] < distinct and (intraday or cost(zone)[0] <= 2):
-        return Clock(zone)
-    around_midnight = not intraday and ((own + 2 * HOUR) % DAY <= 4 * HOUR).all()
-    return Clock(shift=2 * HOUR) if around_midnight and np.ptp(own % DAY) > DAY / 2 else Clock()
+def _clock_of_days(index: pd.DatetimeIndex) -> Clock:
+    def spread(clock: Clock) -> tuple[int, int, bool]:
+        """Count the times of day, and the rows off the commonest. Midnight is best for that."""
+        times, counts = np.unique(clock.read(index) % DAY, return_counts=True)
+        return len(times), len(index) - int(counts.max()), bool(times[counts.argmax()])
+
+    distinct, off, _ = spread(Clock())
+    if not off:
+        return Clock()
+    best = min(map(Clock, COMMON_ZONES), key=spread)
+    if spread(best)[0] < min(distinct, 3) or 5 * spread(best)[1] <= off:
+        return best
+    times = Clock().read(index) % DAY
+    straddle = ((times + 2 * HOUR) % DAY <= 4 * HOUR).all() and np.ptp(times) > DAY / 2
+    return Clock(shift=2 * HOUR) if straddle else Clock()
 
 
 def zone_name(zone: Any) -> str | float | None:

@@ -71,9 +71,16 @@ def test_stamps_on_either_side_of_midnight_belong_to_one_day():
     assert calendar_of(WEEKDAYS + jitter).name == "trading days"
 
 
-@pytest.mark.parametrize("freq", ["MS", "ME", "QS", "W-MON"])
-def test_longer_steps_survive_a_change_of_zone(freq):
-    assert_continued(pd.date_range("2010", periods=90, freq=freq, tz="CET").tz_convert("UTC"), 30)
+def test_bars_lost_from_a_few_days_do_not_close_their_hours():
+    whole = pd.date_range("2024-03-06", periods=500, freq="15min")
+    kept = np.random.default_rng(0).random(500) > 0.2
+    assert_continued(whole[kept | (np.arange(500) >= 399)], 100)
+
+
+@pytest.mark.parametrize("zone", ["CET", "Asia/Kolkata"])
+@pytest.mark.parametrize("freq", ["MS", "ME", "BME", "QS", "W-MON"])
+def test_longer_steps_survive_a_change_of_zone(freq, zone):
+    assert_continued(pd.date_range("2010", periods=90, freq=freq, tz=zone).tz_convert("UTC"), 30)
 
 
 @pytest.mark.parametrize(
