@@ -1,7 +1,9 @@
+import gc
 import os
 import signal
 
 os.environ["MPLBACKEND"] = "agg"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Each core already has a process of tests.
 
 import numpy as np
 import pytest
@@ -13,6 +15,42 @@ from bayests._spec import Spec
 def pytest_configure():
     """A background job ignores Ctrl-C, so that a test which sends it would never end."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def family_of(item):
+    """Name the folder of tests/models that holds a test, or the model of its contract row."""
+    if item.path.parent.parent.name == "models":
+        return item.path.parent.name
+    case = getattr(item, "callspec", None) and item.callspec.params.get("case")
+    module = type(getattr(case, "model", None)).__module__
+    return module.split(".")[2] if module.startswith("bayests.models.") else None
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Give each family to one process, so that two never compile the same kernels at once.
+
+    The tests that use many families come last, file by file, and find the kernels in the cache.
+    Those at the top of tests/ lead them, since the manual's examples would make a long tail.
+    """
+    items.sort(key=lambda item: (family_of(item) or "~", len(item.path.parts)))
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(family_of(item) or str(item.path)))
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from searching the libraries, over and over, as numba works."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
+@pytest.fixture
+def python_mode():
+    """Evaluate PyTensor graphs without compiling them, for a test that is about their values."""
+    import pytensor
+
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        yield
 
 
 @pytest.fixture

@@ -19,6 +19,17 @@ for path in sorted(ROOT.glob("tests/models/*/cases.py")):
 ROWS = CASES | MULTIVARIATE | CALIBRATED
 
 
+_FITS = {}
+
+
+def fitted(case, sampler=None, seed=1):
+    """Give a row's fit to its own data, on one core. Tests share it, since a fit never changes."""
+    sampler = sampler or case.model.samplers[0]
+    if (key := (id(case), sampler, seed)) not in _FITS:
+        _FITS[key] = case.fit(sampler=sampler, seed=seed, cores=1)
+    return _FITS[key]
+
+
 def _models(wanted):
     rows = {name: case for name, case in CASES.items() if wanted(case)}
     return pytest.mark.parametrize("case", rows.values(), ids=rows)

@@ -14,7 +14,14 @@ import xarray as xr
 import bayests as bt
 from bayests._spec import Spec
 from bayests.errors import ConvergenceWarning, DataError, InputError
-from tests.contract.cases import CASES, MULTIVARIATE, compiled_samplers, every_model, scale_free
+from tests.contract.cases import (
+    CASES,
+    MULTIVARIATE,
+    compiled_samplers,
+    every_model,
+    fitted,
+    scale_free,
+)
 from tests.support import Z, assert_posterior, flat
 
 
@@ -33,10 +40,8 @@ def test_each_word_that_marks_a_test_as_slow_names_one():
 
 @compiled_samplers
 def test_a_seed_fixes_the_draws_whatever_the_cores(case, sampler):
-    one, two, other = (
-        case.fit(sampler=sampler, seed=seed, cores=cores).idata.posterior
-        for seed, cores in [(1, 1), (1, 2), (2, 2)]
-    )
+    one, other = (fitted(case, sampler, seed).idata.posterior for seed in (1, 2))
+    two = case.fit(sampler=sampler, seed=1, cores=2).idata.posterior
     assert one.identical(two)
     assert not one.equals(other)
     assert not one.isel(chain=0, drop=True).equals(one.isel(chain=1, drop=True))
@@ -54,8 +59,7 @@ def test_a_fit_without_a_seed_records_the_one_that_repeats_it(case):
 
 @compiled_samplers
 def test_the_compiled_samplers_agree(case, sampler):
-    fit = case.fit(sampler=sampler, seed=1)
-    assert_posterior(fit, case.fit(seed=2))
+    assert_posterior(fitted(case, sampler), fitted(case, seed=2))
 
 
 @every_model
@@ -78,14 +82,15 @@ def test_nothing_is_changed_by_use(case):
 
 
 @scale_free
-@pytest.mark.parametrize("factor", [1e-6, 1e6])
-def test_a_change_of_units_only_rescales_the_forecast(case, factor):
+def test_a_change_of_units_only_rescales_the_forecast(case):
     model, y = case.but(transform=None), case.data_for(None)
     plain = flat(case.forecast(case.fit(y, model, seed=1), 3).draws)
-    scaled = flat(case.forecast(case.fit(factor * y, model, seed=2), 3).draws) / factor
-    for level in (0.1, 0.5, 0.9):
-        below = (scaled < np.quantile(plain, level, axis=0)).mean(axis=0)
-        assert np.abs(below - level).max() < Z * np.sqrt(2 * level * (1 - level) / len(plain))
+    for factor in (1e-6, 1e6):
+        scaled = flat(case.forecast(case.fit(factor * y, model, seed=2), 3).draws) / factor
+        for level in (0.1, 0.5, 0.9):
+            below = (scaled < np.quantile(plain, level, axis=0)).mean(axis=0)
+            error = np.sqrt(2 * level * (1 - level) / len(plain))
+            assert np.abs(below - level).max() < Z * error
 
 
 @every_model
@@ -121,7 +126,7 @@ def test_time_survives_forecasting_and_storage(case, index, following, tmp_path)
 
 @every_model
 def test_arviz_opens_a_stored_fit(case, tmp_path):
-    fit = case.fit(seed=1)
+    fit = fitted(case)
     fit.save(tmp_path / "fit.nc")
     with az.from_netcdf(tmp_path / "fit.nc") as tree:
         theirs = az.summary(tree, round_to="none")
@@ -150,8 +155,7 @@ def test_missing_values_are_integrated_out_or_refused_by_date(case):
 
 @every_model
 def test_answers_have_their_shapes(case, figures):
-    y = case.data()
-    fit = case.fit(y, seed=1)
+    y, fit = case.data(), fitted(case)
     assert isinstance(fit.idata, xr.DataTree)
     assert case.forecast(fit, 7).draws.sizes == {"chain": 4, "draw": 1000, "time": 7}
     states = fit.states(seed=1)

@@ -11,7 +11,7 @@ from tests.contract.cases import CASES
 from tests.support import prices
 
 
-def test_the_graph_check_catches_a_lost_jacobian(rng):
+def test_the_graph_check_catches_a_lost_jacobian(rng, python_mode):
     model, y = CASES["walk"].model, prices()
     density, layout = proofs.compiled_density(model, y)
     function = proofs.graph_function(model.to_pymc(y))

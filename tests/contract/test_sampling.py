@@ -11,7 +11,7 @@ from tests.support import assert_mean, assert_posterior, flat
 
 
 @every_model
-def test_the_likelihood_is_an_observed_variable(case):
+def test_the_likelihood_is_an_observed_variable(case, python_mode):
     graph = case.model.to_pymc(case.data(), X=case.X(case.data()))
     assert [v.name for v in graph.observed_RVs] == ["y"]
     assert not graph.potentials
