@@ -101,7 +101,7 @@ def test_a_second_run_is_refused_and_a_killed_one_resumes(command, fitted):
         "import sys; from bayests.cli import main\n"
         "from bayests.tasks.checkpoints import Checkpoints\n"
         "put = Checkpoints.put\n"
-        "Pieces.put = lambda *a: (put(*a), print('saved', flush=True), sys.stdin.read())\n"
+        "Checkpoints.put = lambda *a: (put(*a), print('saved', flush=True), sys.stdin.read())\n"
         "main(sys.argv[1:])"
     )
     line = f"{MANY} --workers 1"

@@ -102,7 +102,7 @@ class VARDesign:
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
         """The prior mean and sd (equation, regressor) of every coefficient, without the dummies."""
-        (names, _, W, p, constant), prior, s = self.sample, self.prior, self.scales
+        (names, _, W, p, constant), prior, s = self.training, self.prior, self.scales
         decay = np.arange(1.0, p + 1)[:, None] ** (-prior.decay / 2)
         lagged = (prior._weights(names)[:, None] * decay / s).reshape(len(s), -1)
         spread = W[p:].std(axis=0) if constant else np.sqrt(np.mean(W[p:] ** 2, axis=0))
