@@ -11,7 +11,8 @@ import pandas as pd
 
 from bayests._display import listing
 from bayests._files import PathLike
-from bayests.data.reading import Layout, open_table, spellings
+from bayests.data.reading import Layout, open_table
+from bayests.data.reading.patterns import CLOSE_NAMES, TIME_NAMES, simplify
 from bayests.data.reading.table import Table
 from bayests.errors import DataError, InputError, unknown
 
@@ -151,14 +152,12 @@ def _files(folder: Path) -> dict[str, Path]:
     if not files:
         raise DataError(f"{folder} has no files that end in {', '.join(_ENDINGS)}.")
     shared = pd.Index([file.stem for file in files]).duplicated(keep=False)
-    return {
-        file.name if both else file.stem: file for file, both in zip(files, shared, strict=True)
-    }
+    return {f.name if both else f.stem: f for f, both in zip(files, shared, strict=True)}
 
 
 def _from_file(file: Path, layout: Layout, column: str | None) -> tuple[pd.Series, list[str]]:
     table = open_table(file, layout, column)
-    series, notes = _from_column(table, table.default() if column is None else table.find(column))
+    series, notes = _from_column(table, table.choose(column))
     return series, [f"column {series.name}", *notes]
 
 
@@ -169,11 +168,11 @@ def _from_column(table: Table, j: int) -> tuple[pd.Series, list[str]]:
 def _id_column(table: Table) -> int | None:
     """Find the column that names the series: one with such a name, or else the only one of text."""
     others = [j for j in range(len(table.names)) if j not in table.time]
-    named = [j for name in _ID_NAMES for j in others if spellings.key(table.names[j]) == name]
+    named = [j for name in _ID_NAMES for j in others if simplify(table.names[j]) == name]
     text = [j for j in others if table.kinds[j] == "text"]
     if found := [j for j in named if j in text]:
         return found[0]
-    if not table.time or table.times.is_unique:
+    if not table.time or table.index.is_unique:
         return None
     if not named and len(text) > 1:
         raise DataError(
@@ -184,7 +183,8 @@ def _id_column(table: Table) -> int | None:
 
 
 def _from_long(panel: Panel, table: Table, id: int, column: str | None) -> None:
-    j = table.default(without=[id]) if column is None else table.find(column)
+    j = table.choose(column, without=[id])
+    table.note_other_close([j])
     ids = table.column(id)
     codes, names = pd.factorize(ids.cells.to_pandas())
     if "" in names:
@@ -197,11 +197,10 @@ def _from_long(panel: Panel, table: Table, id: int, column: str | None) -> None:
         return pd.Series(values[rows], times[rows] if table.time else None), table.notes
 
     def alone(rows: np.ndarray) -> tuple[pd.Series, list[str]]:
-        own = Table(table.grid, table.rows[rows], table.headings, layout, table.stamps_at(rows))
-        return _from_column(own, j)
+        return _from_column(Table(table.grid, table.rows[rows], table.headings, layout), j)
 
     try:
-        values, times, read = table.values(j), table.times, together
+        values, times, read = table.values(j), table.index, together
     except DataError:  # Each series is read by itself, so that the fault falls on its own.
         time = table.layout.time or (None if table.time else "none")
         layout, read = dataclasses.replace(table.layout, time=time), alone
@@ -210,9 +209,8 @@ def _from_long(panel: Panel, table: Table, id: int, column: str | None) -> None:
 
 
 def _among(what: str, name: object, known: Sequence[Any]) -> Any:
-    found = [k for k in known if k == name] or [
-        k for k in known if spellings.key(str(k)) == spellings.key(str(name))
-    ]
+    found = [k for k in known if k == name]
+    found = found or [k for k in known if simplify(str(k)) == simplify(str(name))]
     if len(found) != 1:
         raise DataError(unknown(what, name, known[:40]))
     return found[0]
@@ -220,39 +218,32 @@ def _among(what: str, name: object, known: Sequence[Any]) -> Any:
 
 def _from_frame(frame: pd.DataFrame, names: Sequence[str], id: str | None) -> list[tuple[Any, Any]]:
     def called(known: Sequence[str]) -> list[Any]:
-        return [c for name in known for c in frame if spellings.key(str(c)) == name]
+        return [c for name in known for c in frame if simplify(str(c)) == name]
 
     if frame.columns.has_duplicates:
         raise DataError(f"Two columns are named {frame.columns[frame.columns.duplicated()][0]!r}.")
     if frame.index.nlevels > 1 or frame.index.name in ({id} - {None}):
         frame = frame.reset_index()
+    dtypes = frame.dtypes.items()
     if not isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
-        dated = [
-            c
-            for c in frame
-            if frame[c].dtype.kind == "M" or isinstance(frame[c].dtype, pd.PeriodDtype)
-        ]
-        if times := called(spellings.TIME_NAMES) or dated:
+        dated = [c for c, t in dtypes if t.kind == "M" or isinstance(t, pd.PeriodDtype)]
+        if times := called(TIME_NAMES) or dated:
             frame = frame.set_index(times[0])
     text = [c for c in frame if not pd.api.types.is_numeric_dtype(frame[c])]
     if id is None:
         repeats = frame.index.has_duplicates
-        found = [c for c in called(_ID_NAMES) if repeats or c in text] or text * (
-            repeats and len(text) == 1
-        )
-        if not found:
-            return [
-                (c, frame[c]) for c in [_among("column", n, list(frame)) for n in names] or frame
-            ]
-        id = found[0]
+        found = [c for c in called(_ID_NAMES) if repeats or c in text]
+        if not found and not (repeats and len(text) == 1):
+            chosen = [_among("column", name, list(frame)) for name in names]
+            return [(c, frame[c]) for c in chosen or frame]
+        id = (found or text)[0]
     id = _among("column", id, list(frame))
     numeric = [c for c in frame if c != id and c not in text] or [c for c in frame if c != id]
     values = [_among("column", name, list(frame)) for name in filter(None, [_one(names)])]
-    values = values or called(spellings.CLOSE_NAMES)[:1] or numeric
+    values = values or called(CLOSE_NAMES)[:1] or numeric
     if len(values) != 1:
         raise DataError(f"Name the column of values with columns=, among {listing(numeric, 20)}.")
     if frame[id].isna().any():
-        raise DataError(
-            f"The column {id!r} names no series at {listing(frame.index[frame[id].isna()])}."
-        )
+        times = frame.index[frame[id].isna()]
+        raise DataError(f"The column {id!r} names no series at {listing(times)}.")
     return list(frame.groupby(id, sort=False)[values[0]])

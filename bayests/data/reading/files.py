@@ -10,12 +10,12 @@ import pandas as pd
 from bayests import _limits
 from bayests._display import listing
 from bayests._files import PathLike
-from bayests.data.reading.binary import read_parquet, read_sheets
 from bayests.data.reading.delimited import read_delimited
 from bayests.data.reading.grid import Grid
 from bayests.data.reading.layout import Layout, option
 from bayests.data.reading.structure import Heading, NoTableError, find_table
 from bayests.data.reading.table import Table
+from bayests.data.reading.typed import read_parquet, read_sheets
 from bayests.errors import DataError, InputError
 
 _OTHER_FORMATS = {
@@ -29,36 +29,29 @@ _OTHER_FORMATS = {
 def read_series(path: PathLike, column: str | None = None, **options: Any) -> pd.Series:
     """Read one column of a file, indexed by time and oldest first.
 
-    The layout is worked out from the whole file. Where it has two readings, the error names the
-    option that settles it.
-
     Parameters
     ----------
     path
         A CSV, TSV, xlsx or Parquet file, or plain columns of text.
     column
-        The column's name, whatever its case, accents and spaces. By default, the only numeric
-        column, or else the closing price.
+        The column's name, whatever its case, accents and spaces. By default, the closing price,
+        or else the only numeric column.
     **options
-        time : str
-            The column of times, or ``"none"`` to number the rows.
-        sheet : str
-            The sheet of a workbook.
-        header, footer : int
-            The line that names the columns (0 for none), and how many rows to drop at the end.
-        separator, decimal, encoding : str
-            Such as ``";"`` (``"none"`` for one column), ``","`` and ``"cp1252"``.
-        dayfirst : bool
-            Whether 01/02/2020 is in February.
-        date_format : str
-            The spelling of the dates, as for ``strptime``.
-        missing : list of str
-            More marks of a missing value, such as ``["-999"]``.
-        sort : bool
-            Whether to sort rows that are in no order.
+        Where a file has two readings, the error names the option that settles it: ``sheet``,
+        ``table``, ``header``, ``footer``, ``frequency``, ``time``, ``dayfirst``, ``date_format``,
+        ``separator``, ``decimal``, ``encoding``, ``missing`` or ``sort``. See "Reading files".
+
+    Returns
+    -------
+    pandas.Series
+        Its ``attrs["notes"]`` lists what was worked out about the file.
+
+    Examples
+    --------
+    >>> prices = bt.read_series("vale3.csv", "Adj Close", dayfirst=True)
     """
     table = open_table(path, Layout.of(options), column)
-    return table.frame([table.default() if column is None else table.find(column)]).iloc[:, 0]
+    return table.frame([table.choose(column)]).iloc[:, 0]
 
 
 def read_frame(
@@ -74,24 +67,24 @@ def read_frame(
 
 def open_table(path: PathLike, layout: Layout, column: str | None = None) -> Table:
     """Find the table in a file, of a kind told from its content. ``column`` may pick a sheet."""
-    raw, source = _bytes(path), str(path)
+    raw, source = _read_bytes(path), str(path)
     for start, what in _OTHER_FORMATS.items():
         if raw.startswith(start):
             raise DataError(f"{source} is {what}.")
     if raw.startswith(b"PK\x03\x04"):
-        return _one_sheet(read_sheets(raw, source, layout.sheet), source, layout, column)
+        return _choose_sheet(read_sheets(raw, source, layout.sheet), source, layout, column)
     if layout.sheet is not None:
         raise InputError(f"sheet= was given, but {source} is not an xlsx workbook.")
     if raw.startswith(b"PAR1"):
-        grid, names, stamps = read_parquet(raw, source)
+        grid, names = read_parquet(raw, source)
         if not len(grid.lines) or not names:
             raise NoTableError(f"{source} has no rows of data.")
         headings = [Heading(name, (name,)) for name in names]
-        return Table(grid, np.arange(len(grid.lines)), headings, layout, stamps)
+        return Table(grid, np.arange(len(grid.lines)), headings, layout)
     return _table(read_delimited(raw, source, layout), layout)
 
 
-def _bytes(path: PathLike) -> bytes:
+def _read_bytes(path: PathLike) -> bytes:
     try:
         file = Path(path).expanduser()
         size, limit = file.stat().st_size, _limits.FILE_BYTES
@@ -110,30 +103,29 @@ def _table(grid: Grid, layout: Layout) -> Table:
     return Table(grid, *find_table(grid, layout), layout)
 
 
-def _one_sheet(sheets: dict[str, Grid], source: str, layout: Layout, column: str | None) -> Table:
+def _choose_sheet(sheets: dict[str, Grid], source: str, layout: Layout, name: str | None) -> Table:
+    """Take the only sheet of data, or the only one with a column of that name."""
     if len(sheets) == 1:
         return _table(next(iter(sheets.values())), layout)
     found: dict[str, Table | DataError] = {}
-    for name, grid in sheets.items():
+    for title, grid in sheets.items():
         try:
             table = _table(grid, layout)
             if table.numeric and (len(table.rows) > 1 or table.time):
-                found[name] = table
+                found[title] = table
         except NoTableError:
             continue
         except DataError as error:  # It may be the sheet that was meant, so it stays a candidate.
-            found[name] = error
-    if column is not None:
-        having = {n: t for n, t in found.items() if isinstance(t, Table) and t.matches(column)}
+            found[title] = error
+    if name is not None:
+        having = {n: t for n, t in found.items() if isinstance(t, Table) and t.matches(name)}
         found = dict(having) if having else found
     if not found:
         raise NoTableError(f"{source} has no sheet with a table of numbers: {listing(sheets)}.")
-    name, first = next(iter(found.items()))
+    title, first = next(iter(found.items()))
     if len(found) > 1:
-        raise DataError(
-            f"{source} has several sheets of data: {listing(found, 20)}. "
-            f"Pass {option('sheet', name)}."
-        )
+        advice = f"Pass {option('sheet', title)}."
+        raise DataError(f"{source} has several sheets of data: {listing(found, 20)}. {advice}")
     if isinstance(first, DataError):
         raise first
     return first

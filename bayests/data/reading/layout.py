@@ -1,14 +1,15 @@
 """What a user may say about a file, where it cannot be worked out."""
 
-import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
+from bayests.data.reading.patterns import FREQUENCIES
 from bayests.errors import InputError, check_choice, check_count, check_flag, unknown
 
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _DECIMALS = {"point": ".", "comma": ","}
+_COUNTS = {"header": 0, "footer": 0, "table": 1}  # with their least values
 
 
 @dataclass(frozen=True)
@@ -26,14 +27,18 @@ class Layout:
     encoding: str | None = None
     missing: Sequence[str] = ()
     sort: bool = False
+    table: int | None = None
+    frequency: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("time", "sheet", "separator", "decimal", "date_format", "encoding"):
             if not isinstance(value := getattr(self, name), str | None):
                 raise InputError(f"{name} must be text, not {value!r}.")
-        for name in ("header", "footer"):
+        for name, minimum in _COUNTS.items():
             if getattr(self, name) is not None:
-                check_count(name, getattr(self, name), minimum=0)
+                check_count(name, getattr(self, name), minimum)
+        if self.frequency is not None:
+            check_choice("frequency", self.frequency, FREQUENCIES)
         check_flag("sort", self.sort)
         if self.dayfirst is not None:
             check_flag("dayfirst", self.dayfirst)
@@ -51,7 +56,7 @@ class Layout:
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
         """Check options given by keyword, or in an analysis file."""
-        known = [field.name for field in dataclasses.fields(cls)]
+        known = [field.name for field in fields(cls)]
         for name in options:
             if name not in known:
                 raise InputError(unknown("reading option", name, known))
@@ -62,13 +67,13 @@ class Layout:
         """Read the command line's ``--read NAME=VALUE``."""
         options: dict[str, Any] = {}
         for flag in flags or ():
-            name, equals, text = flag.partition("=")
+            name, equals, value = flag.partition("=")
             if not equals:
                 raise InputError(f"Write --read NAME=VALUE, like dayfirst=true, not {flag!r}.")
-            name, value = name.strip().replace("-", "_"), text
+            name = name.strip().replace("-", "_")
             if name in ("dayfirst", "sort"):
                 options[name] = {"true": True, "false": False}.get(value.lower(), value)
-            elif name in ("header", "footer") and value.isdecimal():
+            elif name in _COUNTS and value.isdecimal():
                 options[name] = int(value)
             else:
                 options[name] = [*options.get(name, ()), value] if name == "missing" else value

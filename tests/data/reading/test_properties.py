@@ -1,11 +1,13 @@
 """Series written in random layouts come back exactly, and damaged files give only our errors."""
 
 import csv
+import datetime
 import io
 import random
 import warnings
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -140,8 +142,15 @@ def test_fuzzing_finds_only_our_own_errors(tmp_path, n):
     corpus += 2 * [(tmp_path / name).read_bytes() for name in ("a.xlsx", "a.parquet")]
     corpus += 3 * [b"1.5\n2\n3\n", b"year month x\n2020 1 5\n2020 2 6\n", b",0\n0,1.5\n1,2\n2,3\n"]
     corpus += 3 * [b"date,time,x\n20200130,0930,1\n20200130,0931,2\n", b"t;x\n2012.09;1\n2012.10;2"]
+    corpus += 3 * [
+        b"date,hour,minute,x\n2020-01-30,23,0,1\n2020-01-30,24,0,2\n2020-01-31,1,0,3\n",
+        b"Year,Close,Adj Close\n2011/12,1e3,1\n2012/13,2.5,2\n2013/14,3,3\n",
+        b"Title,x\n2019,1\n2019 Q4,2\n2020 Q1,3\n2019 DEC,4\n2020 JAN,5\n",
+        b",a\n201911,1.5\n201912,2\n202001,3\n\nBy year\n,a\n2019,4\n2020,5\n",
+    ]
     options = [{}] * 12 + [{"header": 0}, {"header": 2}, {"footer": 1}, {"separator": " "}]
     options += [{"time": "none"}, {"decimal": ","}, {"sort": True}, {"date_format": "%Y%m%d"}]
+    options += [{"table": 1}, {"table": 2}, {"frequency": "monthly"}, {"encoding": "utf-16"}]
     read, path = 0, tmp_path / "a.csv"
     for seed in range(n):
         rng = random.Random(seed)
@@ -156,5 +165,35 @@ def test_fuzzing_finds_only_our_own_errors(tmp_path, n):
         assert y.index.is_monotonic_increasing, seed
         assert y.index.is_unique, seed
         assert not np.isinf(y.to_numpy()).any(), seed
+        read += 1
+    assert 0.05 * n < read < 0.9 * n
+
+
+CELLS = [
+    *(None, True, 0, -1.5, 1e308, 2**70, 45000, 2020, 202001, 2020.1, "", "x", "1,5", "5%", "=1+1"),
+    *("#N/A", "2020Q1", "FY2020", "9:30", "Date", "Hour", "Total", datetime.time(9)),
+    *(datetime.timedelta(2), datetime.datetime(1900, 1, 1), datetime.datetime(9999, 12, 31, 23)),
+]
+
+
+@pytest.mark.parametrize("n", [30, pytest.param(2000, marks=pytest.mark.slow)])
+def test_a_workbook_with_stray_cells_is_read_or_refused(tmp_path, n):
+    """Damage to a workbook's bytes seldom gets past its checksums, so the cells are changed."""
+    read, path = 0, tmp_path / "a.xlsx"
+    for seed in range(n):
+        rng, book = random.Random(seed), openpyxl.Workbook()
+        days = pd.date_range("2020-01-30", periods=rng.choice([1, 3, 8]))
+        for row in [("Date", "Close"), *((day, day.day + 0.125) for day in days)]:
+            book.active.append(row)
+        for _ in range(rng.choice([1, 2, 8])):
+            book.active.cell(rng.randint(1, 9), rng.randint(1, 3)).value = rng.choice(CELLS)
+        book.save(path)
+        try:
+            with warnings.catch_warnings(action="ignore", category=DataWarning):
+                y = rng.choice([bt.read_series, bt.read_frame])(path)
+        except InputError:
+            continue
+        assert y.index.is_monotonic_increasing, seed
+        assert y.index.is_unique, seed
         read += 1
     assert 0.05 * n < read < 0.9 * n

@@ -3,24 +3,14 @@
 import re
 import unicodedata
 
-PUNCTUATION = str.maketrans("\u2212\u2013\u2019", "--'")
-
-SPREADSHEET_ERRORS = (
-    "#div/0!",
-    "#value!",
-    "#valor!",
-    "#ref!",
-    "#num!",
-    "#núm!",
-    "#name?",
-    "#nome?",
-)
+UNCALCULATED = "(formula with no stored value)"  # stands in a grid for such a cell of a workbook
+SPREADSHEET_ERRORS = {"#div/0!", "#value!", "#ref!", "#num!", "#name?"}
+SPREADSHEET_ERRORS |= {"#valor!", "#núm!", "#nome?"}
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "nat", "null", "none", "missing", "\\n", "?"}
     | {"nd", "n/d", "n.d.", ".", "..", "...", "-", "--", "---", "\u2014", ":", "$-", "$ -", "r$ -"}
     | {"#n/a", "#n/d", "#n/a n/a", *SPREADSHEET_ERRORS}
 )
-INFINITE = frozenset(sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "∞"))
 
 CURRENCY = r"(?:r|us|u|c|a|hk|nz|cr)?\$|[€£¥₹₩₽₺]|usd|eur|brl|gbp|jpy|chf|cad|aud|cny|pln|zł|kr"
 POWERS = {"k": 3, "mil": 3, "m": 6, "mi": 6, "b": 9, "bi": 9, "bn": 9}
@@ -59,28 +49,42 @@ _GAP = r"(?: de | of |, ?|\. |[-/. ])"
 _QUARTER = r"(?:q|t|o? ?tri(?:m|mestre)?\.?)"
 
 # The groups a and b are the day and the month, in an order that the whole column decides.
-DATES = (
+_DAYS = (
     rf"{_YEAR}[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
     rf"{_WEEKDAY}(?P<a>\d\d?)[-/.](?P<b>\d\d?)[-/.]{_ANY_YEAR}",
     rf"{_WEEKDAY}{_DAY}{_GAP}?{_NAME}{_GAP}?{_ANY_YEAR}",
     rf"{_WEEKDAY}{_NAME}{_GAP}{_DAY}{_GAP}{_ANY_YEAR}",
-    rf"{_YEAR}{_GAP}?{_NAME}(?:{_GAP}?{_DAY})?",
+    rf"{_YEAR}{_GAP}?{_NAME}{_GAP}?{_DAY}",
+)
+_MONTHS = (
+    rf"{_YEAR}{_GAP}?{_NAME}",
     rf"{_NAME}{_GAP}?{_ANY_YEAR}",
     rf"{_YEAR}(?:[-/]|[-: ]?m)(?P<month>\d\d?)",
     rf"(?P<month>\d\d?)[-/]{_YEAR}",
+)
+_QUARTERS = (
     rf"{_YEAR}[-/.: ]?[qt](?P<quarter>\d)",
     rf"[qt](?P<quarter>\d){_GAP}?{_ANY_YEAR}",
     rf"(?P<quarter>\d){_QUARTER}{_GAP}?{_ANY_YEAR}",
-    rf"{_YEAR}-?w(?P<week>\d\d)",
 )
-_CENTURY = r"(?P<year>(?:1[6-9]|2[01])\d\d)"
+_WEEK = rf"{_YEAR}-?w(?P<week>\d\d)"
+DATES = (*_DAYS, *_MONTHS, *_QUARTERS, _WEEK)
+YEAR = r"(?:1[6-9]|2[01])\d\d"
+FISCAL_YEAR = rf"(?:fy ?)?(?P<year>{YEAR})(?: ?[-/] ?(?P<end>{YEAR}|\d\d))?"
 # These look like numbers, so they are tried only on a column that is known to hold the time.
 COMPACT_DATES = (
-    rf"{_CENTURY}(?P<month>[01]\d)(?P<day>[0-3]\d)",
-    rf"{_CENTURY}(?P<month>0[1-9]|1[0-2])",
-    rf"(?P<a>\d\d?)(?P<b>\d\d){_CENTURY}",
-    rf"(?P<month>0[1-9]|1[0-2])\.?{_CENTURY}",
+    rf"(?P<year>{YEAR})(?P<month>[01]\d)(?P<day>[0-3]\d)",
+    rf"(?P<year>{YEAR})(?P<month>0[1-9]|1[0-2])",
+    rf"(?P<a>\d\d?)(?P<b>\d\d)(?P<year>{YEAR})",
+    rf"(?P<month>0[1-9]|1[0-2])\.?(?P<year>{YEAR})",
 )
+FREQUENCIES = {
+    "daily": _DAYS,
+    "weekly": (_WEEK,),
+    "monthly": (*_MONTHS, COMPACT_DATES[1]),
+    "quarterly": _QUARTERS,
+    "yearly": (YEAR,),
+}
 BEFORE_CLOCK = r"(?:t|,? +| às | at )"
 CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d{1,9})?)?(?: ?[ap]m)?(?: ?(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?))?"
 CLOCK_PARTS = (
@@ -88,7 +92,7 @@ CLOCK_PARTS = (
     r"(?: ?(?P<half>[ap])m)?(?: ?(?:z|utc|gmt|(?P<sign>[-+])(?P<h>\d\d)(?::?(?P<m>\d\d))?))?)?$"
 )
 
-# Headings, as `key` gives them, the most telling first.
+# Headings, as `simplify` gives them, the most telling first.
 DATE_NAMES = (
     *("date", "data", "datetime", "timestamp", "datahora", "observationdate", "tradedate"),
     *("datapregao", "fecha", "datum", "dates", "ds", "dt", "dtyyyymmdd", "yyyymmdd", "yyyymm"),
@@ -96,6 +100,7 @@ DATE_NAMES = (
 )
 YEAR_NAMES, MONTH_NAMES, DAY_NAMES = ("year", "ano"), ("month", "mes"), ("day", "dia")
 QUARTER_NAMES, CLOCK_NAMES = ("quarter", "trimestre", "qtr"), ("time", "hora", "horario")
+HOUR_NAMES = ("hour", "hora", "hr", "he", "hourending", "hourbeginning", "heure", "stunde")
 TIME_NAMES = (
     *DATE_NAMES,
     *("time", "t", "period", "periodo", "timeperiod", "tempo"),
@@ -113,6 +118,6 @@ SUMMARY = re.compile(
 )
 
 
-def key(name: str) -> str:
+def simplify(name: str) -> str:
     """Strip a heading of case, accents, spaces and punctuation."""
     return "".join(c for c in unicodedata.normalize("NFKD", name).casefold() if c.isalnum())
