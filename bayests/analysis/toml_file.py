@@ -1,5 +1,6 @@
 """Reading an analysis from a TOML file. docs/analyses.md lists the keys."""
 
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from typing import Any
 from bayests._spec import decode
 from bayests.analysis.request import Analysis, Source
 from bayests.core.model import Model
-from bayests.data.reading import Layout
+from bayests.data.reading import Layout, to_utf8
 from bayests.errors import InputError, check_count, unknown
 from bayests.samplers.settings import Settings
 
@@ -41,11 +42,14 @@ _KINDS = {
 def read_analysis(path: Path) -> Analysis:
     """Read and check an analysis file. Its data path is relative to the file."""
     try:
-        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        lines = [line.decode() for line in to_utf8(path.read_bytes())[0].splitlines()]
+        document = tomllib.loads("\n".join([*lines, ""]))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    except tomllib.TOMLDecodeError as error:
+        at = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+        line = f" The line is {lines[int(at[1]) - 1][:80]!r}." if at else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{line}") from None
     with _place(str(path)):
         return _analysis(document, path.parent)
 

@@ -184,7 +184,6 @@ def _id_column(table: Table) -> int | None:
 
 def _from_long(panel: Panel, table: Table, id: int, column: str | None) -> None:
     j = table.choose(column, without=[id])
-    table.note_other_close([j])
     ids = table.column(id)
     codes, names = pd.factorize(ids.cells.to_pandas())
     if "" in names:

@@ -82,11 +82,19 @@ class Table:
         return self._only(found, f"columns like {name!r}")
 
     def choose(self, name: str | None, without: Sequence[int] = ()) -> int:
-        """Find the named column, or with no name the default one."""
-        return self.default(without) if name is None else self.find(name)
+        """Find the named column or the default one. If it is one of two closes, note the other."""
+        j = self.default(without) if name is None else self.find(name)
+        rest, adjusted = _as_close(self.names[j])
+        for other in (self.names[k] for k in self.numeric):
+            if rest is not None and _as_close(other) == (rest, not adjusted):
+                self._notes.append(
+                    f"{self.names[j]} taken, not {other}: for that, pass column={other!r} "
+                    f'(on the command line, --column "{other}")'
+                )
+        return j
 
     def default(self, without: Sequence[int] = ()) -> int:
-        """Choose the closing price, or else the only numeric column."""
+        """Find the closing price, or else the only numeric column."""
         others = [j for j in range(len(self.names)) if j not in (*self.time, *without)]
         for name in CLOSE_NAMES:  # A faulty close is an error, not a cue to take another.
             if close := [j for j in others if name in map(simplify, self.headings[j].aliases)]:
@@ -128,22 +136,10 @@ class Table:
         """Read some columns, oldest first."""
         values = {self.names[j]: self.values(j) for j in columns}
         order = self.in_order()
-        self.note_other_close(columns)
         index = self.index[order] if self.time else self.index
         frame = pd.DataFrame({name: column[order] for name, column in values.items()}, index)
         frame.attrs["notes"] = self.notes
         return frame
-
-    def note_other_close(self, taken: Sequence[int]) -> None:
-        """Where the close was taken and not the adjusted close, or the reverse, say so."""
-        for j in taken:
-            close, adjusted = _as_close(self.names[j])
-            for k in self.numeric if close is not None else ():
-                if k not in taken and _as_close(other := self.names[k]) == (close, not adjusted):
-                    self._notes.append(
-                        f"{self.names[j]} taken, not {other}: for that, pass column={other!r} "
-                        f'(on the command line, --column "{other}")'
-                    )
 
     def _only(self, found: Sequence[int], what: str) -> int:
         if len(found) > 1:

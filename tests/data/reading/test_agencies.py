@@ -152,6 +152,7 @@ def test_the_note_says_which_close_was_taken_and_how_to_take_the_other(file, clo
     assert note.startswith(f"{close} taken, not {adjusted}")
     assert note in Source(path).read().note
     assert note in bt.read_many(path.parent).notes["a"]
+    assert bt.read_many(path).notes[close] == []
     other = bt.read_series(path, re.search("column='(.*?)'", note)[1])
     assert (y.tolist(), other.tolist()) == ([3, 5], [2, 4])
     assert other.attrs["notes"][0].startswith(f"{adjusted} taken, not {close}")

@@ -1,6 +1,7 @@
 import pytest
 
 import bayests as bt
+from bayests.analysis.toml_file import read_analysis
 from bayests.errors import DataError, InputError
 
 UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be"]
@@ -38,3 +39,18 @@ def test_a_wrong_guess_is_shown_and_can_be_overruled(file):
     for unknown in ("cp0", "hex", "\0"):
         with pytest.raises(InputError, match="Unknown encoding"):
             bt.read_series(path, encoding=unknown)
+
+
+ANALYSIS = 'title = "Preço em €"\n[data]\ndataset = "nile"\n[models.a]\ntype = "RandomWalk"\n'
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_an_analysis_file_is_read_as_any_editor_saves_it(file, encoding, ending):
+    path = file(ANALYSIS.replace("\n", ending).encode(encoding), "a.toml")
+    assert read_analysis(path).title == "Preço em €"
+
+
+def test_an_invisible_fault_in_an_analysis_file_is_shown(file):
+    with pytest.raises(InputError, match=r"not valid TOML.*line 3.*'dataset\\xa0= "):
+        read_analysis(file(ANALYSIS.replace("dataset ", "dataset\xa0"), "a.toml"))
