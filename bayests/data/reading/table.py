@@ -82,26 +82,18 @@ class Table:
         return self._only(found, f"columns like {name!r}")
 
     def choose(self, name: str | None, without: Sequence[int] = ()) -> int:
-        """Find the named column or the default one. If it is one of two closes, note the other."""
-        j = self.default(without) if name is None else self.find(name)
-        rest, adjusted = _as_close(self.names[j])
-        for other in (self.names[k] for k in self.numeric):
-            if rest is not None and _as_close(other) == (rest, not adjusted):
-                self._notes.append(
-                    f"{self.names[j]} taken, not {other}: for that, pass column={other!r} "
-                    f'(on the command line, --column "{other}")'
-                )
-        return j
+        """Find the one column of values: by its name, or else the default."""
+        return self.default(without) if name is None else self._noting_other_close(self.find(name))
 
     def default(self, without: Sequence[int] = ()) -> int:
         """Find the closing price, or else the only numeric column."""
         others = [j for j in range(len(self.names)) if j not in (*self.time, *without)]
         for name in CLOSE_NAMES:  # A faulty close is an error, not a cue to take another.
             if close := [j for j in others if name in map(simplify, self.headings[j].aliases)]:
-                return self._only(close, "closing prices")
+                return self._noting_other_close(self._only(close, "closing prices"))
         if numeric := [j for j in others if j in self.numeric]:
             close = [j for j in numeric if re.match("(?i)close |fechamento ", self.names[j])]
-            return self._only(close or numeric, "numeric columns")
+            return self._noting_other_close(self._only(close or numeric, "numeric columns"))
         for j in others:  # Say what is wrong with a column that was meant to hold numbers.
             digits = r".*\d.*" if self.kinds[j] == "text" else re.escape(UNCALCULATED)
             if matching(self.column(j).cells, digits).any():
@@ -140,6 +132,17 @@ class Table:
         frame = pd.DataFrame({name: column[order] for name, column in values.items()}, index)
         frame.attrs["notes"] = self.notes
         return frame
+
+    def _noting_other_close(self, j: int) -> int:
+        """Give ``j`` back. If it is a close or an adjusted close, note how to take the other."""
+        rest, adjusted = _as_close(self.names[j])
+        for other in (self.names[k] for k in self.numeric):
+            if rest is not None and _as_close(other) == (rest, not adjusted):
+                self._notes.append(
+                    f"{self.names[j]} taken, not {other}: for that, pass column={other!r} "
+                    f'(on the command line, --column "{other}")'
+                )
+        return j
 
     def _only(self, found: Sequence[int], what: str) -> int:
         if len(found) > 1:
