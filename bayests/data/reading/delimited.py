@@ -11,7 +11,7 @@ import pyarrow.csv
 
 from bayests._limits import FILE_CELLS, FILE_COLUMNS
 from bayests.data.reading.encoding import to_utf8
-from bayests.data.reading.grid import Grid, Text, as_bytes, by_column, check_shape, evenly_spaced
+from bayests.data.reading.grid import Cells, Text, as_bytes, by_column, check_shape, evenly_spaced
 from bayests.data.reading.layout import Layout
 from bayests.data.reading.separators import ALIGNED, choose_separator, split_line
 from bayests.errors import DataError, InputError
@@ -19,7 +19,7 @@ from bayests.errors import DataError, InputError
 _NAMES = {";": "semicolons", "\t": "tabs", " ": "spaces", ALIGNED: "spaces", "|": "bars"}
 
 
-def read_delimited(raw: bytes, source: str, layout: Layout) -> Grid:
+def read_delimited(raw: bytes, source: str, layout: Layout) -> Cells:
     """Give the cells of a text file, whatever its encoding, line ends and separator."""
     given = layout.encoding
     try:
@@ -63,7 +63,7 @@ def _sample_lines(text: bytes) -> list[str]:
     return lines[:20] + [lines[20 + i] for i in evenly_spaced(max(len(lines) - 20, 0), 40)]
 
 
-def _split(text: bytes, separator: str, width: int, source: str) -> Grid:
+def _split(text: bytes, separator: str, width: int, source: str) -> Cells:
     """Split the text into a grid, given how many cells most of its lines have."""
     mark = "\x1f" if separator in ("none", ALIGNED) else separator
     if separator in (" ", ALIGNED):
@@ -86,7 +86,7 @@ def _split(text: bytes, separator: str, width: int, source: str) -> Grid:
         order = np.argsort(np.append(np.delete(np.arange(n), at), at), kind="stable")
         pairs = zip(columns, by_column(rows, widest), strict=True)
         columns = [pa.concat_arrays(pair).take(order) for pair in pairs]
-    grid = Grid(source, columns, np.arange(1, n + 1), widths, separator.replace(ALIGNED, " "))
+    grid = Cells(source, columns, np.arange(1, n + 1), widths, separator.replace(ALIGNED, " "))
     if b'"' in text and _contain(columns, "\n"):
         _count_line_breaks(grid, mark)
     grid.columns, grid.text = [_trim(column) for column in columns], text
@@ -127,7 +127,7 @@ def _parse(
     return [column.combine_chunks() for column in table.columns], rows
 
 
-def _count_line_breaks(grid: Grid, mark: str) -> None:
+def _count_line_breaks(grid: Cells, mark: str) -> None:
     """Allow for cells of several lines, and refuse a stray quote that has swallowed rows."""
     breaks = sum(pc.count_substring(column, "\n").to_numpy() for column in grid.columns)
     grid.lines = grid.lines + np.cumsum(breaks) - breaks

@@ -11,7 +11,7 @@ from bayests import _limits
 from bayests._display import listing
 from bayests._files import PathLike
 from bayests.data.reading.delimited import read_delimited
-from bayests.data.reading.grid import Grid
+from bayests.data.reading.grid import Cells
 from bayests.data.reading.layout import Layout, option
 from bayests.data.reading.structure import Heading, NoTableError, find_table
 from bayests.data.reading.table import Table
@@ -99,11 +99,11 @@ def _read_bytes(path: PathLike) -> bytes:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from None
 
 
-def _table(grid: Grid, layout: Layout) -> Table:
+def _table(grid: Cells, layout: Layout) -> Table:
     return Table(grid, *find_table(grid, layout), layout)
 
 
-def _choose_sheet(sheets: dict[str, Grid], source: str, layout: Layout, name: str | None) -> Table:
+def _choose_sheet(sheets: dict[str, Cells], source: str, layout: Layout, name: str | None) -> Table:
     """Take the only sheet of data, or the only one with a column of that name."""
     if len(sheets) == 1:
         return _table(next(iter(sheets.values())), layout)

@@ -32,7 +32,7 @@ _RECALCULATE = "needs calculating. Open the workbook in a spreadsheet program, a
 
 
 @dataclass
-class Grid:
+class Cells:
     """The trimmed text of every cell, by column. Short rows are filled with empty cells.
 
     A typed cell's text serves to find the table. Its value is in ``numbers`` or ``times``.
@@ -65,7 +65,7 @@ class Column:
 
     name: str
     cells: Text
-    grid: Grid
+    grid: Cells
     rows: Ints
     j: int
 

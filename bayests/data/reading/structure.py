@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from bayests._display import count, listing
 from bayests._typing import Ints
-from bayests.data.reading.grid import Grid, Kind, evenly_spaced, filled, first_bytes, kind_of
+from bayests.data.reading.grid import Cells, Kind, evenly_spaced, filled, first_bytes, kind_of
 from bayests.data.reading.layout import Layout, option
 from bayests.data.reading.patterns import CLOSE_NAMES, SUMMARY, TIME_NAMES, simplify
 from bayests.errors import DataError
@@ -32,7 +32,7 @@ class Heading(NamedTuple):
 class _Rows:
     """The rows that hold anything. A row's label is its date, or failing dates its first number."""
 
-    def __init__(self, grid: Grid, rows: Ints, layout: Layout) -> None:
+    def __init__(self, grid: Cells, rows: Ints, layout: Layout) -> None:
         self.grid, self.rows, self.missing = grid, rows, layout.missing
         size = 40 if len(grid.columns) < 50 else 9
         sample = [self.kinds(i) for i in evenly_spaced(len(rows), size)]
@@ -123,7 +123,7 @@ class _Rows:
         return found
 
 
-def find_table(grid: Grid, layout: Layout, rows: Ints | None = None) -> tuple[Ints, list[Heading]]:
+def find_table(grid: Cells, layout: Layout, rows: Ints | None = None) -> tuple[Ints, list[Heading]]:
     """Give the rows of data, and a heading for each column, in the whole grid or in some rows."""
     if rows is None:
         rows = np.flatnonzero(np.any([filled(column) for column in grid.columns], axis=0))
@@ -156,7 +156,7 @@ def find_table(grid: Grid, layout: Layout, rows: Ints | None = None) -> tuple[In
     return body, _headings(grid, header, body, table.label_column, stated=bool(line))
 
 
-def _header_rows(grid: Grid, above: Ints) -> Ints:
+def _header_rows(grid: Cells, above: Ints) -> Ints:
     """Keep the block of lines just above the data, less its titles and rules."""
     worded = [i for i in above[-12:] if re.search(r"[^-=_+:| ]", "".join(grid.row(i)))]
     block = np.split(np.array(worded, int), np.flatnonzero(np.diff(worded) > 1) + 1)[-1]
@@ -165,7 +165,7 @@ def _header_rows(grid: Grid, above: Ints) -> Ints:
     return block
 
 
-def _without_comments(grid: Grid, body: Ints, header: Ints) -> Ints:
+def _without_comments(grid: Cells, body: Ints, header: Ints) -> Ints:
     """Drop comments, and the headers that joining two files leaves in the middle."""
     first, initials = grid.columns[0], first_bytes(grid.columns[0])
     dropped = (initials == ord("#"))[body]
@@ -181,7 +181,7 @@ def _without_comments(grid: Grid, body: Ints, header: Ints) -> Ints:
     return body[~dropped]
 
 
-def _headings(grid: Grid, header: Ints, body: Ints, labels: int, stated: bool) -> list[Heading]:
+def _headings(grid: Cells, header: Ints, body: Ints, labels: int, stated: bool) -> list[Heading]:
     """Take the names from the best row of the header. Its other rows tell equal names apart."""
     width = len(grid.columns)
     rows = [[" ".join(cell.split()) for cell in grid.row(i)] for i in header]
@@ -215,7 +215,7 @@ def _headings(grid: Grid, header: Ints, body: Ints, labels: int, stated: bool) -
     return headings
 
 
-def _align_names(grid: Grid, names: list[str], row: int, body: Ints, stated: bool) -> list[str]:
+def _align_names(grid: Cells, names: list[str], row: int, body: Ints, stated: bool) -> list[str]:
     """Put the names over their columns. Cells beyond them need a header that the user stated."""
     width, widths = int(grid.widths[row]), grid.widths[body]
     if grid.separator == " " and names[0] == "#":

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from bayests._display import count, listing
 from bayests._typing import Floats, Ints
 from bayests.data.reading import times
-from bayests.data.reading.grid import Column, Grid, Kind, evenly_spaced, filled, kind_of, matching
+from bayests.data.reading.grid import Cells, Column, Kind, evenly_spaced, filled, kind_of, matching
 from bayests.data.reading.layout import Layout
 from bayests.data.reading.numbers import Numbers
 from bayests.data.reading.patterns import CLOSE_NAMES, MISSING, UNCALCULATED, simplify
@@ -25,7 +25,7 @@ from bayests.errors import DataError, DataWarning, InputError, unknown, warn
 class Table:
     """Named columns. Each is read only when asked for, so that its faults are its own."""
 
-    def __init__(self, grid: Grid, rows: Ints, headings: Sequence[Heading], layout: Layout) -> None:
+    def __init__(self, grid: Cells, rows: Ints, headings: list[Heading], layout: Layout) -> None:
         self.grid, self.rows, self.headings, self.layout = grid, rows, headings, layout
         self.source, self._notes = grid.source, list(grid.notes)
         repeats = Counter(heading.name for heading in headings)

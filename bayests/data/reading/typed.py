@@ -18,7 +18,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayests import _limits
-from bayests.data.reading.grid import Grid, check_shape
+from bayests.data.reading.grid import Cells, check_shape
 from bayests.data.reading.patterns import UNCALCULATED
 from bayests.errors import DataError, InputError, unknown
 
@@ -35,7 +35,7 @@ def _reporting_damage(source: str, kind: str) -> Iterator[None]:
         raise DataError(f"{source} is damaged, cut short or not {kind}: {error}") from None
 
 
-def read_sheets(raw: bytes, source: str, sheet: str | None) -> dict[str, Grid]:
+def read_sheets(raw: bytes, source: str, sheet: str | None) -> dict[str, Cells]:
     """Read the named sheet, or all that are visible."""
     import openpyxl
 
@@ -56,7 +56,7 @@ def read_sheets(raw: bytes, source: str, sheet: str | None) -> dict[str, Grid]:
         return {s.title: _sheet(s, results[s.title], source, stale) for s in sheets}
 
 
-def _sheet(sheet: Any, results: Any, source: str, stale: bool) -> Grid:
+def _sheet(sheet: Any, results: Any, source: str, stale: bool) -> Cells:
     """Read a sheet's cells, taking the values of its formulas from ``results``.
 
     A program that cannot calculate stores no value, or stores zeros and marks the file as stale.
@@ -81,7 +81,7 @@ def _sheet(sheet: Any, results: Any, source: str, stale: bool) -> Grid:
             absent = cell.data_type == "n" and (cell.value is None or stale)
             rows[i][j] = UNCALCULATED if absent else cell.value
     n, notes = len(rows), [f"sheet {sheet.title}"]
-    grid = Grid(source, [], np.arange(1, n + 1), np.full(n, width), notes=notes)
+    grid = Cells(source, [], np.arange(1, n + 1), np.full(n, width), notes=notes)
     grid.epoch = sheet.parent.epoch
     for j in range(width):
         values = [row[j] if j < len(row) else None for row in rows]
@@ -97,7 +97,7 @@ def _as_text(value: object) -> str:
     return text.removesuffix(".0") if isinstance(value, float) else text
 
 
-def read_parquet(raw: bytes, source: str) -> tuple[Grid, list[str]]:
+def read_parquet(raw: bytes, source: str) -> tuple[Cells, list[str]]:
     """Give the cells and the names of the columns. An index stored by pandas is a column too."""
     import pyarrow.parquet
 
@@ -109,7 +109,7 @@ def read_parquet(raw: bytes, source: str) -> tuple[Grid, list[str]]:
             levels = ["" if name is None else name for name in frame.index.names]
             frame = frame.reset_index(names=levels, allow_duplicates=True)
         names = [" ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n) for n in frame]
-        grid = Grid(source, [], np.arange(1, len(frame) + 1), np.full(len(frame), len(names)))
+        grid = Cells(source, [], np.arange(1, len(frame) + 1), np.full(len(frame), len(names)))
         for j, (_, column) in enumerate(frame.items()):
             if isinstance(column.dtype, pd.PeriodDtype):
                 column = column.dt.to_timestamp()
