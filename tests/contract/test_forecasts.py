@@ -6,7 +6,14 @@ import pytest
 
 from bayests.core.bound import BoundModel
 from bayests.results.ahead import predict_from
-from tests.contract.cases import closed_form, continuous, every_model, no_closed_form, transformed
+from tests.contract.cases import (
+    closed_form,
+    continuous,
+    every_model,
+    fitted,
+    no_closed_form,
+    transformed,
+)
 from tests.contract.proofs import simulated, vector
 from tests.support import Z, assert_mean
 
@@ -18,7 +25,7 @@ def at_posterior_mean(fit):
 
 @closed_form
 def test_one_step_densities_multiply_to_the_likelihood(case, rng):
-    fit = case.fit(seed=1)
+    fit = fitted(case)
     data, draws = fit._data, fit._draws(np.array([500]))
     origins = case.model._modelled(data)
     terms = case.model._predict(data, draws, origins, 1, rng).log_density(1, data.y[origins])
@@ -33,7 +40,7 @@ def test_one_step_densities_multiply_to_the_likelihood(case, rng):
 
 @no_closed_form
 def test_estimated_densities_multiply_to_the_likelihood_on_average(case, rng):
-    fit = case.fit(seed=1)
+    fit = fitted(case)
     data, draw = fit._data.rows(0, 60), at_posterior_mean(fit)
     draws = {name: np.full((2000, *np.shape(x)), x) for name, x in draw.items()}
     origins = case.model._modelled(data)
@@ -84,7 +91,7 @@ def test_the_future_cannot_reach_a_forecast(case, window):
 @transformed
 def test_filtering_between_refits_equals_refitting_when_nothing_is_unknown(case):
     y = case.data()
-    model, draws = case.but(priors=at_posterior_mean(case.fit(seed=1))), 250 if case.latent else 50
+    model, draws = case.but(priors=at_posterior_mean(fitted(case))), 250 if case.latent else 50
     held, refitted = (
         case.backtest(y, model, test=6, refit_every=k, draws=draws, seed=1).scores for k in (6, 1)
     )
