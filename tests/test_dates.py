@@ -186,6 +186,21 @@ def test_only_the_dates_that_are_asked_for_need_plain_regressors_and_sizes():
     np.testing.assert_allclose(medians(ahead), [100, 200], rtol=0.03)
 
 
+def test_a_list_of_conditions_is_for_the_dates_that_are_asked_for():
+    y = pd.DataFrame({name: noisy(100, B3, seed) for seed, name in enumerate("ab")})
+    ahead = {"index": ["2024-01-22", "2024-02-22"], "given": {"a": [90, 91]}}
+    assert medians(fitted(bt.BVAR(1), y).forecast(2, **ahead)["a"]).tolist() == [90, 91]
+
+
+def test_nanoseconds_end_neither_updates_nor_totals():
+    days = pd.date_range(end="2262-04-10", periods=60, unit="ns")
+    fit = seasonal_models(7)["DiscountDLM"].fit(noisy(100, days), seed=1).update([100.0] * 20)
+    assert medians(fit.forecast(31).aggregate("MS")).index.tolist() == [pd.Timestamp("2262-05")]
+    years = pd.date_range("1990", periods=30, freq="YS", unit="ns")
+    decades = fitted(bt.RandomWalk(), noisy(100, years)).forecast(300).aggregate("10YS")
+    assert medians(decades).index[-1].year == 2310
+
+
 def test_a_fit_prints_its_calendar():
     y = noisy(100, B3)
     assert "Calendar: trading days, Mon to Fri, with 4 holidays." in str(fitted(bt.RandomWalk(), y))

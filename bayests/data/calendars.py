@@ -103,9 +103,8 @@ class Calendar:
     def absences(self, index: pd.Index) -> Absences:
         """Sort the steps that have no row."""
         spacing = self.spacing
-        if spacing is None:
-            return Absences(index[:0], index[:0], index[:0])
-        rows = spacing.number(index)
+        if spacing is None or np.diff(rows := spacing.number(index)).max(initial=0) <= 1:
+            return Absences(*[index[:0]] * 3)
         absent = np.setdiff1d(np.arange(rows[0], rows[-1]), rows)
         times = spacing.label(absent, index).rename(index.name)
         real = ~times.isin(index)  # An hour that the clocks skip is labelled as the next.
@@ -141,7 +140,8 @@ class Calendar:
     def preceding(self, index: pd.Index) -> pd.Index:
         """Label the step before the first row, leaving out the holidays that are known."""
         if self.spacing is None:
-            return index[:1] - (index[1:] - index[:-1]).min()
+            ordinals = pd.Index(index.asi8) if isinstance(index, pd.PeriodIndex) else index
+            return index[:1] - (ordinals[1:] - ordinals[:-1]).min()
         number = self.spacing.number(index[:1]) - 1
         while self.is_holiday(self.spacing.label(number, index))[0]:
             number -= 1
@@ -169,7 +169,7 @@ class Calendar:
             days = len(np.unique(self.clock.read(closed) // DAY)) if len(closed) else 0
             noun = "holiday" if self.daily else "closed or short day"
             source = f" of {self.exchange}" if self.exchange else ""
-            words.append(f"with {count(days, noun)}{source}")
+            words.append(f"with {count(days, noun) if days else f'no {noun}s'}{source}")
         return f"Calendar: {', '.join(words)}."
 
 
@@ -192,8 +192,6 @@ def joined(*parts: pd.Index) -> pd.Index:
 def _at_median_spacing(index: pd.Index, steps: Ints) -> pd.Index:
     periods = isinstance(index, pd.PeriodIndex)
     times = pd.Index(index.asi8) if periods else index
-    if isinstance(times, pd.DatetimeIndex) and times.unit == "ns" and times[-1].year > 2150:
-        times = times.as_unit("us")
     step = (times[1:] - times[:-1]).sort_values()[(len(index) - 1) // 2]
     ahead = pd.Index([times[-1] + step * int(k) for k in steps])
     return pd.PeriodIndex.from_ordinals(ahead, freq=index.freq) if periods else ahead

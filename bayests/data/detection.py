@@ -133,16 +133,16 @@ def _dated(index: pd.Index) -> Spacing | None:
     if intraday or not np.diff(earlier).all():
         return _intraday(index, wall, clock)
 
-    spacing = np.median(np.diff(days))
-    if spacing >= 6:
-        kind = _monthly if spacing >= 28 else _weekly
+    usual = np.median(np.diff(days))
+    if usual >= 6:
+        kind = _monthly if usual >= 28 else _weekly
         spacing = kind(earlier, time, clock)
         if spacing is not None and strays(spacing, index):
             return _with_live_row(spacing, days)
         if spacing := kind(days, time, clock):
             return spacing
     step, phase = _step_and_phase(days)
-    if spacing >= 6 or (step > 1 and len(days) > 2):
+    if usual >= 6 or (step > 1 and len(days) > 2):
         return Days(step, phase, time, clock)
     week = week_of(wall, True, time, clock)
     return week if week and _ever_closes(week, index) else Days(1, 0, time, clock)

@@ -72,7 +72,8 @@ def skipped_steps(
         )
     absent = np.setdiff1d(np.arange(rows[0], rows[-1]), rows)
     skipped = spacing.label(absent, index)
-    kept = ~skipped.isin(times)  # An hour that the clocks skip is labelled as the next.
+    # An hour that the clocks skip is labelled as the next.
+    kept = ~joined(times, skipped).duplicated()[len(times) :]
     if (week := calendar.trading) is not None and not holidays:
         kept &= ~calendar.is_holiday(skipped)
         kept[kept] = ~_closures(calendar, week, rows, absent[kept], skipped[kept])

@@ -8,6 +8,7 @@ from bayests.data.calendars import Absences, Calendar
 from bayests.data.detection import strays
 from bayests.data.weeks import LONGEST_CLOSURE, Week
 
+_LATELY = 9  # rows, whose equal gaps are no accident
 _MOST_HOLIDAYS = 0.2  # of the trading days. Few markets close on a tenth.
 
 
@@ -34,9 +35,16 @@ def guesses(
         what, kept = ("weekdays", spacing.days) if spacing.daily else ("hours", spacing.hours)
         said.append(
             f"The calendar of {name} changes: some {what} have no rows from "
-            f"{label(absent.shut[0])} to {label(absent.shut[-1])}, and are taken as closed. "
+            f"{label(absent.shut[0])}, for a time, and are taken as closed. "
             f"Forecasts keep the latest {what}, {kept}. If "
             "those rows were lost, or a change of time zone moved them, put that right first."
+        )
+    latest = np.diff(spacing.number(index[-_LATELY:]))
+    if week is None and len(index) > _LATELY and latest[0] > 1 and not np.ptp(latest):
+        said.append(
+            f"The last rows of {name} come once in {latest[0]} steps of its calendar "
+            f"({calendar.name}). The steps between are missing values, and forecasts keep them. If "
+            "the frequency has changed, fit the later rows alone, or ask for dates with index=."
         )
     if filled and len(absent.missing) and calendar.exchange is None:
         gaps = index.searchsorted(absent.missing)

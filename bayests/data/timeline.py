@@ -34,9 +34,11 @@ def as_times(labels: Any, what: str) -> pd.Index:
     if index.has_duplicates:
         repeated = listing(index[index.duplicated()].unique())
         raise DataError(f"Duplicate times in {what}: {repeated}. Keep one row for each.")
-    return (
-        _with_storable_freq(in_named_zone(index)) if isinstance(index, pd.DatetimeIndex) else index
-    )
+    if not isinstance(index, pd.DatetimeIndex):
+        return index
+    if index.unit == "ns" and len(index) and index.max().year > 2200 and not index.nanosecond.any():
+        index = index.as_unit("us")  # Nanoseconds end in 2262, which its future may pass.
+    return _with_storable_freq(in_named_zone(index))
 
 
 def _parsed(labels: pd.Index) -> pd.DatetimeIndex:

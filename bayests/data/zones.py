@@ -51,7 +51,8 @@ class Clock:
         dates = as_dates(times)
         if self.zone is not None:
             dates = (dates if dates.tz else dates.tz_localize("UTC")).tz_convert(self.zone)
-        return dates.tz_localize(None).as_unit("us").asi8 + self.shift
+        wall = dates if dates.tz is None else dates.tz_localize(None)
+        return wall.to_numpy("datetime64[us]").view(np.int64) + self.shift
 
     def write(self, wall: Ints, like: pd.Index) -> pd.Index:
         """Label wall times as ``like`` is labelled. A time that the clocks skip is moved on."""
@@ -72,7 +73,10 @@ def as_dates(times: pd.Index) -> pd.DatetimeIndex:
         return times.to_timestamp()
     if isinstance(times, pd.DatetimeIndex):
         return times
-    return pd.to_datetime(times.astype(str), format="%Y%m%d")
+    dates = pd.to_datetime(times.astype(str), format="%Y%m%d", errors="coerce")
+    if dates.hasnans:
+        raise DataError(f"The times are dates as YYYYMMDD, but {times[dates.isna()][0]} is none.")
+    return dates
 
 
 def in_unit(dates: pd.DatetimeIndex, unit: str) -> pd.DatetimeIndex:

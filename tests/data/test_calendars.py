@@ -131,6 +131,14 @@ def test_a_long_hole_is_not_one_step():
         placed(pd.DatetimeIndex(["1023-01-02"]).append(WEEKDAYS[1:]))
 
 
+def test_a_change_of_frequency_is_named():
+    months = pd.date_range("2000", periods=200, freq="MS")
+    with pytest.warns(DataWarning, match="once in 3 steps"):
+        placed(months[:120].append(months[120::3]))
+    with pytest.warns(DataWarning, match="irregular"):
+        placed(pd.date_range(end="2022-12-30", periods=200, freq="W-FRI").append(WEEKDAYS[:60]))
+
+
 def test_too_many_holidays_are_doubted():
     with pytest.warns(DataWarning, match="of the trading days have no row"):
         placed(WEEKDAYS[np.random.default_rng(0).random(len(WEEKDAYS)) < 0.6])
@@ -232,6 +240,8 @@ def test_an_index_asks_for_its_dates_at_their_true_distances():
         steps_to(HOURS, [HOURS[-1] + pd.Timedelta(minutes=90)])
     with pytest.raises(InputError, match="limit"):
         steps_to(HOURS, ["2200-01-01"])
+    with pytest.raises(InputError, match="20240199 is none"):
+        steps_to(days.strftime("%Y%m%d").astype(int), [20240199])
 
 
 def test_on_trading_days_an_index_skips_holidays_or_chooses_horizons():

@@ -21,17 +21,23 @@ def ragged_from(data: Observations) -> int:
     return int(np.flatnonzero(~gaps)[-1]) + 1
 
 
-def with_conditions(data: Observations, given: Any, times: pd.Index) -> Observations:
-    """Add the future rows to the data, missing but for the values that are given."""
+def with_conditions(
+    data: Observations, given: Any, times: pd.Index, asked: pd.Index | None = None
+) -> Observations:
+    """Add the future rows to the data, missing but for the values that are given.
+
+    A list of values is for the first of the times that were ``asked`` for, by default all.
+    """
     if isinstance(given, pd.Series) and given.name is not None:
         given = given.to_frame()
     if not isinstance(given, Mapping | pd.DataFrame):
         raise InputError('given must be a DataFrame, or a dict such as {"rate": [1.0, 1.25]}.')
     future = pd.DataFrame(np.nan, times, list(data.names))
     for name, path in given.items():
-        future[check_choice("series", str(name), data.names)] = as_path(
-            path, times, f"the given path of {name}"
-        )
+        listed = np.ndim(path) == 1 and not isinstance(path, pd.Series)
+        own = asked if listed and asked is not None else times
+        values = pd.Series(as_path(path, own, f"the given path of {name}"), own)
+        future[check_choice("series", str(name), data.names)] = values
     series = pd.concat([data.series, future if data.multivariate else future.iloc[:, 0]])
     longer = dataclasses.replace(
         data, series=series if data.multivariate else series.rename(data.name), future=None

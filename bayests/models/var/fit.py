@@ -73,7 +73,7 @@ class VARFit(StructuralFit):
         future = self._future(horizon, index, calendar)
         kept = self._repeated(paths, len(future.steps))
         data = self._ahead(future, X, seed, others, len(kept))
-        longer = with_conditions(data, {} if given is None else given, future.steps)
+        longer = with_conditions(data, {} if given is None else given, future.steps, future.times)
         rng = self._rng(seed, "forecast")
         values = completed(self.model, longer, self._draws(kept), start, rng)[:, rows - start :]
         return self._forecast_of(values, future, data)
