@@ -8,13 +8,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayests._inputs import SeriesLike, SizesLike, TableLike
 from bayests._limits import check_numbers
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.core.contract import ModelContract
-from bayests.core.external import samples_from
 from bayests.core.parameters import Parameters, PriorLike
 from bayests.data.columns import as_columns
 from bayests.data.observations import Observations, as_series, check_informative, on_calendar
@@ -136,19 +134,21 @@ class BoundModel:
         """Sample the posterior, and warn if the chains have not converged."""
         return warn_of_problems(self.sample(settings))
 
-    def adopt(self, idata: xr.DataTree) -> Fit:
-        """Make a fit from draws of the `graph` that were sampled elsewhere."""
-        parameters = self.parameters()
-        samples = samples_from(idata, parameters, self.data.y[self.modelled_rows()])
-        chains, draws = (idata["posterior"].sizes[dim] for dim in ("chain", "draw"))
+    def adopt(self, samples: Samples, chains: int, draws: int) -> Fit:
+        """Make a fit from draws that were sampled elsewhere. See `core.external`."""
         record = {"sampler": "external", "draws": draws, "chains": chains, "seed": 0}
-        return warn_of_problems(self.model._make_fit(self.data, parameters, samples, record))
+        return warn_of_problems(self.model._make_fit(self.data, self.parameters(), samples, record))
 
     # Predicting and scoring.
 
     def modelled_rows(self) -> Ints:
         """Give the rows of ``data.y`` that the observed variable holds."""
         return self.model._modelled(self.data)
+
+    def scored_rows(self) -> Ints:
+        """Give those of the `modelled_rows` that are predicted from the rows before them."""
+        rows = self.modelled_rows()
+        return rows[rows >= self.model._conditioned(self.data)]
 
     def predict(
         self, draws: Draws, rows: Ints, horizon: int, rng: Rng
@@ -188,8 +188,8 @@ class BoundModel:
 
         The values of ``data.y`` before ``start`` are taken as given.
         """
-        origins = self.modelled_rows()
-        origins = origins[origins >= max(start, self.model._conditioned(self.data))]
+        origins = self.scored_rows()
+        origins = origins[origins >= start]
         if not origins.size:
             return np.empty((0, len(next(iter(draws.values())))))
         with np.errstate(all="ignore"):

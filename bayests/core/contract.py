@@ -18,6 +18,7 @@ from bayests._spec import FrozenMap, Spec
 from bayests._typing import Bools, Draws, Floats, Ints, Rng
 from bayests.core.groups import sampled_groups
 from bayests.core.parameters import Default, Parameters, PriorLike, Range, check_priors
+from bayests.core.state_form import StateForm
 from bayests.core.traits import Traits
 from bayests.data import observations
 from bayests.data.observations import Observations
@@ -95,6 +96,10 @@ class ModelContract(Spec, abc.ABC, abstract=True):
         """Simulate the last n rows of the input afresh, as (draw, time)."""
         return paths_from(self, data, draws, len(data.values) - n - 1, n, rng)
 
+    def _replicate_fitted(self, data: Observations, draws: Draws, n: int, rng: Rng) -> Floats:
+        """Do as `_replicate` does, at draws of the posterior: the start may be given the data."""
+        return self._replicate(data, draws, n, rng)
+
     def _advance(self, data: Observations, draws: Draws, rng: Rng) -> Draws | None:
         """Take the latent draws of a fit through the last value of the data, given that value.
 
@@ -155,13 +160,25 @@ class ModelContract(Spec, abc.ABC, abstract=True):
 
     def _graph(self, data: Observations, parameters: Parameters) -> "pm.Model":
         """Build the PyMC model, by default from the priors and `_observe`."""
-        import pymc as pm
-
         from bayests.core.graph import add_priors
 
-        with pm.Model(coords={"time": plain_times(data.times[self._modelled(data)])}) as graph:
+        with self._empty_graph(data) as graph:
             self._observe(data, add_priors(parameters))
         return graph
+
+    def _empty_graph(self, data: Observations) -> "pm.Model":
+        """Start a PyMC model that has the dimension ``time`` of the observed variable."""
+        import pymc as pm
+
+        return pm.Model(coords={"time": plain_times(data.times[self._modelled(data)])})
+
+    def _exported_graph(self, data: Observations, parameters: Parameters) -> "pm.Model":
+        """Build `_graph` for other samplers than ours, which bring no coordinates of their own."""
+        return self._graph(data, parameters)
+
+    def _state_form(self, data: Observations, parameters: Parameters) -> StateForm | None:
+        """Give the form in which the states are variables of the graph, if the model has one."""
+        return None
 
     def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
         """Run the sampler: by default NUTS on the graph, or a shared chain on `_likelihood`."""

@@ -6,21 +6,39 @@ import numpy as np
 import xarray as xr
 
 from bayests._typing import Floats
+from bayests.core.bound import BoundModel
 from bayests.core.parameters import REAL, Parameters
 from bayests.errors import InputError
+from bayests.results.fit import Fit
 from bayests.samplers.settings import Samples
 
 
-def samples_from(idata: Any, parameters: Parameters, observed: Floats) -> Samples:
-    """Copy the draws out of a DataTree, if they can be this model's posterior for these data."""
+def adopt(bound: BoundModel, idata: Any) -> Fit:
+    """Make a fit from a DataTree, if its draws can be this model's posterior for these data."""
+    from bayests.core.provenance import check_graph, check_own_tree
+
     if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
         raise InputError("idata must be a DataTree with a posterior group, as pm.sample returns.")
     if "y" in idata.children.get("observed_data", {}):
-        theirs = idata["observed_data"]["y"].to_numpy()
-        seen = ~np.isnan(observed)
-        if theirs.shape != seen.shape or not np.allclose(theirs[seen], observed[seen], 1e-9, 0):
-            raise InputError("idata was sampled on other data, or under another transform.")
+        _check_observed(bound, idata["observed_data"]["y"].to_numpy(), "bayests" in idata.attrs)
+    samples = _samples(idata, bound.parameters())
+    (check_own_tree if "bayests" in idata.attrs else check_graph)(bound, idata)
+    return bound.adopt(samples, *(idata["posterior"].sizes[dim] for dim in ("chain", "draw")))
 
+
+def _check_observed(bound: BoundModel, theirs: Floats, own: bool) -> None:
+    observed = bound.data.y[bound.modelled_rows()]
+    if (
+        own and theirs.shape != observed.shape
+    ):  # It is from `Fit.to_arviz`, and holds the input too.
+        return
+    seen = ~np.isnan(observed)
+    if theirs.shape != seen.shape or not np.allclose(theirs[seen], observed[seen], 1e-9, 0):
+        raise InputError("idata was sampled on other data, or under another transform.")
+
+
+def _samples(idata: xr.DataTree, parameters: Parameters) -> Samples:
+    """Copy the draws out."""
     drawn, posterior = idata["posterior"], {}
     for name in parameters.own.keys() - parameters.drawn.keys():
         if name in drawn:

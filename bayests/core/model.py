@@ -1,17 +1,20 @@
 """The base of every model, with the methods that a user calls."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, Literal, cast, get_args
 
 import xarray as xr
 from typing_extensions import TypeVar
 
-from bayests._inputs import SeriesLike, SizesLike, TableLike
+from bayests._inputs import SeriesLike, SizesLike, TableLike, TimesLike
 from bayests._random import resolve_seed, stream
+from bayests._typing import Draws, Ints, Rng
 from bayests.core.bound import BoundModel
 from bayests.core.contract import ModelContract
 from bayests.core.updating import updated
-from bayests.errors import check_count
+from bayests.data.sizes import given_sizes
+from bayests.errors import InputError, check_count, check_flag
 from bayests.results.checks import PredictiveCheck, predictive_check
 from bayests.results.fit import Fit
 from bayests.samplers.settings import Settings
@@ -118,9 +121,45 @@ class Model(ModelContract, Generic[FitT], abstract=True):
         trials: SizesLike | None = None,
         exposure: SizesLike | None = None,
         calendar: str | None = None,
+        states: bool = False,
+        horizon: int | None = None,
+        index: TimesLike | None = None,
     ) -> "pm.Model":
-        """Build the PyMC model: the priors, and the transformed series as the observed ``y``."""
-        return BoundModel.of(self, y, X, trials, exposure, calendar).graph()
+        """Build the PyMC model: the priors, and the transformed series as the observed ``y``.
+
+        Parameters
+        ----------
+        y, X, trials, exposure, calendar
+            As for `fit`. With a ``horizon``, X and the sizes run on into the future.
+        states
+            Give the textbook form, in which the hidden states are named variables and the data are
+            ``pm.Data``. By default the states are integrated out, where that is possible.
+        horizon
+            Add the variable ``forecast``: this many steps ahead, in the units of the input.
+        index
+            Labels for those steps, as for `Fit.forecast`.
+
+        Returns
+        -------
+        pymc.Model
+            A new model, which may be changed freely.
+
+        Example
+        -------
+        >>> graph = model.to_pymc(y, horizon=30)
+        >>> pm.sample_posterior_predictive(fit.idata, graph, var_names=["forecast"])
+        """
+        from bayests.core.export import Exported, ahead_of
+
+        bound = BoundModel.of(self, y, X, trials, exposure, calendar)
+        if horizon is None and index is not None:
+            raise InputError("index= labels the steps of a forecast, so it needs horizon=.")
+        sizes = given_sizes(trials, exposure)
+        ahead = None if horizon is None else ahead_of(bound, horizon, X, sizes, index)
+        exported = Exported.of(bound, check_flag("states", states))
+        if ahead is not None:
+            exported.add_forecast(*ahead)
+        return exported.graph
 
     def from_idata(
         self,
@@ -132,8 +171,29 @@ class Model(ModelContract, Generic[FitT], abstract=True):
         exposure: SizesLike | None = None,
         calendar: str | None = None,
     ) -> FitT:
-        """Make a fit from your own draws of the model that `to_pymc` gave for ``y``."""
-        return cast(FitT, BoundModel.of(self, y, X, trials, exposure, calendar).adopt(idata))
+        """Make a fit from your own draws of a graph that `to_pymc` gave for ``y``.
+
+        A fit forecasts by the model's own equations, so the draws of a changed graph are refused.
+
+        Parameters
+        ----------
+        y, X, trials, exposure, calendar
+            As for `fit`.
+        idata
+            The draws, as ``pm.sample`` returns them.
+
+        Returns
+        -------
+        Fit
+            The same kind of fit as `fit` gives, with the same checks of convergence.
+
+        Example
+        -------
+        >>> fit = model.from_idata(y, pm.sample(model=model.to_pymc(y)))
+        """
+        from bayests.core.external import adopt
+
+        return cast(FitT, adopt(BoundModel.of(self, y, X, trials, exposure, calendar), idata))
 
     def prior_predictive(
         self,
@@ -159,3 +219,11 @@ class Model(ModelContract, Generic[FitT], abstract=True):
     def _updated(self, fit: Fit, *arguments: Any) -> Fit:
         """Answer `Fit.update`, which cannot import the machinery that makes fits."""
         return updated(fit, *arguments)
+
+    def _arviz_tree(
+        self, fit: Fit, kept: Ints, draws: Draws, states: bool, rng_for: Callable[[str], Rng]
+    ) -> xr.DataTree:
+        """Answer `Fit.to_arviz`, which needs the model's graph."""
+        from bayests.core.arviz import arviz_tree
+
+        return arviz_tree(fit, kept, draws, states, rng_for)

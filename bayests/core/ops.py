@@ -1,14 +1,22 @@
-"""One PyTensor Op for any kernel, with its analytic gradient."""
+"""One PyTensor Op for any kernel, with its analytic gradient, and one for a Python function."""
 
 import importlib
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import grad_not_implemented
 from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+from pytensor.link.numba.dispatch.basic import (
+    generate_fallback_impl,
+    numba_funcify,
+    numba_njit,
+    register_funcify_default_op_cache_key,
+)
 
+from bayests._typing import Floats
 from bayests.kernels.compiler import kernel_hash
 
 
@@ -75,3 +83,33 @@ def _compiled(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, int]:
 
     # PyTensor's cache cannot see the kernel's source, so its version number stands for it.
     return call, int(kernel_hash(function)[:15], 16)
+
+
+class PythonOp(Op):
+    """Calls a Python function of float arrays. ``gradient`` is by the first of them."""
+
+    def __init__(
+        self, function: Callable[..., Floats], ndim: int, gradient: Op | None = None
+    ) -> None:
+        self.function, self.ndim, self.gradient = function, ndim, gradient
+
+    def make_node(self, *inputs: Any) -> Apply:
+        """Give one float output."""
+        output = pt.tensor(dtype="float64", shape=(None,) * self.ndim)
+        return Apply(self, [pt.as_tensor(x).astype("float64") for x in inputs], [output])
+
+    def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
+        """Call the function."""
+        result = self.function(*(np.array(x, order="C") for x in inputs))
+        outputs[0][0] = np.array(result, float, order="C")
+
+    def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+        """Give the gradient by the first input, if there is one."""
+        unknown = [grad_not_implemented(self, i, x) for i, x in enumerate(inputs)]
+        return [self.gradient(*inputs, *cotangents), *unknown[1:]] if self.gradient else unknown
+
+
+@numba_funcify.register(PythonOp)
+def _in_object_mode(op: PythonOp, node: Apply, **kwargs: Any) -> Any:
+    with warnings.catch_warnings(action="ignore"):  # The work is compiled; only the call is not.
+        return generate_fallback_impl(op, node=node, **kwargs)

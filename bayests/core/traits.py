@@ -37,6 +37,8 @@ class Traits:
         The acceptance rate that NUTS aims for, unless the user gives one.
     nuts_trajectories
         How many NUTS trajectories make one iteration, after the warm-up.
+    states_only_integrated
+        Whether it has hidden states that no graph of it holds as variables.
     options
         The optional requests of an analysis that its fit can answer, such as ``"given"``.
     """
@@ -53,4 +55,5 @@ class Traits:
     baseline_rank: int = 0
     target_accept: float = 0.95
     nuts_trajectories: int = 1
+    states_only_integrated: bool = False
     options: tuple[str, ...] = ()

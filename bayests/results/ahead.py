@@ -1,16 +1,30 @@
 """Asking a model about what follows an origin, and answering in the units of the input."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
+from bayests._inputs import TableLike
 from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.data.future import Future
 from bayests.data.observations import Observations
 from bayests.errors import warn
 from bayests.results.prediction import Prediction, Predictor
 
 LARGEST_COUNT = 2**61
 """Stands for infinity in a path of integers."""
+
+
+def with_future(
+    model: Any, data: Observations, future: Future, X: TableLike | None, n: int, rng: Rng
+) -> Observations:
+    """Give the data with the labels and the regressors of the steps ahead, for n paths."""
+    leads = model.traits.regressor_lags
+    needed = future.steps if model.traits.regressors_carry_over else future.times
+    regressors = data.regressors.continued(X, future.steps, n, rng, leads, needed)
+    ahead = {"regressors": regressors, "future": future.steps, "fitted": data.training}
+    return dataclasses.replace(data, **ahead)
 
 
 def predict_from(
@@ -36,15 +50,20 @@ def forecast_from(
     model: Predictor, data: Observations, draws: Draws, row: int, horizon: int, rng: Rng
 ) -> tuple[Floats, Prediction | None]:
     """Give those paths, and the model's prediction if its first step is theirs."""
-    # Returns are added to a known level. If the last values are missing, start before them.
-    start, summed = row, [part.differenced for part in data.transform.columns]
-    if data.lost:
-        levels = data.values[: row + 1].reshape(row + 1, -1)[:, summed]
-        start = int(np.flatnonzero(~np.isnan(levels).any(axis=1))[-1])
+    start = last_known_row(data, row)
     steps = horizon + row - start
     prediction, paths = predict_from(model, data, draws, np.array([start]), steps, rng)
     paths = np.ascontiguousarray(paths[0, row - start :].swapaxes(0, 1))
     return paths, prediction if start == row else None
+
+
+def last_known_row(data: Observations, row: int) -> int:
+    """Give the row from which paths after ``row`` start: returns are added to a known level."""
+    if not data.lost:
+        return row
+    summed = [part.differenced for part in data.transform.columns]
+    levels = data.values[: row + 1].reshape(row + 1, -1)[:, summed]
+    return int(np.flatnonzero(~np.isnan(levels).any(axis=1))[-1])
 
 
 def warn_if_exploded(paths: Floats, data: Observations) -> None:

@@ -98,7 +98,8 @@ def predictive_check(
     n = len(steps.observed)
     replicates = steps.replicates.swapaxes(0, 1)
     if joint:
-        replicates = model._replicate(data, draws, n, rng)
+        replicate = model._replicate_fitted if kind == "posterior" else model._replicate
+        replicates = replicate(data, draws, n, rng)
 
     axes: dict[str, object] = {"time": plain_times(steps.observed.index)}
     if data.multivariate:

@@ -1,6 +1,7 @@
 """A fitted model, and everything that can be asked of it."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
@@ -26,11 +27,12 @@ from bayests.errors import (
     StorageError,
     check_choice,
     check_count,
+    check_flag,
     warn,
 )
 from bayests.priors import Prior
 from bayests.results import storage
-from bayests.results.ahead import forecast_from, warn_if_exploded
+from bayests.results.ahead import forecast_from, warn_if_exploded, with_future
 from bayests.results.checks import PredictiveCheck, predictive_check
 from bayests.results.diagnostics import (
     Diagnosis,
@@ -262,6 +264,37 @@ class Fit(Displayed):
         draws, rng = self._draws(self._spaced(self._affordable)), self._rng(seed, "check")
         return predictive_check(self.model, self._data, draws, "posterior", joint, rng)
 
+    def to_arviz(
+        self, *, states: bool = False, seed: int | None = None, draws: int | None = None
+    ) -> xr.DataTree:
+        """Give a copy of `idata` with the groups that ArviZ's comparisons and checks need.
+
+        Each term of ``log_likelihood`` is the density of one value given those before it, in the
+        units of the input. The predictive groups replicate each value of the transformed series,
+        likewise given the real values before it.
+
+        Parameters
+        ----------
+        states
+            Add draws of the states, so that the tree suits ``model.to_pymc(y, states=True)``.
+            States that the default graph holds are always added.
+        seed, draws
+            As for `states`.
+
+        Returns
+        -------
+        xarray.DataTree
+            With the further groups ``log_likelihood``, ``log_prior``, ``prior``,
+            ``prior_predictive`` and ``posterior_predictive``.
+
+        Example
+        -------
+        >>> az.loo(fit.to_arviz())
+        """
+        kept, rng_for = self._spaced(draws), functools.partial(self._rng, seed)
+        check_flag("states", states)
+        return self.model._arviz_tree(self, kept, self._draws(kept), states, rng_for)
+
     def plot_trace(self, parameters: Sequence[str] | None = None) -> "Figure":
         """Draw each chain's density and trace, for the named parameters or the first twelve."""
         from bayests.plots import checks
@@ -346,15 +379,11 @@ class Fit(Displayed):
         per_chain: int | None = None,
     ) -> Observations:
         """Give the data with the labels and the regressors of the steps ahead."""
-        n, times = self._shape[0] * (per_chain or self._shape[1]), future.steps
-        rng, names = self._rng(seed, "regressors"), self._data.regressors.names
-        check_taken(sizes, names, "this fit")
-        X = with_future_sizes(X, future, sizes)
-        leads = self.model.traits.regressor_lags
-        needed = times if self.model.traits.regressors_carry_over else future.times
-        regressors = self._data.regressors.continued(X, times, n, rng, leads, needed)
-        ahead = {"regressors": regressors, "future": times, "fitted": self._data.training}
-        return dataclasses.replace(self._data, **ahead)
+        n, rng = self._shape[0] * (per_chain or self._shape[1]), self._rng(seed, "regressors")
+        check_taken(sizes, self._data.regressors.names, "this fit")
+        return with_future(
+            self.model, self._data, future, with_future_sizes(X, future, sizes), n, rng
+        )
 
     @property
     def _posterior(self) -> xr.Dataset:

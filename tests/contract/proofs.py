@@ -114,18 +114,14 @@ def closed_form_density(bound, rng):
 def prove_point(bound, rng, density=None):
     """Hold a graph to the kernels at a random point, constants included. Nothing is compiled."""
     import pytensor
-    import pytensor.tensor as pt
+    from pymc.model.transform.conditioning import change_value_transforms
 
     expected, coordinates, latent = (density or closed_form_density)(bound, rng)
     assert np.isfinite(expected)
     with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
         graph, given = bound.graph(), coordinates | latent
         assert {variable.name for variable in graph.free_RVs} == set(given)
-        for name in latent:
-            if transform := graph.rvs_to_transforms[graph[name]]:
-                moved = transform.forward(pt.as_tensor(latent[name]), *graph[name].owner.inputs)
-                given[name] = moved.eval()
-                expected += transform.log_jac_det(moved, *graph[name].owner.inputs).sum().eval()
+        graph = change_value_transforms(graph, dict.fromkeys(latent))
         inputs = [graph.rvs_to_values[graph[name]] for name in given]
         found = pytensor.function(inputs, graph.logp())(*given.values())
     np.testing.assert_allclose(found, expected, rtol=1e-9)

@@ -5,6 +5,7 @@ import pymc as pm
 import pytest
 import xarray as xr
 
+from bayests.core.bound import BoundModel
 from tests.contract import proofs
 from tests.contract.cases import collapsed_sweeps, differentiable, every_model, with_nuts
 from tests.support import assert_mean, assert_posterior, flat
@@ -20,7 +21,7 @@ def test_the_likelihood_is_an_observed_variable(case, python_mode):
 @differentiable
 def test_the_graph_has_the_compiled_density_and_its_gradient(case, rng):
     y = case.data()
-    graph = case.model.to_pymc(y, X=case.X(y))
+    graph = BoundModel.of(case.model, y, case.X(y)).graph()
     density, layout = proofs.compiled_density(case.model, y, case.X(y))
     proofs.prove_graph(proofs.graph_function(graph), density, layout, rng)
 

@@ -1,15 +1,25 @@
 """The tables of `dlm.kernels.likelihood`, read as a PyTensor graph. Imports PyMC."""
 
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayests._typing import Ints
+from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.core.containers import add_regressors
+from bayests.core.linear_states import LinearStates, StateLaw, while_zero
 from bayests.core.ops import log_terms_op
+from bayests.core.state_form import RESERVED, StateForm
+from bayests.data.calendars import joined
+from bayests.data.observations import Observations
+from bayests.data.timeline import plain_times
+from bayests.errors import InputError
+from bayests.kernels.linalg import cholesky
+from bayests.models.dlm.components.model import vectors
 from bayests.models.dlm.distribution import DynamicLinear
-from bayests.models.dlm.kernels import evolution, stationary
+from bayests.models.dlm.kernels import stationary
 from bayests.models.dlm.kernels.likelihood import (
     COLUMN,
     COSINE,
@@ -24,9 +34,11 @@ from bayests.models.dlm.kernels.likelihood import (
     SINE,
     SQUARE,
     Structure,
+    system_of,
 )
 
-_EVOLVED = log_terms_op(evolution.evolved, evolution.pullback, differentiable=2, ndim=2)
+THETA = "theta"
+
 _STATIONARY = log_terms_op(stationary.covariance, stationary.pullback, differentiable=2, ndim=2)
 
 
@@ -53,7 +65,7 @@ def symbolic(structure: Structure, values: list[Any]) -> Symbolic:
     if structure.kinds.size:
         G = _by_kind(structure, constant)[structure.kinds[: len(structure.y)]]
     for term in terms[terms[:, DRIVER] >= 0]:
-        driver = np.concatenate([[0.0], structure.F[:-1, 0, term[DRIVER]]])
+        driver = pt.concatenate([np.zeros(1), structure.F[:-1, 0, term[DRIVER]]])
         G = G + driver[:, None, None] * _filled(np.zeros((n, n)), term[None], values)
     W = _filled(np.zeros((n, n)), structure.W_terms, values)
 
@@ -87,27 +99,143 @@ def observe(structure: Structure, values: list[Any]) -> None:
     )
 
 
-def non_centred(structure: Structure, parameters: list[Any]) -> Any:
-    """Add standard normal shocks to the current model, and give the states (T, n) they make."""
-    values = scalars(parameters)
-    (G, W, _, C), T, n = symbolic(structure, values), len(structure.y), structure.m.size
-    first_root = pt.as_tensor(np.sqrt(structure.C))
-    for first, size in structure.stationary:
-        block = np.s_[first : first + size, first : first + size]
-        first_root = first_root[block].set(pt.linalg.cholesky(C[block]))
-    shocks = pt.zeros((T, n))[0].set(structure.m + first_root @ pm.Normal("start", shape=n))
+@dataclass(frozen=True)
+class ComponentForm(StateForm):
+    """The state vector ``theta`` of a model of components, and the named states that it holds."""
 
-    terms = structure.W_terms
-    if (noisy := np.unique(terms[:, ROW])).size:
-        scales, full = terms[terms[:, FORM] == SQUARE], terms[terms[:, FORM] == PLAIN]
-        scales[:, FORM] = PLAIN
-        root = pt.as_tensor(_filled(np.zeros((n, n)), scales, values))
-        if len(full):
-            block = np.ix_(*[np.unique(full[:, ROW])] * 2)
-            root = root[block].set(pt.linalg.cholesky(W[block]))
-        shocks = shocks[1:].set(pm.Normal("shocks", shape=(T - 1, noisy.size)) @ root[:, noisy].T)
-    entries = pt.as_tensor(G).reshape((-1, n, n))[:, structure.G_at[0], structure.G_at[1]]
-    return pt.specify_shape(_EVOLVED(shocks, entries, structure.G_at), (T, n))
+    def add_states(
+        self, variables: dict[str, Any], values: Floats, variances: Floats
+    ) -> tuple[Any, dict[str, Any]]:
+        """Add the regressors and the states, given normal pseudo-observations (T,).
+
+        Returns F theta at the modelled times, and the columns of X by name.
+        """
+        graph, data, assembly = pm.modelcontext(None), self.data, self.model._assembly
+        graph.add_coords({"state_time": plain_times(data.times), "state": assembly.labels})
+        names, structure = data.regressors.names, self.model._structure(data)
+        columns = add_regressors(names, data.X, "state_time")
+        known = np.broadcast_to(structure.F[:, 0], (len(data.y), assembly.size))
+        F = [pt.as_tensor(column) for column in known.T]
+        for i, (name, lag) in assembly.columns.items():
+            F[i] = pt.concatenate([np.zeros(lag), columns[name][: len(known) - lag]])
+        system = symbolic(
+            structure._replace(F=pt.stack(F, axis=1)[:, None]), scalars(list(variables.values()))
+        )
+        precisions = np.where(np.isnan(structure.y[:, 0]), 0, 1 / variances)
+        law, dims = self._law(structure, system), ("state_time", "state")
+        theta = LinearStates(THETA, law, known, values, precisions, dims=dims)
+
+        # The signal goes through the named states, so that a change to one of them reaches y.
+        named = {
+            row.tobytes(): pm.Deterministic(name, theta @ row, dims="state_time")
+            for name, row in self._named.items()
+        }
+        signal, unit = pt.zeros(len(known)), np.eye(assembly.size)
+        for part in assembly.parts.values():
+            own = range(assembly.size)[part.states]
+            row = known[0] * np.isin(range(assembly.size), own) + 0.0
+            constant = not (assembly.columns.keys() & own or np.ptp(known[:, own], axis=0).any())
+            if constant and row.tobytes() in named:
+                signal += named[row.tobytes()]
+                continue
+            for i in (i for i in own if i in assembly.columns or known[:, i].any()):
+                signal += F[i] * named.get(unit[i].tobytes(), theta[:, i])
+        return signal[self.model._modelled(data)], columns
+
+    @property
+    def _named(self) -> dict[str, Floats]:
+        """The row of each state of `Fit.states`, marked if its name is taken."""
+        dims = [dim for entry in self.parameters.entries.values() for dim in entry.default.coords]
+        taken = {*self.parameters.entries, *dims, *RESERVED, THETA}
+        rows = self.model._assembly.reported
+        return {f"{name}_state" if name in taken else name: row + 0.0 for name, row in rows.items()}
+
+    def _law(self, structure: Structure, system: Symbolic) -> StateLaw:
+        n, typical = structure.m.size, system_of(vectors(self.typical)[0], structure)
+        flat = np.isin(np.arange(n), structure.diffuse)
+        W, C = pt.as_tensor(system.W), pt.as_tensor(system.C) + np.diag(1.0 * flat)
+        noisy, unknown = (
+            np.flatnonzero(np.diag(x)) for x in (typical.W[0], typical.C + np.diag(flat))
+        )
+        if np.count_nonzero(np.diag(cholesky(typical.W[0]))) < noisy.size:
+            raise InputError("The states have no density, since a fixed covariance is singular.")
+        mean = pt.as_tensor(system.m)
+        if (still := np.setdiff1d(structure.W_terms[:, ROW], noisy)).size:
+            mean = while_zero(mean, W[still, still], "A state's noise")
+        correlated = (structure.W_terms[:, FORM] == PLAIN).any()
+        return StateLaw(
+            G=pt.as_tensor(system.G).reshape((-1, n, n))[:, structure.G_at[0], structure.G_at[1]],
+            G_at=structure.G_at,
+            shift=np.zeros(n),
+            root=_root(W, noisy, correlated),
+            noisy=noisy,
+            mean=mean,
+            first_root=_root(C, unknown, len(structure.stationary) > 0),
+            unknown=unknown,
+            diffuse=flat[unknown],
+        )
+
+    def draw(self, draws: Draws, rng: Rng) -> Draws:
+        """See `StateForm`."""
+        theta = self.model._state_draws(self.data, draws, rng, np.transpose)
+        return {THETA: np.moveaxis(theta, 0, -1)}
+
+    @property
+    def continued(self) -> tuple[str, ...]:
+        """See `StateForm`."""
+        return THETA, *self._named
+
+    def signal_ahead(
+        self, data: Observations, draw: Draws, origin: int, steps: int, rng: Rng
+    ) -> Floats:
+        """Carry the states on from an origin, and give F theta at each step."""
+        assembly, theta = self.model._assembly, draw[THETA][0, origin - 1]
+        for name, row in self._named.items():
+            if name in draw:  # It may have been set apart from theta.
+                theta = theta + row * (draw[name][0, origin - 1] - row @ theta) / (row @ row)
+        labels = joined(data.series.index, data.future)
+        longer = replace(data, series=data.series.reindex(labels), future=None)
+        values = vectors({name: draw[name] for name in self.parameters.own})[0]
+        system = system_of(values, assembly.structure(longer, len(self.model._own_ranges())))
+        G, signal = np.zeros((assembly.size,) * 2), np.empty(steps)
+        shocks = rng.standard_normal((steps, assembly.size)) @ cholesky(system.W[0]).T
+        for step, t in enumerate(range(origin, origin + steps)):
+            G[*system.G_at] = system.G[min(t, len(system.G) - 1)]
+            theta = G @ theta + shocks[step]
+            signal[step] = system.F[min(t, len(system.F) - 1), 0] @ theta
+        return signal
+
+
+@dataclass(frozen=True)
+class DLMForm(ComponentForm):
+    """The states, and each value as normal about its signal."""
+
+    def observe(self, variables: dict[str, Any]) -> None:
+        """See `StateForm`."""
+        if self.parameters.priors["sigma_obs"] == 0:
+            raise InputError(
+                "With sigma_obs fixed at 0, y has no density given the states. Use to_pymc(y), "
+                "which integrates them out."
+            )
+        y, rows = self.data.y, self.model._modelled(self.data)
+        signal, _ = self.add_states(variables, y, np.full(len(y), self.typical["sigma_obs"] ** 2))
+        observed = pm.Data("y_data", y[rows], dims="time")
+        pm.Normal("y", signal, variables["sigma_obs"], observed=observed, dims="time")
+
+    def simulate(
+        self, data: Observations, draw: Draws, origin: int, steps: int, rng: Rng
+    ) -> Floats:
+        """See `StateForm`."""
+        return rng.normal(self.signal_ahead(data, draw, origin, steps, rng), draw["sigma_obs"])
+
+
+def _root(covariance: Any, states: Ints, full: bool) -> Any:
+    """Give the Cholesky factor of the covariance of some states."""
+    if not states.size:
+        return np.empty((0, 0))
+    if full:
+        return pt.linalg.cholesky(covariance[np.ix_(states, states)])
+    return pt.sqrt(covariance[states, states]) * np.eye(states.size)
 
 
 def _by_kind(structure: Structure, ordinary: Any) -> Any:

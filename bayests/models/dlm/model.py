@@ -14,7 +14,8 @@ import numpy as np
 
 from bayests._display import count
 from bayests._typing import Floats, Ints
-from bayests.core.parameters import NON_NEGATIVE, Default, Range
+from bayests.core.parameters import NON_NEGATIVE, Default, Parameters, Range
+from bayests.core.state_form import StateForm
 from bayests.data.observations import Observations
 from bayests.errors import DataError, InputError
 from bayests.kernels.smoother import draw_states
@@ -77,6 +78,11 @@ class DLM(WithComponents, KalmanModel[DLMFit]):
         from bayests.models.dlm.graph import observe, scalars
 
         observe(self._structure(data), scalars(list(variables.values())))
+
+    def _state_form(self, data: Observations, parameters: Parameters) -> StateForm:
+        from bayests.models.dlm.graph import DLMForm
+
+        return DLMForm(self, data, parameters)
 
     def _state_sampler(self, data: Observations, values: Floats) -> StateSampler:
         structure = self._structure(data)

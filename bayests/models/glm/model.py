@@ -7,7 +7,7 @@ kept with the parameters, as ``last_state``: forecasts start from it.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from bayests._inputs import TableLike
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.core.model import Model
 from bayests.core.parameters import POSITIVE, Default, Parameters, Range
+from bayests.core.state_form import StateForm
 from bayests.core.traits import Traits
 from bayests.data.observations import Observations
 from bayests.errors import DataError, InputError
@@ -32,6 +33,9 @@ from bayests.models.glm.pseudo_observations import StateInnovations, state_sampl
 from bayests.priors import LogNormal
 from bayests.results.prediction import Prediction
 from bayests.samplers.target import Likelihood
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 _LEAST_STEP = 0.2  # of eta, for the default priors of stationary states
 
@@ -186,10 +190,13 @@ class DynamicGLM(WithComponents, Model[DynamicGLMFit]):
         observed = self._observed(data)
         return Likelihood(log_likelihood, observed, update, StateInnovations(observed))
 
-    def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
-        from bayests.models.glm.graph import observe
+    def _state_form(self, data: Observations, parameters: Parameters) -> StateForm:
+        from bayests.models.glm.graph import GLMForm
 
-        observe(self._observed(data), variables, self._assembly.labels)
+        return GLMForm(self, data, parameters)
+
+    def _graph(self, data: Observations, parameters: Parameters) -> "pm.Model":
+        return self._state_form(data, parameters).graph()
 
     def _state_sampler(self, data: Observations, values: Floats) -> StateSampler:
         return state_sampler(self._observed(data), values)

@@ -11,13 +11,14 @@ two unknowns, so it cannot be integrated out.
 
 import abc
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.core.model import Model
-from bayests.core.parameters import NON_NEGATIVE, REAL, Default, Range
+from bayests.core.parameters import NON_NEGATIVE, REAL, Default, Parameters, Range
+from bayests.core.state_form import StateForm
 from bayests.core.traits import Traits
 from bayests.data.observations import Observations
 from bayests.errors import DataError, InputError
@@ -25,6 +26,7 @@ from bayests.models.rcar.kernels.forecast import (
     filter_to,
     log_density_ahead,
     simulate,
+    started_given,
     state_paths,
     systems_of,
 )
@@ -32,6 +34,9 @@ from bayests.models.rcar.kernels.likelihood import RCARData, log_likelihood, upd
 from bayests.priors import HalfNormal, Normal
 from bayests.results.prediction import NormalLaw, Prediction
 from bayests.samplers.target import Likelihood
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 
 @dataclass(frozen=True, repr=False)
@@ -98,9 +103,15 @@ class _RCAR(Model, abstract=True):
             first=data.y[0],
             initial_mean=series.m,
             initial_sd=np.sqrt(series.C),
+            initial_from_data=series.dynamic,
             observed=data.y[1:],
             dims="time",
         )
+
+    def _state_form(self, data: Observations, parameters: Parameters) -> StateForm:
+        from bayests.models.rcar.graph import RCARForm
+
+        return RCARForm(self, data, parameters)
 
     def _systems(self, data: Observations, draws: Draws) -> Floats:
         values = np.column_stack([draws[name] for name in self._ranges()])
@@ -108,6 +119,15 @@ class _RCAR(Model, abstract=True):
 
     def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:
         return {"theta": state_paths(self._systems(data, draws), data.y, rng)}
+
+    def _replicate_fitted(self, data: Observations, draws: Draws, n: int, rng: Rng) -> Floats:
+        systems = self._systems(data, draws)
+        if self._series(data.y).dynamic:  # From its wide prior, theta_1 would explode the series.
+            systems = started_given(systems, data.y, rng)
+        paths = simulate(systems, filter_to(systems, data.y, np.array([len(data.y) - n])), n, rng)[
+            0
+        ]
+        return data.transform.restore(paths, data.values[[-n - 1]])[0].T
 
     def _predict(
         self, data: Observations, draws: Draws, origins: Ints, horizon: int, rng: Rng
@@ -137,6 +157,15 @@ class HierarchicalRCAR(_RCAR):
 
     def _series(self, y: Floats) -> RCARData:
         return RCARData(y, False, 0.0, 0.0)
+
+    def _exported_graph(self, data: Observations, parameters: Parameters) -> "pm.Model":
+        from bayests.models.rcar import graph
+
+        if not graph.has_arc(data.y, parameters):
+            return self._graph(data, parameters)
+        with self._empty_graph(data) as straightened:
+            self._observe(data, graph.on_arc(data.y, _least_squares(data.y)[1], parameters))
+        return straightened
 
 
 @dataclass(frozen=True, repr=False)

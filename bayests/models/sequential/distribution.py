@@ -4,42 +4,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
-from pytensor.gradient import grad_not_implemented
-from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch.basic import generate_fallback_impl, numba_funcify
 
 from bayests._typing import Floats, Rng
 from bayests.core.distribution import series_variable
+from bayests.core.ops import PythonOp
 
 type LogTerms = Callable[[Floats, Floats], Floats]
 
 _STEP = 1e-6  # relative to each parameter
-
-
-class _Python(Op):
-    """Calls a Python function of float arrays that gives a vector."""
-
-    def __init__(self, function: Callable[..., Floats], gradient: Op | None = None) -> None:
-        self.function, self.gradient = function, gradient
-
-    def make_node(self, *inputs: Any) -> Apply:
-        return Apply(self, [pt.as_tensor(x).astype("float64") for x in inputs], [pt.dvector()])
-
-    def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
-        outputs[0][0] = self.function(*(np.array(x, order="C") for x in inputs))
-
-    def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
-        unknown = [grad_not_implemented(self, i, x) for i, x in enumerate(inputs)]
-        return [self.gradient(*inputs, *cotangents), *unknown[1:]] if self.gradient else unknown
-
-
-@numba_funcify.register(_Python)
-def _in_object_mode(op: _Python, node: Apply, **kwargs: Any) -> Any:
-    import warnings
-
-    with warnings.catch_warnings(action="ignore"):  # The work is compiled; only the call is not.
-        return generate_fallback_impl(op, node=node, **kwargs)
 
 
 def filtered_series(
@@ -65,7 +37,8 @@ def filtered_series(
             slopes[i] = weights @ change / (2 * shift[i])
         return slopes
 
-    op, out = _Python(log_terms, _Python(gradient)), "(t)" if observed.ndim == 1 else "(t,p)"
+    op = PythonOp(log_terms, 1, PythonOp(gradient, 1))
+    out = "(t)" if observed.ndim == 1 else "(t,p)"
     return series_variable(
         name,
         [values, np.zeros(observed.shape)],

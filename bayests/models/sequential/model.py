@@ -118,7 +118,7 @@ class SequentialModel(Model[FitT], abstract=True):
     @property
     def traits(self) -> Traits:
         """See `Traits`."""
-        return replace(super().traits, minimum_length=2)
+        return replace(super().traits, minimum_length=2, states_only_integrated=True)
 
     def _check(self, data: Observations) -> None:
         values, setup = self._parameters(data).layout().guess, self._setup(data)

@@ -8,7 +8,14 @@ import pytensor.tensor as pt
 from pytensor.graph import Variable
 
 from bayests._typing import Bools, Floats, Rng
-from bayests.core.distribution import TensorLike, series_variable
+from bayests.core.distribution import (
+    TensorLike,
+    as_float,
+    checked,
+    series_variable,
+    shape_of,
+    with_gaps,
+)
 
 
 def VectorAR(
@@ -35,17 +42,20 @@ def VectorAR(
     first
         The rows (lag, series) before the first, oldest first.
     **kwargs
-        For ``pm.CustomDist``: ``observed``, ``dims`` and the like. A NaN in an observed array is
-        integrated out. The log-likelihood then has the right sum, but its terms near a gap are
-        not one-step densities.
+        For ``pm.CustomDist``: ``observed``, ``dims`` and the like. A NaN or a masked cell in an
+        observed array is integrated out. The log-likelihood then has the right sum, but its terms
+        near a gap are not one-step densities.
     """
-    missing, flat = np.zeros((0, 0), bool), False
-    if "observed" in kwargs and not hasattr(kwargs["observed"], "eval"):
-        observed = np.array(kwargs["observed"], dtype=float)
+    missing, flat, lags = np.zeros((0, 0), bool), False, shape_of(first)[0]
+    if (given := kwargs.get("observed")) is not None:
+        observed = with_gaps(given)
         missing, flat = np.isnan(observed).reshape(len(observed), -1), observed.ndim == 1
-        typical = np.nanmean(observed, axis=0)  # Any value will do, but a near one rounds least.
-        kwargs["observed"] = np.where(np.isnan(observed), typical, observed)
-    lags = int(first.shape[0].eval() if isinstance(first, Variable) else np.shape(first)[0])
+        if not isinstance(given, Variable):
+            typical = np.nanmean(observed, axis=0)  # Any will do, but a near one rounds least.
+            kwargs["observed"] = np.where(np.isnan(observed), typical, observed)
+    coefs, first = as_float(coefs), as_float(first)
+    same = [pt.eq(x.shape[-axis], lags) for x, axis in ((coefs, 3), (first, 2))]
+    first = checked(first, same, f"coefs and first must each keep the shape of {lags} lags.")
 
     def log_terms(value: Any, *parameters: Any) -> Any:
         return _log_terms(value[:, None] if flat else value, lags, missing, *parameters)

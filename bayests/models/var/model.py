@@ -21,6 +21,7 @@ from bayests._inputs import SeriesLike, TableLike
 from bayests._typing import Draws, Floats
 from bayests.core.bound import BoundModel
 from bayests.core.parameters import POSITIVE, REAL, Default, Parameters, Range
+from bayests.core.state_form import StateForm
 from bayests.data.observations import Observations
 from bayests.errors import DataError, InputError, check_count, check_flag
 from bayests.models.var import sampler
@@ -227,6 +228,12 @@ class BVAR(VectorModel[VARFit]):
 
         assert isinstance(parameters, VarParameters)
         return graph.build(data, parameters)
+
+    def _state_form(self, data: Observations, parameters: Parameters) -> StateForm:
+        from bayests.models.var import graph
+
+        assert isinstance(parameters, VarParameters)
+        return graph.VARForm(self, data, parameters)
 
     def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
         assert isinstance(parameters, VarParameters)

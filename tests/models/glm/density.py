@@ -23,17 +23,19 @@ def density(bound, rng):
         total += sum(families.log_constant(kind, structure.y[t, 0], size[t], 1.0) for t in seen)
 
     history, T, n = likelihood._filtered(values, chain)[0], len(size), structure.m.size
-    G = np.zeros((T, n, n))
-    G[:, *structure.G_at] = history.system.G
 
-    def standard_normals(u):
+    def states(u):
         theta = np.empty((T, n))
         likelihood._path(history, noisy, u, 1.0, theta, np.empty(T))
-        steps = (theta[1:] - np.matvec(G[1:], theta[:-1]))[:, noisy]
-        start = np.linalg.solve(history.first_root, theta[0] - history.system.m)
-        return np.append(start, np.linalg.solve(history.root[np.ix_(noisy, noisy)], steps.T).T)
+        return theta
 
-    found, mean = standard_normals(chain.u), standard_normals(0 * chain.u)
-    loadings = np.array([standard_normals(u) for u in np.eye(chain.u.size)]) - mean
-    total += stats.multivariate_normal.logpdf(found, mean, loadings.T @ loadings)
-    return Point(total, coordinates, {"start": found[:n], "shocks": found[n:].reshape(T - 1, -1)})
+    def free(u):
+        """Give the entries of the states that do not follow from the others."""
+        return np.append(states(u)[0], states(u)[1:, noisy])
+
+    mean = free(0 * chain.u)
+    loadings = np.array([free(u) for u in np.eye(chain.u.size)]) - mean
+    root = np.linalg.qr(loadings, mode="r")
+    standard = np.linalg.solve(root.T, free(chain.u) - mean)
+    total += stats.norm.logpdf(standard).sum() - np.log(np.abs(np.diag(root))).sum()
+    return Point(total, coordinates, {"theta": states(chain.u)})

@@ -44,6 +44,15 @@ def state_paths(systems: Floats, y: Floats, rng: Rng) -> Floats:
 
 
 @kernel
+def started_given(systems: Floats, y: Floats, rng: Rng) -> Floats:
+    """Give ``systems`` whose theta_1 is known, at a draw given all of y."""
+    known = systems.copy()
+    for s in range(systems.shape[0]):
+        known[s, 4], known[s, 5] = draw_states(systems[s], y, rng)[0], 0.0
+    return known
+
+
+@kernel
 def filter_to(systems: Floats, y: Floats, origins: Ints) -> Floats:
     """Give ``starts`` after each rising count of observations in ``origins``."""
     n = systems.shape[0]
