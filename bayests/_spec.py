@@ -52,7 +52,7 @@ class Spec:
         shown = []
         for field in sorted(_arguments(self), key=lambda field: bool(field.kw_only)):
             value = getattr(self, field.name)
-            if value != _default(field):
+            if field.repr and value != _default(field):
                 text = f"{value:.6g}" if isinstance(value, float) else repr(value)
                 shown.append(f"{field.name}={text}")
         return f"{type(self).__name__}({', '.join(shown)})"

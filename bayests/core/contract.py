@@ -197,4 +197,4 @@ class ModelContract(Spec, abc.ABC, abstract=True):
     ) -> Fit:
         """Gather the draws, the data and the sampler's settings in a fit."""
         groups = sampled_groups(samples, parameters, record["chains"], record["draws"])
-        return fit_of(build_tree(self, data, parameters.priors, record, groups))
+        return fit_of(build_tree(self, data, parameters.priors, record, groups), self)

@@ -3,9 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from bayests.core.parameters import Parameters
-from bayests.priors import DiscreteUniform
+from bayests.core.parameters import Parameters, PriorLike
+from bayests.priors import Prior
 from bayests.samplers.settings import Samples
+
+
+def _may_be_constant(prior: PriorLike) -> bool:
+    return isinstance(prior, Prior) and prior._constant_entries
 
 
 def sampled_groups(
@@ -21,7 +25,7 @@ def sampled_groups(
         coords = parameters.entries[name].default.coords if state is None else state
         attrs = {"part_of": wholes[name]} if name in wholes else {}
         attrs |= {} if state is None else {"role": "state"}
-        if state is None and isinstance(parameters.entries[name].prior, DiscreteUniform):
+        if state is None and _may_be_constant(parameters.entries[name].prior):
             attrs["role"] = "whole"
         variables[name] = ([*axes, *coords], values, attrs)
         labels |= {dim: list(entries) for dim, entries in coords.items()}

@@ -228,6 +228,21 @@ class Parameters:
                 draws[member.name].reshape(n, -1)[:, member.position] = column
         return {name: draws[name] for name in self.own} or {"none": np.zeros(n)}  # to carry n
 
+    def vectors(self, draws: Draws) -> Floats:
+        """Lay draws of the posterior's variables out as the vectors (draw, entry) of `layout`."""
+        n = len(next(iter(draws.values())))
+        columns = [  # `unconstrain` fills in the parts of joint priors.
+            draws[name].reshape(n, -1) if name in draws else np.zeros((n, math.prod(default.shape)))
+            for name, (_, _, default) in self.entries.items()
+        ]
+        return np.concatenate([np.empty((n, 0)), *columns], axis=1)
+
+    def named(self, vectors: Floats) -> Draws:
+        """Invert `vectors`. The parts of joint priors are left out."""
+        ends = np.cumsum([math.prod(entry.default.shape) for entry in self.own.values()], dtype=int)
+        parts = zip(self.own.items(), np.split(vectors, ends, axis=1), strict=False)
+        return {name: x.reshape(len(x), *entry.default.shape) for (name, entry), x in parts}
+
     def layout(self) -> ParameterLayout:
         """Lay the variables end to end."""
         rows: list[Floats] = []

@@ -118,8 +118,10 @@ def _moves(bound: BoundModel, parameters: Parameters, draws: Draws, rng: Rng) ->
         return
     layout = parameters.layout()
     if not layout.space.composites.size:  # A joint prior's parts need not follow from its value.
-        values = np.hstack([x.reshape(len(x), -1) for x in draws.values()])
-        yield from map(layout.split, moves(likelihood, layout, values, rng))
+        for moved in map(
+            parameters.named, moves(likelihood, layout, parameters.vectors(draws), rng)
+        ):
+            yield {name: moved[name] for name in parameters.drawn}
 
 
 def effective_share(log_weights: Floats) -> float:

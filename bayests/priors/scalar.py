@@ -26,6 +26,7 @@ class Prior(Spec, abstract=True):
 
     _signed: ClassVar[tuple[str, ...]] = ()  # arguments that need not be positive
     _shared: ClassVar[bool] = False  # whether it covers several parameters, and comes as prior=
+    _constant_entries: ClassVar[bool] = False  # whether all draws of an entry may rightly agree
     _pymc_name: ClassVar[str | None] = None  # where it is not the class's own
 
     def __post_init__(self) -> None:

@@ -144,6 +144,7 @@ class DiscreteUniform(JointPrior):
 
     lower: int
     upper: int
+    _constant_entries = True
 
     def __post_init__(self) -> None:
         self._set("lower", check_count("DiscreteUniform's lower", self.lower, minimum=0))

@@ -116,11 +116,9 @@ def diagnose(idata: xr.DataTree, most_for_arviz: int = _MOST_FOR_ARVIZ) -> Diagn
 
 
 def _certain(posterior: xr.Dataset, rows: Floats) -> Bools:
-    """Mark the whole numbers, such as a delay, on whose one value several chains agree."""
+    """Mark what may rightly be constant, such as a delay, where several chains agree on it."""
     variables = posterior.data_vars.values()
-    whole = [
-        x.attrs.get("role") == "whole" for x in variables for _ in range(math.prod(x.shape[2:]))
-    ]
+    whole = ["role" in x.attrs for x in variables for _ in range(math.prod(x.shape[2:]))]
     return np.array(whole, bool) & (rows == rows[:, :1, :1]).all(axis=(1, 2)) & (rows.shape[1] > 1)
 
 

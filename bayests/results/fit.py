@@ -422,7 +422,8 @@ class Fit(Displayed):
             if variable.attrs.get("role") == "state":
                 draws[str(key)] = joined(variable)
         latent = self.idata["latent"].data_vars if "latent" in self.idata.children else {}
-        return draws | {str(name): joined(variable) for name, variable in latent.items()}
+        draws |= {str(name): joined(variable) for name, variable in latent.items()}
+        return draws or {"none": np.zeros(n)}  # to carry n
 
     def _rng(self, seed: int | None, purpose: str) -> Rng:
         chosen = self.settings["seed"] if seed is None else check_count("seed", seed, minimum=0)
@@ -459,9 +460,9 @@ class Fit(Displayed):
         return lines, self.summary()[["mean", "sd", "lower", "upper", "ess_bulk", "r_hat"]]
 
 
-def fit_of(tree: xr.DataTree) -> Fit:
-    """Wrap a tree in the kind of fit that its model gives."""
-    contents = storage.read_contents(tree)
+def fit_of(tree: xr.DataTree, model: Any = None) -> Fit:
+    """Wrap a tree in the kind of fit that its model gives. By default the tree names the model."""
+    contents = storage.read_contents(tree, model)
     return contents.model._fit_class(tree, contents)
 
 

@@ -94,13 +94,13 @@ def build_tree(
     return xr.DataTree.from_dict(groups)
 
 
-def read_contents(tree: xr.DataTree) -> Contents:
-    """Invert `build_tree`."""
+def read_contents(tree: xr.DataTree, model: Any = None) -> Contents:
+    """Invert `build_tree`. A ``model`` that is at hand is not looked up again by its name."""
     about, inputs = json.loads(tree.attrs["bayests"]), tree["constant_data"]
     index = decode_times(inputs["input_time"].to_numpy(), about["data"]["time"])
     values, names = inputs["input"].to_numpy(), about["data"]
     return Contents(
-        decode(about["model"], "model"),
+        decode(about["model"], "model") if model is None else model,
         pd.DataFrame(values, index, names["columns"])
         if "columns" in names
         else pd.Series(values, index, name=names["name"]),

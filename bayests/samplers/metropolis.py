@@ -19,7 +19,7 @@ from bayests.samplers.settings import Samples, Settings
 from bayests.samplers.target import Likelihood, ParameterLayout, starting_point
 from bayests.samplers.tuning import covariance_root, tune_moves
 
-_EXPLORING = (0.04, 0.04)  # shares of the warm-up; the rest is the last stage of fitting
+_EXPLORING = 0.04  # shares of the warm-up; the rest is the last stage of fitting
 _FITTING = (0.25,)
 
 
@@ -70,7 +70,7 @@ class _Run:
     def warm_up(self, tune: int) -> Moves:
         spread, sweeps = self.layout.spread, int(self.gibbs)
         points, root = np.array([z for _, _, z, _ in self.positions]), np.diag(spread)
-        exploring = [int(share * tune) for share in _EXPLORING]
+        exploring = [int(_EXPLORING * tune)] * self.layout.searches
         for stage, length in enumerate(filter(None, exploring)):
             draws = self.explore(root, length)[:, 0 if stage else length // 2 :]
             points = np.vstack(list(draws))

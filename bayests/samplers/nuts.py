@@ -2,6 +2,7 @@
 
 import contextlib
 import threading
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,14 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
+from nutpie.compiled_pyfunc import from_pyfunc
 from pytensor.compile import SharedVariable
 from pytensor.graph import Constant, graph_inputs
 from pytensor.graph.basic import equal_computations
 from pytensor.graph.replace import graph_replace
 
 from bayests._random import stream
+from bayests._typing import Floats
 from bayests.samplers.progress import Progress
 from bayests.samplers.settings import Samples, Settings
 from bayests.samplers.target import ParameterLayout
@@ -43,13 +46,51 @@ def sample(
     variables, the ones named in ``latent`` are kept.
     """
     wrapped = _in_coordinates(graph, layout, [*layout.drawn, *latent])
-    trace = _run(_compiled(wrapped), settings)
+    return _samples(_run(_compiled(wrapped), settings), settings, layout.drawn, latent)
+
+
+def sample_density(
+    log_density: Callable[[Floats], tuple[float, Floats]],
+    centre: Floats,
+    spread: Floats,
+    kept: Callable[[Floats], Sequence[Floats]],
+    shapes: Mapping[str, tuple[int, ...]],
+    settings: Settings,
+) -> Samples:
+    """Sample a function that gives a log density and its gradient, for vectors of any length.
+
+    The chains start within ``spread`` of ``centre``. ``kept`` gives the variables of a draw, whose
+    names and shapes are in ``shapes``.
+    """
+
+    def in_units(unit: Floats) -> tuple[float, Floats]:
+        height, slope = log_density(centre + spread * unit)
+        return float(height), slope * spread
+
+    def expand(unit: Floats) -> dict[str, Floats]:
+        return dict(zip(shapes, map(np.array, kept(centre + spread * unit)), strict=True))
+
+    compiled = from_pyfunc(
+        centre.size,
+        lambda: in_units,
+        lambda *_: expand,
+        [np.dtype(float)] * len(shapes),
+        list(shapes.values()),
+        list(shapes),
+        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1, 1, centre.size),
+    )
+    return _samples(_run(compiled, settings), settings, tuple(shapes), ())
+
+
+def _samples(
+    trace: xr.DataTree, settings: Settings, drawn: Sequence[str], latent: Sequence[str]
+) -> Samples:
     kept = slice(settings.thin - 1, None, settings.thin)
     stats = {new: trace.sample_stats[old].to_numpy() for old, new in _STATS.items()}
     # Thinning must not hide a divergence.
     diverged = stats["diverging"].reshape(settings.chains, settings.draws, -1).any(axis=-1)
     return Samples(
-        {name: trace.posterior[name].to_numpy()[:, kept] for name in layout.drawn},
+        {name: trace.posterior[name].to_numpy()[:, kept] for name in drawn},
         {name: values[:, kept] for name, values in stats.items()} | {"diverging": diverged},
         {name: trace.posterior[name].to_numpy()[:, kept] for name in latent},
     )

@@ -5,10 +5,10 @@ the draws, from which a backtest takes its Monte Carlo error. The bias, of order
 not in that error. Resampling in the order of the first state keeps it small.
 """
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from bayests._typing import Floats, Ints, Rng
 from bayests.kernels.particles import resample, thin
@@ -33,7 +33,8 @@ def filter_to(
     rng: Rng,
     favour: float = 0.0,
     weights: Floats | None = None,
-) -> NDArray[np.float32]:
+    dtype: DTypeLike = np.float32,
+) -> NDArray[Any]:
     """Sample the state of the step after each origin, given the values before it.
 
     Parameters
@@ -51,15 +52,17 @@ def filter_to(
         state. Without them, a small filter falls behind a state that leaps.
     weights
         Those of the cloud (draw, particle), if they are not equal. They are overwritten.
+    dtype
+        That of the result. Single precision halves its memory.
 
     Returns
     -------
     numpy.ndarray
-        (origin, draw, kept, state), in single precision. Nothing after an origin affects its
-        particles, not even through the random numbers.
+        (origin, draw, kept, state). Nothing after an origin affects its particles, not even
+        through the random numbers.
     """
     draws, particles, size = cloud.shape
-    out = np.empty((len(origins), draws, kept, size), np.float32)
+    out = np.empty((len(origins), draws, kept, size), dtype)
     spare, log_densities = np.empty_like(cloud), np.empty((draws, particles))
     weights = np.ones((draws, particles)) if weights is None else weights
     sample = np.empty((draws, kept, size))

@@ -50,6 +50,8 @@ class ParameterLayout:
     plain: tuple[str, ...] = ()  # those that Metropolis-Hastings moves in their own units
     shears: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
     """See `kernels.hamiltonian`."""
+    searches: int = 2
+    """The stages of slice sampling that begin a warm-up. A guess from the priors needs more."""
 
     @property
     def centre(self) -> Floats:
