@@ -13,9 +13,11 @@ from bayests._inputs import SeriesLike, SizesLike, TableLike
 from bayests._limits import check_numbers
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.core.contract import ModelContract
+from bayests.core.overruling import warn_if_overruled
 from bayests.core.parameters import Parameters, PriorLike
 from bayests.data.columns import as_columns
 from bayests.data.observations import Observations, as_series, check_informative, on_calendar
+from bayests.data.regressors import as_table
 from bayests.data.seasons import check_periods, check_unbroken
 from bayests.data.sizes import check_taken, given_sizes, with_sizes
 from bayests.errors import InputError, unknown
@@ -70,6 +72,8 @@ class BoundModel:
         calendar: str | None = None,
     ) -> Self:
         """Bind a model to a series that is already in order, of which parts will be fitted."""
+        if X is not None:
+            model = model._with_indicators(as_table(X), series.index)
         data = model._view(series, X).on_exchange(calendar)
         if model.traits.seasonal:
             check_unbroken(data, type(model).__name__)
@@ -95,7 +99,7 @@ class BoundModel:
         """Refuse data that are too short or constant, or that this model cannot fit."""
         least = self.model.traits.minimum_length or len(self.model._ranges()) + 2
         for column in self.data.columns:
-            check_informative(column, type(self.model).__name__, least)
+            check_informative(column, type(self.model).__name__, least, self.model.traits.counts)
         self.model._check(self.data)
 
     def check_options(self, times: pd.Index, options: Mapping[str, Any]) -> None:
@@ -123,6 +127,7 @@ class BoundModel:
         size = sum(math.prod(entry.default.shape) for entry in parameters.drawn.values())
         shape = {"draws": settings.chains * settings.draws, "parameters": size}
         check_numbers("the posterior", shape, "Lower draws or chains, or use a smaller model.")
+        warn_if_overruled(parameters, self.model.priors)
         samples = Samples({}, {})
         if parameters.drawn or parameters.states:
             moves = self.model.traits.nuts_trajectories if settings.sampler == "nuts" else 1

@@ -7,7 +7,7 @@ flags, are public for users' subclasses: see docs/extending.md.
 import abc
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -112,6 +112,10 @@ class ModelContract(Spec, abc.ABC, abstract=True):
     def _regressors(self, offered: tuple[str, ...]) -> tuple[str, ...]:
         """Name the columns of X that the model needs, given those that the user offers."""
         return ()
+
+    def _with_indicators(self, table: pd.DataFrame, times: pd.Index) -> Self:
+        """Give the model for these regressors, if its parameters depend on their categories."""
+        return self
 
     def _view(self, series: pd.Series | pd.DataFrame, X: TableLike | None = None) -> Observations:
         """Transform a series, and check what must hold of every value, fitted or not."""

@@ -8,9 +8,9 @@ import pandas as pd
 from bayests._display import count, label, listing
 from bayests._inputs import SeriesLike, SizesLike, TableLike
 from bayests._typing import Bools, Floats
-from bayests.data.numbers import as_numbers
+from bayests.data.numbers import as_numbers, refuse_polars
 from bayests.data.observations import Observations, names_of, on_calendar
-from bayests.data.regressors import as_table
+from bayests.data.regressors import as_table, indicated
 from bayests.data.sizes import check_taken, given_sizes, with_sizes
 from bayests.data.timeline import in_kind_of, in_time_order
 from bayests.errors import DataError, DataWarning, InputError, collecting, warn
@@ -81,7 +81,7 @@ def joined(
         raise InputError("X= was given, but this fit has no regressors.")
     series, table = _on_calendar_after(tail, added, needs_complete, every_step), None
     if names:
-        given = as_table(with_sizes(X, added, added, sizes))
+        given = indicated(as_table(with_sizes(X, added, added, sizes)), names, added.index)
         if absent := [name for name in names if name not in given]:
             raise DataError(f"The update needs {listing(absent)} at {listing(added.index)}.")
         given = given.set_axis(in_kind_of(series.index, given.index, "X"))
@@ -121,6 +121,7 @@ def _at_frequency(index: pd.DatetimeIndex, n: int) -> pd.DatetimeIndex:
 
 
 def _labelled(new: SeriesLike, tail: Observations) -> pd.Series | pd.DataFrame:
+    refuse_polars(new, "The update")
     index, names = tail.series.index, names_of(tail.series)
     if isinstance(new, pd.Series) and tail.multivariate:
         raise DataError(

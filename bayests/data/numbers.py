@@ -8,6 +8,16 @@ from bayests._typing import Floats
 from bayests.errors import DataError
 
 
+def refuse_polars(given: object, what: str) -> None:
+    """Refuse a Polars table, which has no index to say where its dates are."""
+    if type(given).__module__.startswith("polars") and type(given).__name__ != "Series":
+        collect = ".collect()" if type(given).__name__ == "LazyFrame" else ""
+        raise DataError(
+            f"{what} is a Polars table, which has no index of times. Convert it, naming its column "
+            f'of dates: table{collect}.to_pandas().set_index("date").'
+        )
+
+
 def as_numbers(column: pd.Series, name: str) -> Floats:
     """Copy a column into floats, refusing text and infinities by their place."""
     if column.dtype.kind in "mMc":

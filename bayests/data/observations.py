@@ -12,7 +12,7 @@ from bayests._display import label, listing
 from bayests._typing import Floats, Ints
 from bayests.data.calendars import Calendar, calendar_of, joined
 from bayests.data.gaps import guesses
-from bayests.data.numbers import as_numbers
+from bayests.data.numbers import as_numbers, refuse_polars
 from bayests.data.regressors import Regressors
 from bayests.data.timeline import in_time_order
 from bayests.data.transforms import Transform
@@ -183,6 +183,7 @@ def as_series(y: Any) -> pd.Series:
 
 
 def _from_array(y: Any) -> pd.Series:
+    refuse_polars(y, "The series")
     if isinstance(y, str) or hasattr(y, "__fspath__"):
         raise DataError(f"Expected a series, not the path {str(y)!r}. Read it with read_series.")
     if np.ma.isMaskedArray(y):
@@ -249,7 +250,13 @@ def are_returns(values: Floats) -> bool:
 
 def check_positive(data: Observations) -> None:
     """Refuse values that the transform cannot take."""
-    if data.transform.power is not None and (bad := data.values <= 0).any():
+    if data.transform.power is not None and data.transform.power > 0:
+        if (bad := data.values < 0).any():
+            raise DataError(
+                f"A Box-Cox transform needs values of zero or more, but {data.name} is negative at "
+                f"{listing(data.series.index[bad])}. Correct those values, or use no transform."
+            )
+    elif data.transform.power is not None and (bad := data.values <= 0).any():
         kind = "log" if data.transform.power == 0 else "Box-Cox"
         raise DataError(
             f"A {kind} transform needs positive values, but {data.name} is zero or negative at "
@@ -267,7 +274,7 @@ def check_complete(data: Observations, model: str) -> None:
         )
 
 
-def check_informative(data: Observations, model: str, least: int) -> None:
+def check_informative(data: Observations, model: str, least: int, counts: bool = False) -> None:
     """Refuse a series that is too short, or constant."""
     observed = data.y[~np.isnan(data.y)]
     span = f"from {label(data.series.index[0])} to {label(data.series.index[-1])}"
@@ -277,6 +284,8 @@ def check_informative(data: Observations, model: str, least: int) -> None:
             f"{observed.size} {span}."
         )
     levels = data.transform.level(data.values)
+    if counts and not observed.any():  # Their noise is that of counting, so zeros are informative.
+        return
     if np.ptp(observed) <= 4 * np.finfo(float).eps * np.nanmax(np.abs(levels)):
         how = "grows at a constant rate" if data.lost and observed[0] else "is constant"
         raise DataError(f"Nothing to fit: {data.name} {how} {span}.")

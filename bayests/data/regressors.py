@@ -1,6 +1,6 @@
 """Regressors, matched to a series by date and name."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +10,8 @@ import xarray as xr
 
 from bayests._display import listing
 from bayests._typing import Floats, Ints, Rng
-from bayests.data.numbers import as_numbers
+from bayests.data.categories import expanded, with_indicators
+from bayests.data.numbers import as_numbers, refuse_polars
 from bayests.data.timeline import as_times, in_kind_of
 from bayests.errors import DataError, InputError, unknown
 
@@ -36,6 +37,8 @@ class Regressors:
         if table.columns.empty:
             raise DataError(f"This model needs the regressors {listing(names)}. Pass them as X=.")
         table = table.set_axis(in_kind_of(series.index, table.index, "X"))
+        names = expanded(names, table, series.index)
+        table = indicated(table, names, series.index)
         # A time with neither a value nor a row of X is a gap in both.
         needed = series.notna().to_numpy().reshape(len(series), -1).any(axis=1)
         needed |= series.index.isin(table.index)
@@ -47,6 +50,12 @@ class Regressors:
         """Keep a stretch of the rows."""
         whole = stop >= len(self.values)
         return Regressors(self.names, self.values[start:stop], self.draws if whole else None)
+
+    @property
+    def unmoved(self) -> tuple[str, ...]:
+        """The columns that are 0 in every row, of whose effects the data say nothing."""
+        moved = np.nan_to_num(self.values).any(axis=0)
+        return tuple(name for name, own in zip(self.names, moved, strict=True) if not own)
 
     def at(self, rows: Ints) -> Floats:
         """Look rows up, as (..., draw or 1, column). Rows past the end repeat the last."""
@@ -77,7 +86,7 @@ class Regressors:
             if X is not None:
                 raise InputError("X= was given, but this model has no regressors.")
             return self
-        sources, picks, columns = sources_of(X), {}, []
+        sources, picks, columns = with_indicators(sources_of(X), self.names, times), {}, []
         needed = {k: np.arange(len(times)) < len(times) - leads.get(k, 0) for k in self.names}
         if wanted is not None:
             needed = {k: own & times.isin(wanted) for k, own in needed.items()}
@@ -112,6 +121,12 @@ class Regressors:
         return Regressors(self.names, values, future if picks else None)
 
 
+def unmoved_notes(names: Sequence[str]) -> list[str]:
+    """Say which effects rest on their priors alone."""
+    words = f"Still 0 in every fitted row, so that the effect stays at its prior: {listing(names)}."
+    return [words] if names else []
+
+
 def check_names(given: Any) -> tuple[str, ...] | None:
     """Read a model's ``regressors`` argument: one name, several, or None for every column."""
     if given is None:
@@ -125,6 +140,7 @@ def as_table(X: Any) -> pd.DataFrame:
     """Turn a DataFrame, a named Series or a dict of Series into a table with checked times."""
     if X is None:
         return pd.DataFrame()
+    refuse_polars(X, "X")
     if isinstance(X, Mapping) and X and all(isinstance(x, pd.Series) for x in X.values()):
         X = pd.DataFrame({k: x.set_axis(as_times(x.index, "X")) for k, x in X.items()})
     elif isinstance(X, pd.Series) and X.name is not None:
@@ -140,6 +156,12 @@ def as_table(X: Any) -> pd.DataFrame:
             f"X has several columns named {table.columns[table.columns.duplicated()][0]}."
         )
     return table
+
+
+def indicated(table: pd.DataFrame, names: Sequence[str], times: pd.Index) -> pd.DataFrame:
+    """Add to a table those of the names that are indicators of its categorical columns."""
+    made = with_indicators(dict(table.items()), names, times)
+    return pd.DataFrame(made) if len(made) > table.shape[1] else table
 
 
 def _column(table: pd.DataFrame, name: str, times: pd.Index, needed: Any, which: str) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayests._spec import FrozenMap
 from bayests._typing import Floats
-from bayests.errors import InputError, check_number, unknown
+from bayests.errors import DataError, InputError, check_number, unknown
 
 type TransformLike = str | float | Mapping[str, str | float | None] | None
 
@@ -41,7 +41,8 @@ class Transform:
         """Apply the power, without the difference."""
         if self.power is None:
             return x
-        return np.log(x) if self.power == 0 else np.expm1(self.power * np.log(x)) / self.power
+        with np.errstate(divide="ignore"):  # A positive power takes zero to -1 / power.
+            return np.log(x) if self.power == 0 else np.expm1(self.power * np.log(x)) / self.power
 
     def forward(self, x: Floats) -> Floats:
         """Give the series that the model describes."""
@@ -67,7 +68,15 @@ class Transform:
 
     def log_jacobian(self, x: Floats) -> Floats:
         """Give what turns the log density of `target` into that of x."""
-        return np.zeros_like(x) if self.power is None else (self.power - 1) * np.log(x)
+        if self.power is None or self.power == 1:
+            return np.zeros_like(x)
+        if self.power > 0 and (x == 0).any():
+            raise DataError(
+                f"The Box-Cox power {self.power:g} has no finite density at zero, so values of "
+                "zero have no log score or marginal likelihood. Add a small constant to the "
+                "series, or use a model of counts."
+            )
+        return (self.power - 1) * np.log(x)
 
 
 @dataclass(frozen=True)

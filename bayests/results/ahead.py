@@ -69,6 +69,7 @@ def last_known_row(data: Observations, row: int) -> int:
 def warn_if_exploded(paths: Floats, data: Observations) -> None:
     """Say so if any of the paths (draw, step) has left the numbers or the transform's range."""
     positive = np.array([part.power is not None for part in data.transform.columns])
+    positive &= ~(data.values == 0).any(axis=0)  # Where the data have zeros, so may a path.
     endless = paths >= LARGEST_COUNT if paths.dtype.kind == "i" else ~np.isfinite(paths)
     lost = (endless | ((paths == 0) & positive)).reshape(*paths.shape[:2], -1).any(-1)
     if lost.any():

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from bayests._display import label
+from bayests._display import count, label
 from bayests._inputs import TableLike
 from bayests._typing import Floats, Ints
 from bayests.core.parameters import PriorLike
@@ -25,10 +26,30 @@ from bayests.models.sequential.setup import InitialState, plain_setup
 from bayests.results.ahead import LARGEST_COUNT
 
 _LOOSEST = 6.0  # a variance of the linear predictor
+_CHECKED, _FEWEST_CHECKED = 1000, 10  # values, for their calibration
 
 
 class DiscountGLMFit(SequentialFit, ComponentFit):
     """A fitted `DiscountGLM`. Its states are on the scale of the link, and are taken as normal."""
+
+    def _warn(self) -> None:
+        """Warn too if far more values miss their one-step intervals than chance would have it."""
+        super()._warn()
+        end = len(self._data.y)
+        rows = np.arange(max(self.model._conditioned(self._data), end - _CHECKED, 1), end)
+        if len(rows) < _FEWEST_CHECKED:
+            return
+        draws, rng = self._draws(self._spaced(1)), self._rng(None, "residuals")
+        law = self.model._predict(self._data, draws, rows, 1, rng).first
+        scores = law.normal_score(self._data.y[rows, None])[:, 0]
+        missed, n = int((np.abs(scores) > special.ndtri(0.95)).sum()), np.isfinite(scores).sum()
+        if missed > 0.25 * n and special.bdtrc(missed - 1, n, 0.1) < 1e-4:
+            warn(
+                f"The 90% one-step intervals hold only {1 - missed / n:.0%} of the last "
+                f"{count(n, 'value')}, so the forecasts are too sure. The counts vary more than "
+                f"the {self.model.family} family allows, or their level jumps. Lower the "
+                "discounts, or use DynamicGLM, which has a negative binomial family."
+            )
 
     @property
     def _as_signal(self) -> pd.Series:
@@ -87,6 +108,9 @@ class DiscountGLM(DiscountedComponents[DiscountGLMFit]):
     def _notes(self, data: Observations) -> list[str]:
         approximate = "The update is an approximation, by linear Bayes; DynamicGLM is exact."
         return [*self._exact_model._notes(data)[:-1], approximate]
+
+    def _unmoved(self, data: Observations) -> list[int]:
+        return []  # Every state has a proper prior already.
 
     def _structure(self, data: Observations) -> Structure:
         structure = super()._structure(data)

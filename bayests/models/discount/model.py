@@ -235,6 +235,9 @@ class RecursiveLeastSquares(DiscountedComponents[DiscountFit]):
         check_discount("discount", self.discount)
         super().__post_init__()
 
+    def _unmoved(self, data: Observations) -> list[int]:
+        return []  # The one discount would inflate any prior.
+
     def _initial_state(self, training: Observations) -> InitialState:
         structure, values = self._structure(training), self._rough_values(training)
         return reference_start(training, self._assembly, structure, values, None)

@@ -131,19 +131,23 @@ class DynamicGLM(WithComponents, Model[DynamicGLMFit]):
         y, size = data.y[rows], self._size(data)[rows]
         eta[rows] = self._family.rough(y, size)[0]
         drift, roughest = self._family.drift(y, size), np.sqrt(np.mean(np.diff(eta[rows]) ** 2))
+        roughest = roughest or np.inf  # Counts that are all 0 set no bound.
         # Where counting noise hides the steps, they are taken to add up to 1 over the series.
         step, drift = (max(drift, min(roughest, x)) for x in (_LEAST_STEP, len(y) ** -0.5))
         return Training(eta, step, drift)
 
     def _defaults(self, data: Observations) -> dict[str, Default]:
         training = self._training(data)
-        alpha = max(4 / np.mean(np.diff(training.y[self._modelled(data)]) ** 2), 1.0)
+        alpha = max(4 / (np.mean(np.diff(training.y[self._modelled(data)]) ** 2) or 4.0), 1.0)
         own = {"alpha": Default(LogNormal(np.log(alpha), 2), alpha, alpha)}
         return own | self._assembly.defaults(training, self._assembly.design(data))
 
     def _parameters(self, data: Observations) -> Parameters:
         states = {"last_state": {"state": self._assembly.labels}}
         return replace(super()._parameters(data), states=states)
+
+    def _unmoved(self, data: Observations) -> list[int]:
+        return []  # Every state has a proper prior already.
 
     def _default_start(self, data: Observations) -> dict[int, tuple[float, float]]:
         """Give the mean and sd of each state that would be diffuse, from the training data."""

@@ -21,7 +21,7 @@ from bayests.core.bound import BoundModel, series_for
 from bayests.core.parameters import POSITIVE, REAL, Default, Parameters, Range
 from bayests.core.traits import Traits
 from bayests.data.observations import Observations
-from bayests.data.regressors import check_names
+from bayests.data.regressors import check_names, unmoved_notes
 from bayests.errors import DataError, InputError, check_flag, collecting
 from bayests.models.dlm.base import KalmanModel
 from bayests.models.dlm.dated_steps import lag_moves, with_lags_by_date
@@ -228,10 +228,12 @@ class SARIMA(KalmanModel[SARIMAFit]):
     def _defaults(self, data: Observations) -> dict[str, Default]:
         (w, design), constant = self._differences(data), bool(self._constant)
         size = np.linalg.norm(design, axis=0)
+        moved, size = size > 0, np.where(size > 0, size, 1)
         inverse = np.linalg.pinv(design / size) / size[:, None]
         estimate = inverse @ w
         noise = float(np.sqrt(np.mean((w - design @ estimate) ** 2)))
         spread, scale = 3 * noise * np.linalg.norm(inverse, axis=1), float(np.hypot(w.std(), noise))
+        spread[~moved] = scale
         defaults = {"sigma": Default(HalfNormal(2 * scale), 0.8 * noise, 0.5 * noise)}
         for name, k in self._orders.lengths.items():
             prior: Prior = Stationary() if "ar" in name else Invertible()
@@ -239,6 +241,7 @@ class SARIMA(KalmanModel[SARIMAFit]):
         X, reach = design[:, constant:], 2.5
         if data.regressors.names:
             sd = X.std(axis=0) if constant else np.sqrt(np.mean(X**2, axis=0))
+            sd[~moved[constant:]] = 0.5  # as for a dummy that is 1 for half of the time
             names = {"regressor": data.regressors.names}
             prior = Normal(0, 2.5 * scale / sd.min())
             defaults["coefs"] = Default(prior, estimate[constant:], spread[constant:], coords=names)
@@ -267,9 +270,11 @@ class SARIMA(KalmanModel[SARIMAFit]):
                 f"{data.name} has {seen}. Lower the orders."
             )
         w, design = self._differences(data)
+        terms = [*filter(None, [self._constant]), *data.regressors.names]
+        moved = [i for i, term in enumerate(terms) if term not in data.regressors.unmoved]
+        terms, design = [terms[i] for i in moved], design[:, moved]
         size = np.linalg.norm(design, axis=0)
         if size.size and (not size.all() or np.linalg.matrix_rank(design / size, 1e-9) < size.size):
-            terms = [*filter(None, [self._constant]), *data.regressors.names]
             raise DataError(
                 f"Once differenced, the terms {listing(terms)} are collinear: one is zero or "
                 "constant, or a combination of the others. Drop it."
@@ -283,6 +288,9 @@ class SARIMA(KalmanModel[SARIMAFit]):
             structure = self._structure(data)
             system = self._rough_system(data, structure)
             check_identified(system, structure.y, lambda _: "the first values", noise_unknown=False)
+
+    def _notes(self, data: Observations) -> list[str]:
+        return unmoved_notes(data.regressors.unmoved)
 
     # The state-space form.
 

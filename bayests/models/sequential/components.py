@@ -13,6 +13,7 @@ from bayests._typing import Floats, Ints
 from bayests.core.model import FitT
 from bayests.core.parameters import Default, Parameters, PriorLike, Range
 from bayests.data.observations import Observations
+from bayests.data.regressors import unmoved_notes
 from bayests.errors import InputError, check_number, unknown, warn
 from bayests.models.dlm.components import Level, Trend
 from bayests.models.dlm.components.base import Training, as_sum
@@ -98,6 +99,13 @@ class SequentialComponents(WithComponents, SequentialModel[FitT], abstract=True)
     def _design_ahead(self, data: Observations, origins: Ints, horizon: int) -> Floats:
         return np.nan_to_num(self._assembly.design_ahead(data, origins, horizon))
 
+    def _unmoved(self, data: Observations) -> list[int]:
+        """Keep the constant states. A discount would inflate the others, so they stay flat."""
+        constant = np.zeros(self._assembly.size, bool)
+        for part in self._assembly.parts.values():
+            constant[part.states] = not part.block.noises and not self.traits.multivariate
+        return [i for i in super()._unmoved(data) if constant[i]]
+
     def _labels(self, data: Observations) -> list[str]:
         return self._assembly.labels
 
@@ -112,7 +120,8 @@ class SequentialComponents(WithComponents, SequentialModel[FitT], abstract=True)
         if not (n_diffuse := self._start(data).n_diffuse):
             return super()._notes(data)
         first = f"{count(n_diffuse, 'row')}, to {label(data.times[n_diffuse - 1])},"
-        return [f"The first {first} only start the filter: they have no forecast."]
+        unmoved = unmoved_notes([self._assembly.labels[i] for i in self._unmoved(data)])
+        return [f"The first {first} only start the filter: they have no forecast.", *unmoved]
 
 
 @dataclass(frozen=True, repr=False)

@@ -23,7 +23,7 @@ from bayests.core.parameters import Range
 from bayests.core.traits import Traits
 from bayests.data.columns import check_distinct
 from bayests.data.observations import Observations
-from bayests.data.regressors import check_names
+from bayests.data.regressors import check_names, unmoved_notes
 from bayests.errors import DataError, DataWarning, InputError, check_count, warn
 from bayests.models.var.conditional import with_conditions
 from bayests.models.var.kernels import forecast
@@ -42,6 +42,7 @@ class VectorModel(Model[FitT], abstract=True):
     regressors: Sequence[str] | None = None
 
     _centres_seasons: ClassVar[bool] = False
+    _takes_unmoved: ClassVar[bool] = True  # whether a regressor that is always 0 keeps its prior
 
     def __post_init__(self) -> None:
         if self.seasons is not None:
@@ -133,6 +134,8 @@ class VectorModel(Model[FitT], abstract=True):
         check_distinct(as_table(data.y)[start - self._order :], data.names)
         W = self._exogenous(data, start, len(data.y))[0, :, bool(self.constant) :]
         for name, column in zip(terms, W.T, strict=True):
+            if self._takes_unmoved and name in data.regressors.unmoved:
+                continue
             if not np.ptp(column) and (self.constant or not column.any()):
                 raise DataError(f"The regressor {name} is constant in the fitted rows. Drop it.")
         if self.constant:
@@ -160,7 +163,7 @@ class VectorModel(Model[FitT], abstract=True):
             notes.append(f"It sampled {count(missing, 'missing value')}; see .states().")
         if self._lag_shifts(data, first, len(data.y)).size:
             notes.append("Lags across a holiday are adjusted by estimates of the seasons' means.")
-        return notes
+        return notes + unmoved_notes(data.regressors.unmoved)
 
     def _systems(self, data: Observations, draws: Draws, ahead: int = 0) -> forecast.Systems:
         """Give the draws with the rows that the model uses, and w for ``ahead`` more."""

@@ -107,6 +107,7 @@ class VARDesign:
         lagged = (prior._weights(names)[:, None] * decay / s).reshape(len(s), -1)
         spread = W[p:].std(axis=0) if constant else np.sqrt(np.mean(W[p:] ** 2, axis=0))
         spread[: int(constant)] = 1
+        spread[spread == 0] = 0.5  # A dummy that has not moved is taken as 1 for half of the time.
         sd = np.hstack([lagged, np.tile(prior.exogenous / spread, (len(s), 1))])
         sd *= 1 if prior.conjugate else s[:, None]
         mean, own = np.zeros(sd.shape), by_series("own_mean", prior.own_mean, names, 1.0)

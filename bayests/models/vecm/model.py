@@ -74,6 +74,7 @@ class VECM(VectorModel[VECMFit]):
 
     samplers = ("gibbs", "nuts")
     _centres_seasons = True
+    _takes_unmoved = False  # Its prior is scaled by the regressors.
 
     def __post_init__(self) -> None:
         self._set("rank", check_count("rank", self.rank, minimum=0))

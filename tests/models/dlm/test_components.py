@@ -157,7 +157,7 @@ def test_every_sampler_and_the_graph_agree_on_a_transfer_function(rng):
         (lambda: bt.Level() + bt.Trend(), "both have the state level"),
         (lambda: bt.Level(name="a") + bt.Level(name="b"), "cannot tell Level.*from Level"),
         (lambda: bt.Level() + bt.Regression("one"), "cannot tell Level.*the regressor one"),
-        (lambda: bt.Level() + bt.Regression("zero"), "nothing of some part of the regressor zero"),
+        (lambda: bt.Custom([1, 0], np.eye(2)), "nothing of some part of Custom"),
         (lambda: bt.Regression(["x", "twice"]), "regressor x from the regressor twice"),
         (lambda: bt.Seasonal(12) + bt.Fourier(4, 1), "cannot tell Seasonal.*Fourier"),
         (lambda: bt.Seasonal(61), "period is longer than the 60 steps"),
@@ -176,7 +176,7 @@ def test_every_sampler_and_the_graph_agree_on_a_transfer_function(rng):
 )
 def test_what_cannot_be_fitted_is_refused(make, message, rng, no_sampling):
     y, X = monthly(rng)
-    X = X.assign(one=1.0, zero=0.0, twice=2 * X.x)
+    X = X.assign(one=1.0, twice=2 * X.x)
 
     def fit():
         model = bt.DLM(make())

@@ -146,6 +146,17 @@ class Assembly:
             F[lag:, 0, i] = np.nan_to_num(x)
         return F
 
+    def unmoved(self, data: Observations) -> list[int]:
+        """Give the diffuse states whose regressor is 0 wherever the series has a value."""
+        dated = (i for states, _ in self.dated for i in range(states.start, states.stop))
+        flat = [i for i in (*self.columns, *dated) if self.starts[i] == "diffuse"]
+        if not flat:
+            return []
+        seen = ~np.isnan(data.y.reshape(len(data.y), -1)).all(axis=1)
+        F = self.design(data)[:, 0]
+        drivers = self._G_terms(collections.defaultdict(int))[:, -1]
+        return [i for i in flat if not F[seen | (i in drivers), i].any()]
+
     def has_regressors(self, data: Observations, states: slice = slice(None)) -> Bools:
         """Tell at which times the regressors of these states are known."""
         known = np.ones(len(data.y), bool)

@@ -5,7 +5,7 @@ import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,13 @@ from bayests._limits import check_paths
 from bayests._typing import Draws, Floats, Rng
 from bayests.core.parameters import Range
 from bayests.core.traits import Traits
+from bayests.data.categories import expanded
 from bayests.data.observations import Observations
-from bayests.errors import InputError
+from bayests.data.regressors import unmoved_notes
+from bayests.errors import DataError, InputError
 from bayests.models.dlm.components.assembly import Assembly
-from bayests.models.dlm.components.base import ComponentsLike, Sum, as_sum
+from bayests.models.dlm.components.base import ComponentsLike, Sum, Training, as_sum, identifier
+from bayests.models.dlm.components.regression import Regression
 from bayests.models.dlm.kernels.likelihood import Structure
 from bayests.samplers.blocks import in_blocks
 
@@ -71,7 +74,32 @@ class WithComponents(_Hooks):
         return self._own_ranges() | self._assembly.ranges
 
     def _structure(self, data: Observations) -> Structure:
-        return self._assembly.structure(data, leading=len(self._own_ranges()))
+        structure = self._assembly.structure(data, leading=len(self._own_ranges()))
+        if not (unmoved := self._unmoved(data)):
+            return structure
+        # A flat prior would leave no forecast for the first time that the regressor moves.
+        training = Training.of(data.training.y)
+        structure.C[unmoved, unmoved] = (5 * max(training.step, np.nanstd(training.y))) ** 2
+        return structure._replace(diffuse=np.setdiff1d(structure.diffuse, unmoved))
+
+    def _unmoved(self, data: Observations) -> list[int]:
+        """Give the states that get a proper prior, since the fitted rows say nothing of them."""
+        return self._assembly.unmoved(data.training)
+
+    def _with_indicators(self, table: pd.DataFrame, times: pd.Index) -> Self:
+        """Regress on the indicators of each categorical column, in place of the column."""
+        parts, priors = list(self._components), dict(self.priors)
+        for i, part in enumerate(parts):
+            if not isinstance(part, Regression):
+                continue
+            parts[i] = replace(part, columns=expanded(part.columns, table, times))
+            for column in set(part.columns) - set(expanded(part.columns, table, times)):
+                if (prior := priors.pop(f"sigma_{identifier(column)}", None)) is not None:
+                    own = expanded([column], table, times)
+                    priors |= {f"sigma_{identifier(name)}": prior for name in own}
+        if parts == list(self._components):
+            return self
+        return replace(self, components=Sum(parts), priors=priors)
 
     def _regressors(self, offered: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(dict.fromkeys(column.name for column in self._assembly.columns.values()))
@@ -90,13 +118,18 @@ class WithComponents(_Hooks):
 
     def _view(self, series: pd.Series | pd.DataFrame, X: TableLike | None = None) -> Observations:
         data = super()._view(series, X)
+        for name in (x.name for x in self._assembly.columns.values()):
+            if name not in data.regressors.names:
+                raise DataError(f"{name} is categorical, so only a Regression can take it.")
         self._assembly.design(data)
         return data
 
     def _notes(self, data: Observations) -> list[str]:
-        if not (lag := self._assembly.longest_lag):
-            return []
-        return [f"The likelihood leaves out {count(lag, 'row')} at the start, for lack of lags."]
+        notes = unmoved_notes([self._assembly.labels[i] for i in self._unmoved(data)])
+        if lag := self._assembly.longest_lag:
+            rows = count(lag, "row")
+            notes.append(f"The likelihood leaves out {rows} at the start, for lack of lags.")
+        return notes
 
     def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:
         H = np.array(list(self._assembly.reported.values()))
