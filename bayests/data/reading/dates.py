@@ -53,7 +53,7 @@ def _split_off_clocks(cells: Text) -> tuple[Text, Text | None]:
     return pc.extract_regex(normalise_all(cells), form).flatten()
 
 
-def _distinct(cells: Text) -> tuple[Text, Ints]:
+def distinct(cells: Text) -> tuple[Text, Ints]:
     """Give the distinct cells, normalised, and which of them each cell is."""
     coded = cells.dictionary_encode()
     return normalise_all(coded.dictionary.cast(pa.string())), np.asarray(coded.indices, np.intp)
@@ -65,14 +65,14 @@ def _integers(text: Text) -> Ints:
 
 def _read_days(cells: Text, column: Column, layout: Layout, notes: list[str]) -> np.ndarray:
     """Read days, weeks, months or quarters by the first pattern that fits them all."""
-    distinct, which = _distinct(cells)
-    fits = np.zeros(len(distinct), bool)
+    unique, which = distinct(cells)
+    fits = np.zeros(len(unique), bool)
     for form in (*patterns.DATES, *patterns.COMPACT_DATES):
-        if (fits := max(fits, matching(distinct, form), key=np.count_nonzero)).all():
+        if (fits := max(fits, matching(unique, form), key=np.count_nonzero)).all():
             break
-    like = f" like {distinct[int(fits.argmax())].as_py()!r}" if fits.any() else ""
+    like = f" like {unique[int(fits.argmax())].as_py()!r}" if fits.any() else ""
     column.refuse(~fits[which], f"is not a date{like}. {_ADVICE}")
-    found = pc.extract_regex(distinct, f"^(?:{form})$")
+    found = pc.extract_regex(unique, f"^(?:{form})$")
     text = {field.name: found.field(field.name) for field in found.type}
     parts = {name: _integers(digits) for name, digits in text.items() if name != "name"}
     if "name" in text:
@@ -143,16 +143,14 @@ def _choose_order(readings: dict[str, np.ndarray], which: Ints, column: Column) 
     at = int(differs[which].argmax())
     choices = " or ".join(dict.fromkeys(str(real[name][which[at]]) for name in names))
     also = ", or date_format='%y/%m/%d'" if "year first" in names else ""
-    raise DataError(
-        f"{column.cite(at)} is ambiguous: it may be {choices}, and no other date settles it. "
-        f"Pass {option('dayfirst', True, False)}{also}."
-    )
+    advice = f"and no other date settles it. Pass {option('dayfirst', True, False)}{also}."
+    raise DataError(f"{column.cite(at)} is ambiguous: it may be {choices}, {advice}")
 
 
 def add_clocks(days: pd.Index, clocks: Text, column: Column, notes: list[str]) -> pd.DatetimeIndex:
     """Add times of day, such as 9:30 PM, 0930 or 09:30-05:00, to their days."""
-    distinct, which = _distinct(clocks)
-    found = pc.extract_regex(distinct, patterns.CLOCK_PARTS)
+    unique, which = distinct(clocks)
+    found = pc.extract_regex(unique, patterns.CLOCK_PARTS)
     column.refuse(np.asarray(found.is_null())[which], f"has no readable time of day. {_ADVICE}")
     hour, minute, second, fraction, half, sign, *zone = found.flatten()
     hour, minute, second, hours_off, minutes_off = map(_integers, (hour, minute, second, *zone))

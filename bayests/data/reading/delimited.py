@@ -21,9 +21,8 @@ _NAMES = {";": "semicolons", "\t": "tabs", " ": "spaces", ALIGNED: "spaces", "|"
 
 def read_delimited(raw: bytes, source: str, layout: Layout) -> Cells:
     """Give the cells of a text file, whatever its encoding, line ends and separator."""
-    given = layout.encoding
     try:
-        text, encoding = to_utf8(raw, given)
+        text, encoding = to_utf8(raw, given := layout.encoding)
     except UnicodeError:
         raise DataError(f"{source} is not text in {given}. Try it without encoding=.") from None
     except (LookupError, ValueError):

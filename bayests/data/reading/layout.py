@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from bayests.data.reading.patterns import FREQUENCIES
-from bayests.errors import InputError, check_choice, check_count, check_flag, unknown
+from bayests.errors import InputError, check_choice, check_count, check_flag
 
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _DECIMALS = {"point": ".", "comma": ","}
@@ -56,10 +56,8 @@ class Layout:
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
         """Check options given by keyword, or in an analysis file."""
-        known = [field.name for field in fields(cls)]
         for name in options:
-            if name not in known:
-                raise InputError(unknown("reading option", name, known))
+            check_choice("reading option", name, (field.name for field in fields(cls)))
         return cls(**options)
 
     @classmethod

@@ -121,10 +121,8 @@ class Numbers:
     def _check_symbols(self) -> None:
         """Refuse unclear signs, two currencies, and percentages among plain numbers."""
         symbols = self._symbols
-        self._refuse(
-            (s.count("-") + s.count("(") > 1 or s.count("(") != s.count(")") for s in symbols),
-            "is not a number: its sign is unclear.",
-        )
+        odd = (s.count("-") + s.count("(") > 1 or s.count("(") != s.count(")") for s in symbols)
+        self._refuse(odd, "is not a number: its sign is unclear.")
         currencies = [re.search(patterns.CURRENCY, s) for s in symbols]
         if first := next((match[0] for match in currencies if match), None):
             others = (bool(match and match[0] != first) for match in currencies)
@@ -140,10 +138,8 @@ class Numbers:
         point, comma = self._fits["."], self._fits[","]
         if not point.all():
             self._refuse(~point & ~comma, "is not a number.")
-            raise DataError(
-                f"The decimal mark changes. {self._cite(~comma)} has a point, "
-                f"and {self._cite(~point)} has a comma. Correct one of them."
-            )
+            both = f"{self._cite(~comma)} has a point, and {self._cite(~point)} has a comma"
+            raise DataError(f"The decimal mark changes. {both}. Correct one of them.")
         marked = np.array([bool({".", ","} & {*digits}) for digits in self._digits])
         if not marked.any():
             return "."

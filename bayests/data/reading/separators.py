@@ -73,7 +73,6 @@ def _one_column_or_more(above: list[str], data: list[str], mark: str, source: st
         return mark
     if above and not counts and not named:
         return "none"
-    raise DataError(
-        f"{source} is ambiguous: {data[0].strip()[:60]!r} may be one number or {width} cells. "
-        f"Pass {option('separator', 'none', 'comma' if mark == ',' else 'space')}."
-    )
+    doubt = f"{source} is ambiguous: {data[0].strip()[:60]!r} may be one number or {width} cells."
+    name = "comma" if mark == "," else "space"
+    raise DataError(f"{doubt} Pass {option('separator', 'none', name)}.")

@@ -146,10 +146,9 @@ class Table:
 
     def _only(self, found: Sequence[int], what: str) -> int:
         if len(found) > 1:
-            raise DataError(
-                f"{self.source} has several {what}: {listing((self.names[j] for j in found), 20)}. "
-                "Name one with column= (--column on the command line)."
-            )
+            names = listing((self.names[j] for j in found), 20)
+            advice = "Name one with column= (--column on the command line)."
+            raise DataError(f"{self.source} has several {what}: {names}. {advice}")
         return found[0]
 
     def _kind(self, j: int) -> Kind:

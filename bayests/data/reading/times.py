@@ -12,12 +12,17 @@ import pyarrow.compute as pc
 from bayests._display import label, listing
 from bayests._typing import Ints
 from bayests.data.reading import patterns
-from bayests.data.reading.dates import add_clocks, make_dates, read_dates
+from bayests.data.reading.dates import add_clocks, distinct, make_dates, read_dates
 from bayests.data.reading.grid import Column, Kind, evenly_spaced, matching, normalise
 from bayests.data.reading.layout import Layout, option
 from bayests.data.reading.numbers import Numbers
-from bayests.data.reading.patterns import YEAR, simplify
+from bayests.data.reading.patterns import HOUR_NAMES, MONTHS, YEAR, simplify
 from bayests.errors import DataError
+
+_HALF_CONVERTED = (
+    "is not stored as a date, though other cells are. A spreadsheet may have swapped their day and "
+    f"month. If they are right, spell the rest, as in {option('date_format', '%d/%m/%Y')}."
+)
 
 
 def date_columns(
@@ -34,10 +39,8 @@ def date_columns(
         first = column(found[0])
         others = [j for j in dated if not column(j).cells.equals(first.cells)]
         if {*others} & {*found}:
-            raise DataError(
-                f"{first.grid.source} has several columns of dates: "
-                f"{listing(column(j).name for j in found)}. Pass {option('time', first.name)}."
-            )
+            choice = f"{listing(column(j).name for j in found)}. Pass {option('time', first.name)}"
+            raise DataError(f"{first.grid.source} has several columns of dates: {choice}.")
         if any(names[j] == names[first.j] for j in others):
             raise DataError(f"{first.grid.source} has tables side by side. Keep one in a file.")
         return found[:1]
@@ -82,7 +85,7 @@ def clock_columns(
 
     clocks = [j for j, kind in enumerate(kinds) if kind == "clock" and j not in dates]
     clocks += named(patterns.CLOCK_NAMES, r"[0-2]\d[0-5]\d(?:[0-5]\d)?")
-    hours = named(patterns.HOUR_NAMES, r"[01]?\d|2[0-5]")
+    hours = named(HOUR_NAMES, r"[01]?\d|2[0-5]") + named(HOUR_NAMES, r"[0-2]?\d[0-5]\d")
     if not dates or not (clocks or hours):
         return []
     first, days = dates[0], column(dates[-1]).cells
@@ -114,14 +117,7 @@ def read_times(
         clock = pc.replace_substring_regex(clock, r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3")
         clock = pc.replace_substring_regex(clock, r"^(\d\d)(\d\d)$", r"\1:\2")
         column = replace(column, cells=pc.binary_join_element_wise(column.cells, clock, " "))
-    if len(dates) == 1:
-        times = _from_column(column, kind, layout, notes)
-    else:  # Spell the parts as one date, like 2020-jan-31 or 2020-q1.
-        parts = [part.cells for part in dates]
-        if simplify(dates[1].name) in patterns.QUARTER_NAMES:
-            parts[1] = pc.replace_substring_regex(parts[1], r"(?i)^[qt.]*0?(\d)[qt.]?$", r"q\1")
-        joined = replace(column, cells=pc.binary_join_element_wise(*parts, "-"))
-        times = read_dates(joined, Layout(), notes)
+    times = _from_parts(dates) if len(dates) > 1 else _from_column(column, kind, layout, notes)
     if not isinstance(times, pd.DatetimeIndex):
         return times
     if clocks and times.is_normalized:
@@ -138,17 +134,21 @@ def read_times(
 def _from_column(column: Column, kind: Kind, layout: Layout, notes: list[str]) -> pd.Index:
     """Read one column of typed dates, dates as text, or numbers."""
     cells, typed = column.cells, column.grid.times.get(column.j)
-    if typed is not None and not typed[column.rows].hasnans:
-        return typed[column.rows]
+    if typed is not None and not (text := (typed := typed[column.rows]).isna()).all():
+        if not text.any():
+            return typed
+        rest = replace(column, cells=cells.filter(text), rows=column.rows[text])
+        if layout.date_format is None:
+            rest.refuse(~matching(rest.cells, r"\d{4}\D.*|"), _HALF_CONVERTED)
+        others = pd.Series(read_dates(rest, layout, notes).tz_localize(None), np.flatnonzero(text))
+        return pd.DatetimeIndex(pd.Series(typed).fillna(others))
     if layout.date_format is not None:
         return read_dates(column, layout, notes)
     seen = {frequency_of(cell): cell for cell in cells.take(evenly_spaced(len(cells), 25)).tolist()}
     if len(seen) > 1 and None not in seen:
         examples = listing(f"{name} ({cell})" for name, cell in seen.items())
-        raise DataError(
-            f"{column.grid.source} mixes frequencies: {examples}. Correct its dates, or take one "
-            f"with {option('frequency', *seen)}."
-        )
+        advice = f"Correct its dates, or take one with {option('frequency', *seen)}."
+        raise DataError(f"{column.grid.source} mixes frequencies: {examples}. {advice}")
     if kind == "number":
         return _from_numbers(column, layout, notes)
     if (years := _fiscal_years(column)) is not None:
@@ -181,20 +181,20 @@ def _from_numbers(column: Column, layout: Layout, notes: list[str]) -> pd.Index:
             notes.append(f"times as Unix {unit}, in UTC")
             return pd.DatetimeIndex((numbers * (10**6 // scale)).round().astype("M8[us]"))
     if dated and high >= 10_000 and low > 100:
-        raise DataError(
-            f"{column.cite(0)} is ambiguous as a date. "
-            f"Give its spelling, as in {option('date_format', '%y%m%d')}."
-        )
+        advice = f"Give its spelling, as in {option('date_format', '%y%m%d')}."
+        raise DataError(f"{column.cite(0)} is ambiguous as a date. {advice}")
     column.refuse(np.abs(numbers) > 2**53, "is too large to be a time.")
     return pd.Index(numbers.astype(np.int64) if (numbers % 1 == 0).all() else numbers)
 
 
 def _fiscal_years(column: Column) -> pd.Index | None:
     """Read FY2019, 2019/20 or 2019-2020 as 2019. Months never keep in step with their years."""
-    years = []
+    years: list[int] = []
     for cell in column.cells:
         match = re.fullmatch(patterns.FISCAL_YEAR, normalise(cell.as_py()))
         if not match or (match["end"] and (int(match["end"]) - int(match["year"])) % 100 != 1):
+            if len(set(years)) > 2:
+                raise DataError(f"{column.cite(len(years))} is not a fiscal year like the rest.")
             return None
         years.append(int(match["year"]))
     return pd.Index(years) if len(set(years)) > 1 else None
@@ -216,6 +216,19 @@ def _year_and_part(column: Column) -> pd.DatetimeIndex | None:
     elif (part[short] == 1).all() and not (part == 10).any():
         part = np.where(short, 10, part)  # A spreadsheet has dropped the zero of 2012.10.
     return pd.DatetimeIndex(make_dates(year, part).astype("M8[us]"))
+
+
+def _from_parts(columns: Sequence[Column]) -> pd.DatetimeIndex:
+    """Read columns of the year and the quarter, or of the year, the month and perhaps the day."""
+    parts: list[Ints] = []
+    for column in columns:
+        cells, which = distinct(column.cells)
+        words = [w.strip("qt.") if len(w) < 3 else w.rstrip(".") for w in cells.to_pylist()]
+        found = [int(w) if w.isdecimal() and len(w) < 5 else MONTHS.get(w, 0) for w in words]
+        part = np.array(found)[which]
+        parts.append(3 * part - 2 if simplify(column.name) in patterns.QUARTER_NAMES else part)
+        column.refuse(np.isnat(make_dates(*parts)) | (parts[0] < 100), "does not make a date.")
+    return pd.DatetimeIndex(make_dates(*parts).astype("M8[us]"))
 
 
 def oldest_first(times: pd.Index, column: Column, rows: Ints, sort: bool, notes: list[str]) -> Ints:
@@ -241,9 +254,8 @@ def oldest_first(times: pd.Index, column: Column, rows: Ints, sort: bool, notes:
     if not sort:
         falling = reversible and 2 * (steps > 0).sum() < len(steps)
         at = int((steps > 0 if falling else steps < 0).argmax())
-        raise DataError(
-            f"The times are out of order. {column.cite(rows[at + 1])} follows "
-            f"{label(times[rows[at]])}. If they are right, pass {option('sort', True)}."
-        )
+        pair = f"{column.cite(rows[at + 1])} follows {label(times[rows[at]])}"
+        advice = f"If they are right, pass {option('sort', True)}."
+        raise DataError(f"The times are out of order. {pair}. {advice}")
     notes.append("rows sorted by time")
     return rows[order]

@@ -23,6 +23,7 @@ HOURS = pd.date_range("2023-03-30", periods=72, freq="h")
         ("date,HE", "{t:%m/%d/%Y},{ending}:00", 1),
         ("year,month,day,hour", "{t.year},{t.month},{t.day},{t.hour}", 0),
         ("year,month,day,time", "{t.year},{t:%b},{t.day},{t:%H:%M}", 0),
+        ("date,hour", "{t:%Y-%m-%d},{ending}00", 1),
         ("date,time", "{serial},{t:%H%M}", 0),
     ],
 )
@@ -60,6 +61,17 @@ def test_a_fiscal_year_is_known_by_its_first_year(file, name, form, years):
     rows = "".join(f"{form.format(a=a, b=a + 1, c=(a + 1) % 100)},{a}.5\n" for a in years)
     y = bt.read_series(file(f"{name},Outlay\n{rows}"))
     assert list(y.items()) == [(year, year + 0.5) for year in sorted(years)]
+
+
+def test_a_stray_row_among_fiscal_years_is_the_one_cited(file):
+    with pytest.raises(DataError, match=r"line 5.*'Total' is not a fiscal year"):
+        bt.read_series(file("Year,x\n2018/2019,1\n2019/2020,2\n2020/2021,3\nTotal,6\n"))
+
+
+def test_a_year_in_its_own_column_may_be_early_but_not_abbreviated(file):
+    assert bt.read_series(file("year,month,x\n999,12,1\n1000,1,2\n")).index[0].year == 999
+    with pytest.raises(DataError, match="'19' does not make a date"):
+        bt.read_series(file("year,month,day,x\n19,12,30,1\n19,12,31,2\n"))
 
 
 def test_months_are_not_taken_for_fiscal_years(file):

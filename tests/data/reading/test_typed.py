@@ -81,6 +81,15 @@ def test_the_drift_of_filled_times_is_rounded_away_but_true_milliseconds_stay(wo
     assert read([0, 1, 2]) == [0, 1, 2]
 
 
+def test_dates_stored_as_text_join_the_typed_ones_if_their_spelling_is_sure(workbook):
+    y = bt.read_series(workbook(Date=[DAYS[0], "2024-01-02", DAYS[2]], x=[1, 2, 3]))
+    assert y.index.equals(DAYS)
+    path = workbook(Date=[DAYS[0], "02/01/2024", DAYS[2]], x=[1, 2, 3])
+    with pytest.raises(DataError, match=r"row 3.*swapped their day and month.*date_format="):
+        bt.read_series(path)
+    assert bt.read_series(path, date_format="%d/%m/%Y").index.equals(DAYS)
+
+
 def test_typed_dates_take_typed_times_of_day(workbook):
     clock = [datetime.time(8, 59, 59, 999_000), datetime.time(10), datetime.time(11)]
     y = bt.read_series(workbook(Date=[DAYS[0]] * 3, Time=clock, x=[1, 2, 3]))
