@@ -58,7 +58,7 @@ class Exported:
     def add_forecast(self, data: Observations, future: Future) -> None:
         """Add ``forecast``, for data that have their future regressors."""
         inputs, simulate = list(self.parameters.own), self._given_parameters
-        if self.states and self.form is not None:
+        if self.form is not None and (self.states or not self.form.redraws):
             inputs, simulate = [*inputs, *self.form.continued], self.form.simulate
         with self.graph:
             add_forecast(data, future, inputs, simulate)

@@ -21,7 +21,9 @@ def adopt(bound: BoundModel, idata: Any) -> Fit:
         raise InputError("idata must be a DataTree with a posterior group, as pm.sample returns.")
     if "y" in idata.children.get("observed_data", {}):
         _check_observed(bound, idata["observed_data"]["y"].to_numpy(), "bayests" in idata.attrs)
-    samples = _samples(idata, bound.parameters())
+    parameters = bound.parameters()
+    form = bound.model._state_form(bound.data, parameters)
+    samples = _samples(idata, parameters, () if form is None else form.kept)
     (check_own_tree if "bayests" in idata.attrs else check_graph)(bound, idata)
     return bound.adopt(samples, *(idata["posterior"].sizes[dim] for dim in ("chain", "draw")))
 
@@ -37,7 +39,7 @@ def _check_observed(bound: BoundModel, theirs: Floats, own: bool) -> None:
         raise InputError("idata was sampled on other data, or under another transform.")
 
 
-def _samples(idata: xr.DataTree, parameters: Parameters) -> Samples:
+def _samples(idata: xr.DataTree, parameters: Parameters, kept: tuple[str, ...]) -> Samples:
     """Copy the draws out."""
     drawn, posterior = idata["posterior"], {}
     for name in parameters.own.keys() - parameters.drawn.keys():
@@ -57,9 +59,14 @@ def _samples(idata: xr.DataTree, parameters: Parameters) -> Samples:
         posterior[name] = values
 
     stats = idata["sample_stats"].data_vars if "sample_stats" in idata.children else {}
-    kept = {str(k): v.to_numpy() for k, v in stats.items() if v.dims == ("chain", "draw")}
-    numeric = {k: v.copy() for k, v in kept.items() if v.dtype.kind in "biuf"}
-    return Samples(posterior, numeric, _latent(idata))
+    found = {str(k): v.to_numpy() for k, v in stats.items() if v.dims == ("chain", "draw")}
+    numeric = {k: v.copy() for k, v in found.items() if v.dtype.kind in "biuf"}
+    latent = {
+        name: np.array(drawn[name].transpose("chain", "draw", ...), dtype=float)
+        for name in kept
+        if name in drawn
+    }
+    return Samples(posterior, numeric, latent | _latent(idata))
 
 
 def _latent(idata: xr.DataTree) -> dict[str, Floats]:

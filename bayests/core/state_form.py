@@ -3,7 +3,7 @@
 import abc
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -41,6 +41,9 @@ class StateForm(abc.ABC):
     data: Observations
     parameters: Parameters
 
+    redraws: ClassVar[bool] = True
+    """Whether `draw` needs the parameters alone. If not, it hands back what the sampler kept."""
+
     def graph(self) -> "pm.Model":
         """Build the PyMC model, by default from the priors and `observe`."""
         from bayests.core.graph import add_priors
@@ -70,6 +73,11 @@ class StateForm(abc.ABC):
 
         ``data`` has the future regressors, and each entry of ``draw`` a leading axis of length 1.
         """
+
+    @property
+    def kept(self) -> tuple[str, ...]:
+        """The variables of the graph that a fit keeps as latent draws, if they come with it."""
+        return ()
 
     @cached_property
     def typical(self) -> Draws:

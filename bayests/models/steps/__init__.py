@@ -1,7 +1,7 @@
 """Models that are stated once, in PyMC.
 
-`statement`, `model` and `parameters` load without PyMC. The other modules import it, and are
-loaded when such a model is first made.
+`statement`, `model`, `form` and `parameters` load without PyMC. The other modules import it, and
+are loaded when such a model is first made.
 """
 
 from bayests.models.steps.model import from_pymc

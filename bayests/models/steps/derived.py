@@ -11,6 +11,7 @@ from pytensor.graph.traversal import toposort
 
 from bayests._random import stream
 from bayests._typing import Draws, Floats, Rng
+from bayests.core.state_form import RESERVED
 from bayests.data.observations import Observations
 from bayests.errors import DataError, InputError
 from bayests.models.steps import laws, likelihood
@@ -35,6 +36,18 @@ class Derived:
             for name, part in zip(self.trace.state_names, self.trace.state, strict=True)
             for entry in np.ndindex(part.type.shape)
         ]
+
+    @property
+    def path_names(self) -> list[str]:
+        """The variable of the graph that holds each part of the state."""
+        taken = {*RESERVED, *self.trace.coords}
+        return [f"{name}_path" if name in taken else name for name in self.trace.state_names]
+
+    @property
+    def latent_names(self) -> tuple[str, ...]:
+        """The innovations and the paths of a hidden state, which a fit keeps."""
+        innovations = [*self.trace.start.innovations, *self.trace.advance.innovations]
+        return (*(x.value.name for x in innovations), *self.path_names) if innovations else ()
 
     # The training series.
 

@@ -16,7 +16,7 @@ from bayests.data.timeline import plain_times
 from bayests.models.steps.derived import Derived
 from bayests.models.steps.innovations import Innovation
 from bayests.models.steps.likelihood import as_parts, over_time, unroll
-from bayests.models.steps.parameters import LAST_STATE, STATES
+from bayests.models.steps.parameters import LAST_STATE
 from bayests.models.steps.recursion import scanned
 from bayests.models.steps.rows import complete_rows, rows_of
 from bayests.models.steps.symbols import BY_PARTICLE, Tensor, placeholders_in, substitute
@@ -94,12 +94,13 @@ def _add_states(
             if not _is_standard(one):
                 (density,) = substitute(over_time([one.log_density], steps), variables)
                 pm.Potential(f"{one.value.name}_density", density)
-    flat = [part.reshape((part.shape[0], -1)) for part in parts]
-    (path,) = substitute([pt.concatenate(flat, axis=1)], variables)
-    pm.modelcontext(None).add_coord("state", derived.state_labels)
-    pm.Deterministic(STATES, path[:-1], dims=("state_time", "state"))
+    paths = substitute(parts, variables)
+    for name, path in zip(derived.path_names, paths, strict=True):
+        pm.Deterministic(name, path[:-1], dims="state_time" if path.ndim == 1 else None)
     if trace.hidden:
-        pm.Deterministic(LAST_STATE, path[-1], dims="state")
+        pm.modelcontext(None).add_coord("state", derived.state_labels)
+        last = pt.concatenate([path[-1].ravel() for path in paths])
+        pm.Deterministic(LAST_STATE, last, dims="state")
 
 
 def _add_series(

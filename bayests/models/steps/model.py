@@ -14,10 +14,12 @@ from bayests._inputs import TableLike
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.core.model import Model
 from bayests.core.parameters import REAL, Default, Entry, Parameters, Range
+from bayests.core.state_form import StateForm
 from bayests.core.traits import Traits
 from bayests.data.observations import Observations
 from bayests.errors import DataError, InputError, warn
-from bayests.models.steps.parameters import LAST_STATE, STATES, Defined, DefinedParameters
+from bayests.models.steps.form import DefinedForm
+from bayests.models.steps.parameters import LAST_STATE, Defined, DefinedParameters
 from bayests.models.steps.statement import Steps
 from bayests.results.prediction import Prediction
 from bayests.results.storage import installed_versions
@@ -229,12 +231,17 @@ class DefinedModel(Model, abstract=True):
         derived = self._source(data)()
         return Likelihood(derived.kernel, derived.series_data(data))
 
-    def _graph(self, data: Observations, parameters: Parameters) -> "pm.Model":
+    def _graph(
+        self, data: Observations, parameters: Parameters, with_states: bool = False
+    ) -> "pm.Model":
         from bayests.models.steps.graph import build
 
         _check_current(self)
         derived, rows = self._source(data)(), self._modelled(data)
-        return build(type(self)._function, self.priors, derived, data, rows, with_states=False)
+        return build(type(self)._function, self.priors, derived, data, rows, with_states)
+
+    def _state_form(self, data: Observations, parameters: Parameters) -> StateForm | None:
+        return DefinedForm(self, data, parameters) if self._source(data)().trace.state else None
 
     def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
         from bayests.models.steps.sampling import sample
@@ -251,6 +258,7 @@ class DefinedModel(Model, abstract=True):
 
     def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:
         from bayests.models.steps.forecast import states_at
+        from bayests.models.steps.rows import joined
 
         derived = self._source(data)()
         if not derived.trace.state:
@@ -258,8 +266,9 @@ class DefinedModel(Model, abstract=True):
         if not self._outline.hidden:
             times = np.arange(self._outline.lags, len(data.y))
             paths = states_at(derived, data, draws, times, rng)[:, :, 0].swapaxes(0, 1)
-        elif STATES in draws:
-            paths = draws[STATES]
+        elif draws.keys() >= {*derived.path_names}:
+            parts = [draws[name] for name in derived.path_names]
+            paths = joined(parts, parts[0].shape[:2])
         else:
             raise InputError(f"These draws of {self._name} came without its hidden states.")
         return dict(zip(derived.state_labels, np.moveaxis(paths, -1, 0), strict=True))

@@ -20,14 +20,15 @@ if TYPE_CHECKING:
     from bayests.models.steps.batch import Point
     from bayests.models.steps.derived import Derived
 
-LAST_STATE, STATES = "last_state", "states"
-"""The draws of a hidden state that a fit keeps: at the step after the last value, and before."""
+LAST_STATE = "last_state"
+"""The draws of a hidden state at the step after the last value, from which forecasts start."""
 
 COORDINATES = "coordinates"
 """The one variable of the layout."""
 
 _TRIED = 200  # draws from the priors, which show where the chains may start
 _MOST_ROUNDS = 200
+_MASS_DRAWS = 20_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,15 +70,30 @@ class DefinedParameters(Parameters):
         kept: list[Draws] = []
         total = 0
         for _ in range(_MOST_ROUNDS):
-            draws, potential = self._derived.draw(self._point, n, rng)
-            if (potential > 0).any():
+            draws, log_weights = self._weighted(n, rng)
+            if (log_weights > 0).any():
                 raise InputError("Priors with a pm.Potential above 0 cannot be drawn from.")
-            chosen = -rng.standard_exponential(n) <= potential
+            chosen = -rng.standard_exponential(n) <= log_weights
             kept.append({name: values[chosen] for name, values in draws.items()})
             if (total := total + int(chosen.sum())) >= n:
                 found = {name: np.concatenate([one[name] for one in kept])[:n] for name in draws}
                 return self._with_fixed(found, n)
         raise InputError("The priors put too little weight on the allowed values to be drawn from.")
+
+    def log_mass(self, rng: Rng) -> tuple[float, float]:
+        """Give the log of the mass that any potential or ordering leaves, and its error."""
+        weights = np.exp(self._weighted(_MASS_DRAWS, rng)[1])
+        if not 0 < (mass := float(weights.mean())) < math.inf:
+            raise InputError(
+                "The priors put too little weight on the allowed values to measure it."
+            )
+        return math.log(mass), float(weights.std()) / mass / math.sqrt(_MASS_DRAWS)
+
+    def _weighted(self, n: int, rng: Rng) -> tuple[Draws, Floats]:
+        """Draw each variable in turn. A transform, such as an ordering, may rule a draw out."""
+        draws, potential = self._derived.draw(self._point, n, rng)
+        outside = np.isnan(self.vectors(draws)).any(axis=1) | np.isnan(potential)
+        return draws, np.where(outside, -math.inf, potential)
 
     def _with_fixed(self, draws: Draws, n: int) -> Draws:
         return {

@@ -16,6 +16,7 @@ from pytensor.tensor.random import basic
 from pytensor.tensor.type import TensorType
 
 from bayests.core.parameters import PriorLike, Range
+from bayests.core.state_form import RESERVED
 from bayests.errors import InputError
 from bayests.models.steps.laws import is_discrete
 from bayests.models.steps.symbols import (
@@ -30,8 +31,6 @@ from bayests.models.steps.symbols import (
 )
 from bayests.models.steps.training import shape_of
 from bayests.priors import Prior
-
-_RESERVED = ("y", "time", "chain", "draw", "series", "state", "last_state", "states", "forecast")
 
 
 class ModelWithPriors(pm.Model):
@@ -107,9 +106,10 @@ def check_variables(model: pm.Model) -> None:
             f"{variable.name} has observed=, but the definition holds only priors. The series is "
             "described by the law of Steps."
         )
-    for name in (*model.named_vars, *model.coords):
-        if name in _RESERVED and not (name == "series" and name not in model.named_vars):
-            raise InputError(f"The name {name!r} is taken by bayests. Give it another.")
+    # These are what built-in graphs call their data, which a derived graph does not hold.
+    taken = RESERVED - {"regressors", "trials", "exposure"}
+    for name in sorted(taken & {*model.named_vars, *(model.coords.keys() - {"series"})}):
+        raise InputError(f"The name {name!r} is taken by bayests. Give it another.")
 
 
 def read_priors(model: pm.Model, y: Tensor) -> Priors:

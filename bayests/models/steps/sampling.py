@@ -13,7 +13,7 @@ from bayests.errors import InputError
 from bayests.models.steps.checks import check_finite, indices_explained
 from bayests.models.steps.derived import Derived
 from bayests.models.steps.likelihood import SeriesData
-from bayests.models.steps.parameters import COORDINATES, LAST_STATE, STATES, DefinedParameters
+from bayests.models.steps.parameters import COORDINATES, LAST_STATE, DefinedParameters
 from bayests.models.steps.rows import joined, size_of, split
 from bayests.models.steps.symbols import Shape
 from bayests.samplers import metropolis
@@ -50,8 +50,7 @@ def sample(
     draws = parameters.named(vectors.reshape(math.prod(shape), layout.guess.size))
     found = {k: draws[k].reshape(*shape, *draws[k].shape[1:]) for k in parameters.drawn}
     if trace.hidden:
-        found[LAST_STATE] = latent[STATES][:, :, -1].copy()
-        latent[STATES] = latent[STATES][:, :, :-1].copy()
+        found[LAST_STATE] = latent.pop(LAST_STATE)
     return Samples(found, samples.stats, latent)
 
 
@@ -69,14 +68,18 @@ def _nuts(
     first, later = ([x.value for x in one.innovations] for one in (trace.start, trace.advance))
     shapes: dict[str, Shape] = {COORDINATES: (d,), **noise}
     if trace.hidden:
-        shapes[STATES] = (times + 1, size_of(trace.state))
+        paths = zip(derived.path_names, trace.state, strict=True)
+        shapes |= {name: (times, *part.type.shape) for name, part in paths}
+        shapes[LAST_STATE] = (size_of(trace.state),)
 
     def kept(vector: Floats) -> list[Floats]:
         if not trace.hidden:
             return [vector]
         steps = vector[d + size_of(first) :].reshape(times, size_of(later))
-        states = joined(derived.gradient(vector, series)[2:], (times + 1,))
-        return [vector[:d], *(split(vector[d:], first) | split(steps, later)).values(), states]
+        innovations = split(vector[d:], first) | split(steps, later)
+        parts = derived.gradient(vector, series)[2:]
+        last = joined([part[-1] for part in parts], ())
+        return [vector[:d], *innovations.values(), *(part[:-1] for part in parts), last]
 
     def log_density(vector: Floats) -> tuple[float, Floats]:
         height, slope, *_ = derived.gradient(vector, series)
