@@ -8,6 +8,7 @@ from bayests.core.model import Model
 from bayests.data.panel import read_many
 from bayests.data.reading import read_frame, read_series
 from bayests.evaluation.backtest import backtest
+from bayests.evaluation.loading import load
 from bayests.evaluation.result import Backtest
 from bayests.evaluation.totals import backtest_totals, granger_newbold
 from bayests.many.result import Many
@@ -52,7 +53,7 @@ from bayests.models.sv import StochasticVolatility
 from bayests.models.var import BVAR
 from bayests.models.vecm import VECM
 from bayests.priors import Litterman
-from bayests.results.fit import Fit, load
+from bayests.results.fit import Fit
 from bayests.results.forecast import Forecast
 
 __all__ = [

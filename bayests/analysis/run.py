@@ -130,7 +130,7 @@ def _write(findings: Findings, folder: Path) -> None:
         tables["exceedances"] = result.exceedances()
         if isinstance(result, JointBacktest):
             tables["comparison_by_series"] = result.by_series
-            each = {name: result[name].scores for name in result._each}
+            each = {name: result[name].scores for name in result.series}
             tables["scores_by_series"] = pd.concat(each, names=["series"]).droplevel(1)
         weights = {
             (method, h): result.weights(method, h).stack().to_frame("weight")

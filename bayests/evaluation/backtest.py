@@ -1,13 +1,14 @@
 """Rolling-origin backtests."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bayests._files import PathLike
-from bayests._inputs import ExecutorLike, SeriesLike, SizesLike, TableLike
+from bayests._inputs import ExecutorLike, SeriesLike, SizesLike, TableLike, TimeLike
 from bayests.data.sizes import given_sizes
 from bayests.evaluation.plan import Models, Plan
 from bayests.evaluation.result import Backtest
+from bayests.evaluation.rivals import Rival
 from bayests.tasks.checkpoints import Checkpoints, check_resumable
 
 
@@ -18,7 +19,7 @@ def backtest(
     X: TableLike | None = None,
     trials: SizesLike | None = None,
     exposure: SizesLike | None = None,
-    test: int | None = None,
+    test: int | TimeLike | None = None,
     horizon: int | Sequence[int] = 1,
     refit_every: int = 50,
     window: int | None = None,
@@ -26,6 +27,7 @@ def backtest(
     prob: float | Sequence[float] = (0.5, 0.9),
     risk: float | Sequence[float] = (0.95, 0.99),
     combine: str | Sequence[str] | None = None,
+    rivals: Mapping[str, Rival] | None = None,
     seed: int | None = None,
     executor: ExecutorLike | None = None,
     resume: PathLike | Checkpoints | None = None,
@@ -52,8 +54,9 @@ def backtest(
     trials, exposure
         The sizes of counts, as for `Model.fit`.
     test
-        How many rows at the end are held out; there is an origin before each. By default a
-        quarter of the rows, and at most 250.
+        How many rows at the end are held out, or the date of the first of them; an integer is
+        always a count. There is an origin before each. By default a quarter of the rows, and at
+        most 250.
     horizon
         How many steps ahead to score, or several such numbers. ``5`` scores the fifth step alone.
     refit_every
@@ -61,7 +64,7 @@ def backtest(
     window
         Fit to only this many rows, the latest. By default the window expands from the first row.
     baseline
-        The name of the model to beat. By default the random walk, or else the first model.
+        The name of the model or rival to beat. By default the random walk, or else the first model.
     prob
         The probabilities of the central intervals to check. The pinball loss is averaged over
         their ends and the median.
@@ -69,6 +72,11 @@ def backtest(
         The confidences of the values at risk to check. See `Backtest.exceedances`.
     combine
         ``"stacking"``, ``"bma"`` or both, to score mixtures of the models. See `Backtest.combine`.
+    rivals
+        Forecasts made elsewhere, by name, in the units of ``y`` and indexed by origin. Each is a
+        Series of log densities; a DataFrame of draws, or of quantiles with their levels as
+        columns; or a dict with any of ``"log_density"``, ``"draws"`` and ``"quantiles"``. For
+        several horizons, give a dict by horizon; for several series, a dict by series.
     seed
         Fixes every forecast, whatever the executor and whichever other models take part.
     executor
@@ -79,8 +87,18 @@ def backtest(
     **sampling
         For `Model.fit`: ``sampler``, ``draws``, ``tune``, ``chains``, ``thin``, ``cores``,
         ``target_accept`` and ``progress``.
+
+    Returns
+    -------
+    Backtest
+        The scores, the comparisons and the conclusion.
+
+    Examples
+    --------
+    >>> models = {"garch": bt.GARCH(transform="log-return"), "walk": bt.RandomWalk(transform="log")}
+    >>> print(bt.backtest(models, prices, test="2015-01-01", refit_every=250, seed=1).conclusion)
     """
     check_resumable(resume, seed)
     design = (test, horizon, refit_every, window, baseline, prob, risk, combine)
-    plan = Plan(models, y, X, *design, seed, sampling, given_sizes(trials, exposure))
+    plan = Plan(models, y, X, *design, seed, sampling, given_sizes(trials, exposure), rivals)
     return plan.run(executor, resume)

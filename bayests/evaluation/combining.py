@@ -22,12 +22,12 @@ METHODS = ("stacking", "bma")
 _BINS = 500
 
 
-def check_methods(given: Any, models: Iterable[str]) -> tuple[str, ...]:
+def check_methods(given: Any, models: Iterable[str], rivals: Iterable[str] = ()) -> tuple[str, ...]:
     """Check the ways of combining that are asked for."""
     methods = given if isinstance(given, list | tuple) else [] if given is None else [given]
     names = list(models)
     for method in methods:
-        if check_choice("way to combine", method, METHODS) in names:
+        if check_choice("way to combine", method, METHODS) in (*names, *rivals):
             raise InputError(f"A model is named {method!r}, which names a combination. Rename it.")
         if len(names) < 2:
             raise InputError("Combining needs at least two models.")
@@ -103,16 +103,14 @@ def mixture_draws(sketches: Sequence[Sketch], weights: Floats, n: int) -> Floats
     return ordered
 
 
-def mixture_log_scores(
-    log_scores: Floats, errors: Floats, weights: Floats
-) -> tuple[Floats, Floats]:
-    """Give each mixture's log score and its Monte Carlo error, from those (forecast, model)."""
+def mixture_log_scores(log_scores: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Give each mixture's log score, and each model's share (forecast, model) of its density."""
     with np.errstate(divide="ignore", invalid="ignore"):
         terms = np.where(
             (weights > 0) & ~np.isnan(log_scores), np.log(weights) + log_scores, -np.inf
         )
         total = special.logsumexp(terms, axis=1)
-        return total, np.sqrt(np.nansum((np.exp(terms - total[:, None]) * errors) ** 2, axis=1))
+        return total, np.nan_to_num(np.exp(terms - total[:, None]))
 
 
 def mixture_forecast(forecasts: Sequence[Forecast], weights: Floats, rng: Rng) -> Forecast:

@@ -8,13 +8,18 @@ import numpy as np
 
 from bayests._typing import Bools, Floats, Ints
 from bayests.evaluation.combining import Sketch
-from bayests.evaluation.refit import Columns, HorizonForecasts, Outcome, Refit, Scored
-from bayests.evaluation.scores import energy_score, log_scores
-from bayests.evaluation.separately import Separately, together
+from bayests.evaluation.refit import HorizonForecasts, Outcome, Refit, Scored
+from bayests.evaluation.scores import (
+    Columns,
+    energy_noise,
+    energy_score,
+    log_score_noise,
+    log_scores,
+)
 from bayests.results.diagnostics import convergence_problems
-from bayests.results.fit import Fit, draws_of
+from bayests.results.fit import draws_of
 
-_KEPT = 400  # joint draws of each forecast, for the energy score of a mixture
+_KEPT = 400  # joint draws of each forecast, for a mixture's energy score and for portfolios
 
 
 @dataclass(frozen=True)
@@ -48,10 +53,6 @@ class JointRefit:
                 scores += self._score(forecasts, rows)
         return Outcome(scores, tuple(problems))
 
-    def at_the_end(self, window: int | None) -> Fit | Separately:
-        """See `Refit.at_the_end`."""
-        return together([part.at_the_end(window) for part in self.parts])
-
     def _score(self, forecasts: Sequence[HorizonForecasts], rows: Ints) -> list[Scored]:
         h, first = forecasts[0].horizon, self.parts[0]
         scorable = self.scorable[h][rows]
@@ -60,16 +61,19 @@ class JointRefit:
         each = [first.score(one, rows)._replace(series=j) for j, one in enumerate(singles)]
         if len(forecasts) > 1:
             columns = _independent([scored.columns for scored in each], counted)
+            noise = sum(one.noise["log_score"] * counted[:, [j]] for j, one in enumerate(each))
         else:
             (whole,) = forecasts
             assert whole.joint is not None
             densities = whole.joint(h, np.where(counted, whole.target, np.nan))
             columns = log_scores(densities, np.where(counted, whole.log_jacobian, 0).sum(axis=1))
+            noise = log_score_noise(densities)
         errors = np.stack([one.ends - one.actual[:, None] for one in singles], axis=-1)
         errors = np.where(scorable[:, None], errors / self.units, 0.0)
         columns |= {"energy": energy_score(errors), "series": scorable.sum(axis=1)}
         kept = errors[:, :: max(errors.shape[1] // _KEPT, 1)].copy()
-        return [*each, Scored(h, rows, columns, Sketch(kept, np.empty(0)))]
+        noises = {"log_score": np.asarray(noise), "energy": energy_noise(errors)}
+        return [*each, Scored(h, rows, columns, noises, Sketch(kept, np.empty(0)))]
 
 
 def _independent(each: Sequence[Columns], counted: Bools) -> Columns:

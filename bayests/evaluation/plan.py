@@ -1,6 +1,7 @@
 """Checking a backtest's request, and planning and running its refits."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,12 +10,10 @@ import pandas as pd
 
 from bayests._display import count, label
 from bayests._files import PathLike
-from bayests._inputs import ExecutorLike, SeriesLike, TableLike
+from bayests._inputs import ExecutorLike, SeriesLike, TableLike, TimeLike
 from bayests._limits import check_horizon
-from bayests._random import stream
 from bayests._spec import FrozenMap
 from bayests._typing import Bools
-from bayests.core.bound import BoundModel, settings_for
 from bayests.core.contract import ModelContract
 from bayests.core.model import Model
 from bayests.data.observations import Observations, names_of, on_calendar
@@ -29,12 +28,14 @@ from bayests.errors import (
     warn,
 )
 from bayests.evaluation.combining import Sketch, check_methods
+from bayests.evaluation.design import Design, held_out
 from bayests.evaluation.joint import JointBacktest
 from bayests.evaluation.joint_refit import JointRefit, step_sizes
-from bayests.evaluation.record import JointRecord, Record
+from bayests.evaluation.record import JointRecord, Record, Row
 from bayests.evaluation.refit import Outcome, Refit, Scored
 from bayests.evaluation.result import Backtest
-from bayests.evaluation.separately import as_compared, members, own_seed
+from bayests.evaluation.rivals import Rival, doubt_units, rival_names, score_rival
+from bayests.evaluation.separately import as_compared
 from bayests.results.risk import check_confidence
 from bayests.samplers.progress import Progress
 from bayests.samplers.settings import Settings
@@ -53,7 +54,7 @@ class Plan:
         models: Models,
         y: SeriesLike,
         X: TableLike | None,
-        test: int | None,
+        test: int | TimeLike | None,
         horizon: int | Sequence[int],
         refit_every: int,
         window: int | None,
@@ -64,19 +65,20 @@ class Plan:
         seed: int | None,
         sampling: Mapping[str, Any],
         sizes: Mapping[str, Any] = FrozenMap(),
+        rivals: Mapping[str, Rival] | None = None,
     ) -> None:
         self.models = named(models)
-        self.settings = Settings.of({**sampling, "seed": seed})
+        settings = Settings.of({**sampling, "seed": seed})
         self.horizons = tuple(
             sorted({check_count("horizon", h) for h in _some(horizon, "horizon")})
         )
-        self.probs = tuple(sorted({check_probability("prob", p) for p in _some(prob, "prob")}))
-        self.risks = tuple(sorted({check_confidence("risk", p) for p in _some(risk, "risk")}))
-        self.combine = check_methods(combine, self.models)
-        naive = max(self.models, key=lambda name: self.models[name].traits.baseline_rank)
-        self.baseline = (
-            naive if baseline is None else check_choice("baseline", baseline, self.models)
-        )
+        probs = tuple(sorted({check_probability("prob", p) for p in _some(prob, "prob")}))
+        risks = tuple(sorted({check_confidence("risk", p) for p in _some(risk, "risk")}))
+        outsiders = rival_names(rivals, list(self.models))
+        self.combine = check_methods(combine, self.models, outsiders)
+        if baseline is None:
+            baseline = max(self.models, key=lambda name: self.models[name].traits.baseline_rank)
+        self.baseline = check_choice("baseline", baseline, [*self.models, *outsiders])
 
         counts = {model.traits.counts: name for name, model in self.models.items()}
         if len(counts) > 1:
@@ -87,73 +89,75 @@ class Plan:
 
         strict = (type(m).__name__ for m in self.models.values() if not m.traits.takes_missing)
         self.series = on_calendar(as_compared(y, list(self.models.values())), next(strict, None))
-        n = len(self.series)
-        self.test = min(250, max(n // 4, 1)) if test is None else check_count("test", test)
-        self.refit_every = check_count("refit_every", refit_every)
-        self.window = None if window is None else check_count("window", window, minimum=2)
-        self._check_sizes(n)
-        draws = self.settings.chains * self.settings.draws
-        check_horizon(self.horizons[-1], draws, len(names_of(self.series)))
-        table = with_sizes(X, y, self.series, sizes)
-        self._bound = {
-            name: [
-                BoundModel.to_series(member, own, table)
-                for member, own in members(model, self.series)
-            ]
-            for name, model in self.models.items()
-        }
-        views = [bound.data for own in self._bound.values() for bound in own]
+        self.design = design = Design(
+            models=self.models,
+            series=self.series,
+            table=with_sizes(X, y, self.series, sizes),
+            baseline=self.baseline,
+            test=held_out(test, self.series.index),
+            horizon=self.horizons,
+            refit_every=check_count("refit_every", refit_every),
+            window=None if window is None else check_count("window", window, minimum=2),
+            prob=probs,
+            risk=risks,
+            sampling=settings,
+            rivals=outsiders,
+        )
+        self._check_sizes()
+        views = [bound.data for own in design.bound.values() for bound in own]
         check_taken(sizes, {k for data in views for k in data.regressors.names}, "each model")
         if X is not None and not any(data.regressors.names for data in views):
             raise InputError("X= was given, but none of the models has regressors.")
         self._scorable = {h: self._seen(h) for h in self.horizons}
         self._tied = {h: self._unchanged(h) & self._scorable[h] for h in self.horizons}
-        self._parts = [(name, parts) for name in self.models for parts in self._refits(name)]
+        self._parts = [(name, parts) for name in self.models for parts in design.refits(name)]
+        for training in (part.training for _, parts in self._parts for part in parts):
+            training.check()
+            training.parameters()
         self.refits = [(name, self._task(parts)) for name, parts in self._parts]
         for h, scorable in self._scorable.items():
-            if (empty := ~scorable[n - self.test - 1 :].any(axis=0)).any():
-                which = f" of {names_of(self.series)[empty.argmax()]}" * (len(empty) > 1)
+            if (empty := ~scorable[design.origins].any(axis=0)).any():
+                which = f" of {names_of(self.series)[empty.argmax()]}" if len(empty) > 1 else ""
                 raise DataError(
                     f"Nothing to score at horizon {h}: the test rows{which} are missing."
                 )
+        self._rivals = {
+            str(name): score_rival(str(name), rival, design, self._scorable)
+            for name, rival in (rivals or {}).items()
+        }
+        self._check_rivals()
 
-    def _check_sizes(self, n: int) -> None:
-        if self.test > n - 2:
-            raise InputError(f"test={self.test} leaves nothing to fit: the series has {n} rows.")
-        if self.horizons[-1] > self.test:
-            raise InputError(f"horizon={self.horizons[-1]} reaches past the {self.test} test rows.")
-        if self.window is not None and self.window > n - self.test:
-            raise InputError(
-                f"window={self.window} is longer than the {n - self.test} rows before the test."
-            )
+    def _check_sizes(self) -> None:
+        n, test, window = len(self.series), self.design.test, self.design.window
+        if test > n - 2:
+            raise InputError(f"test={test} leaves nothing to fit: the series has {n} rows.")
+        if self.horizons[-1] > test:
+            raise InputError(f"horizon={self.horizons[-1]} reaches past the {test} test rows.")
+        if window is not None and window > n - test:
+            raise InputError(f"window={window} is longer than the {n - test} rows before the test.")
+        draws = self.design.sampling.chains * self.design.sampling.draws
+        check_horizon(self.horizons[-1], draws, len(names_of(self.series)))
 
-    def _refits(self, name: str) -> Iterable[list[Refit]]:
-        """Give the refits at each origin: one, or else one for each series."""
-        n, views = len(self.series), self._bound[name]
-        sampler = settings_for(self.models[name], self.settings).sampler
-        origins = np.arange(n - self.test - 1, n - self.horizons[0])
-        for rows in np.split(origins, range(self.refit_every, len(origins), self.refit_every)):
-            seed = int(stream(self.settings.seed, "refit", int(rows[0])).integers(2**32))
-            start = 0 if self.window is None else int(rows[0]) + 1 - self.window
-            parts, design = [], (start, rows, self.horizons, self.probs, self.risks)
-            for bound in views:
-                own = seed if len(views) == 1 else own_seed(seed, bound.data.name)
-                settings = dataclasses.replace(self.settings, sampler=sampler, seed=own)
-                parts.append(Refit(bound, *design, settings))
-                training = parts[-1].training
-                training.check()
-                training.parameters()
-            yield parts
+    def _check_rivals(self) -> None:
+        for (name, rows), h in itertools.product(self._rivals.items(), self.horizons):
+            has_density = (h, None) in rows and "log_score" in rows[h, None].columns
+            if name == self.baseline and not has_density:
+                raise InputError(f"The baseline, {name}, needs log densities at horizon {h}.")
+            if has_density and self.series.ndim == 2 and self._tied[h][self.design.origins].any():
+                raise InputError(
+                    "The models' joint densities leave out the prices that did not move, so that "
+                    f"of the rival {name!r} cannot be compared. Give its forecasts by series."
+                )
 
     def _task(self, parts: list[Refit]) -> Refit | JointRefit:
         if self.series.ndim == 1:
             return parts[0]
-        units = step_sizes(self.series.to_numpy()[: -self.test])
+        units = step_sizes(self.series.to_numpy()[: -self.design.test])
         return JointRefit(tuple(parts), self._scorable, self._tied, units)
 
     def _columns(self) -> Iterable[tuple[int, ModelContract, Observations]]:
         """Give each model's view of each series, with the series' position."""
-        for views in self._bound.values():
+        for views in self.design.bound.values():
             columns = [(bound.model, column) for bound in views for column in bound.data.columns]
             yield from ((j, *pair) for j, pair in enumerate(columns))
 
@@ -181,22 +185,33 @@ class Plan:
             parts[name] += [one for one in outcome.scores if (one.horizon, one.series) == wanted]
         return list(parts.values())
 
+    def _record[R: Record](
+        self, kind: type[R], outcomes: list[Outcome], h: int, series: int | None, scorable: Bools
+    ) -> R:
+        record = kind.gather(h, self._scored(outcomes, h, series), scorable)
+        for rows in self._rivals.values():
+            record = record.with_row(rows.get((h, series), Row({}, {})))
+        return record
+
     def _records(self, outcomes: list[Outcome], series: int | None = None) -> dict[int, Record]:
-        records, j, baseline = {}, series or 0, list(self.models).index(self.baseline)
+        records, j, baseline = {}, series or 0, self.design.names.index(self.baseline)
         for h, scorable in self._scorable.items():
-            record = Record.gather(h, self._scored(outcomes, h, series), scorable[:, j])
+            record = self._record(Record, outcomes, h, series, scorable[:, j])
             records[h] = record.levelled(self._tied[h][record.rows, j], baseline)
         return records
 
-    def _result(self, outcomes: list[Outcome], *shared: Any) -> Backtest:
+    def _result(self, outcomes: list[Outcome], refits: pd.DataFrame) -> Backtest:
         if self.series.ndim == 1:
-            return Backtest(self._records(outcomes), *shared)
+            records = self._records(outcomes)
+            doubt_units(records[self.horizons[0]], self.design)
+            return Backtest(self.design, records, refits)
         each = {name: self._records(outcomes, j) for j, name in enumerate(self.series)}
-        joint, baseline = {}, list(self.models).index(self.baseline)
+        joint, baseline = {}, self.design.names.index(self.baseline)
         for h, scorable in self._scorable.items():
-            record = JointRecord.gather(h, self._scored(outcomes, h, None), scorable.any(axis=1))
+            record = self._record(JointRecord, outcomes, h, None, scorable.any(axis=1))
             joint[h] = record.with_ties([records[h] for records in each.values()], baseline)
-        return JointBacktest(each, joint, *shared)
+        doubt_units(joint[self.horizons[0]], self.design)
+        return JointBacktest(self.design, joint, refits, each)
 
     def run(
         self, executor: ExecutorLike | None = None, resume: PathLike | Checkpoints | None = None
@@ -221,11 +236,7 @@ class Plan:
                 f"For {first['model']} at {label(first['origin'])}: {first['problems']}",
                 ConvergenceWarning,
             )
-        design = {"test": self.test, "horizon": self.horizons, "refit_every": self.refit_every}
-        design |= {"window": self.window, "prob": self.probs, "risk": self.risks, "combine": ()}
-        design |= self.settings.record()
-        shared = (dict(self.refits), index, pd.DataFrame(refits), self.baseline, design)
-        return self._result(outcomes, *shared).combine(self.combine)
+        return self._result(outcomes, pd.DataFrame(refits)).combine(self.combine)
 
     def _outcomes(self, executor: ExecutorLike | None, checkpoints: Checkpoints) -> list[Outcome]:
         # One long refit shows its own bar; many show one between them.
@@ -234,7 +245,9 @@ class Plan:
             self._task(parts if alone else list(map(_quiet, parts))) for _, parts in self._parts
         ]
         keyed = [(digest(task.request) if checkpoints.folder else "", task) for task in tasks]
-        with Progress("Backtest", len(tasks), self.settings.progress and not alone) as progress:
+        with Progress(
+            "Backtest", len(tasks), self.design.sampling.progress and not alone
+        ) as progress:
             return results(keyed, executor, checkpoints, (Outcome, Scored, Sketch), progress.update)
 
 

@@ -1,19 +1,27 @@
-"""The scores of a backtest at one horizon, as arrays, and the rows that combinations add."""
+"""The scores of a backtest at one horizon, as arrays, and the rows that are added to them."""
 
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from bayests._typing import Floats, Ints
 from bayests.evaluation import combining
 from bayests.evaluation.combining import Sketch
-from bayests.evaluation.refit import Columns, Scored
-from bayests.evaluation.scores import brier_scores, mean_distance, sample_scores
+from bayests.evaluation.refit import Scored
+from bayests.evaluation.scores import Columns, brier_scores, mean_distance, sample_scores
 
 _BATCH = 250  # mixtures whose draws are in memory at once
+_SHARED = ("actual", "series", "unchanged", "trials")  # columns that are the same in every row
+
+
+class Row(NamedTuple):
+    """The scores (forecast,) of one more model, and their noise (forecast, batch)."""
+
+    columns: Columns
+    noise: Columns
 
 
 @dataclass(frozen=True)
@@ -22,7 +30,8 @@ class Record:
 
     horizon: int
     rows: Ints  # (forecast,): the origins
-    columns: Columns  # each (model, forecast); combinations follow the models
+    columns: Columns  # each (model, forecast); rivals and combinations follow the models
+    noise: Columns  # each (model, forecast, batch); see `Scored`
     sketches: Sequence[Sketch]  # one for each model
 
     @classmethod
@@ -30,16 +39,39 @@ class Record:
         """Join each model's batches, keeping the origins that ``scorable`` marks by row."""
         rows = np.concatenate([part.rows for part in parts[0]])
         kept = scorable[rows]
-        columns = {
-            key: np.array([np.concatenate([p.columns[key] for p in own])[kept] for own in parts])
-            for key in parts[0][0].columns
-            if all(key in own[0].columns for own in parts)
-        }
+
+        def joined(pieces: list[list[Columns]]) -> Columns:
+            return {
+                key: np.array([np.concatenate([p[key] for p in own])[kept] for own in pieces])
+                for key in pieces[0][0]
+                if all(key in own[0] for own in pieces)
+            }
+
+        columns = joined([[part.columns for part in own] for own in parts])
+        noise = joined([[part.noise for part in own] for own in parts])
         sketches = [
             Sketch(np.concatenate([p.sketch.values for p in own])[kept], own[0].sketch.shares)
             for own in parts
         ]
-        return cls(horizon, rows[kept], columns, sketches)
+        return cls(horizon, rows[kept], columns, noise, sketches)
+
+    def among(self, forecasts: Ints) -> Self:
+        """Keep the scores of some of the forecasts."""
+        columns, noise = (
+            {key: x[:, forecasts] for key, x in arrays.items()}
+            for arrays in (self.columns, self.noise)
+        )
+        return replace(self, rows=self.rows[forecasts], columns=columns, noise=noise, sketches=())
+
+    def with_row(self, row: Row) -> Self:
+        """Add a row. A score that it lacks is NaN, and has no noise."""
+        columns, noise = {}, {}
+        for key, values in self.columns.items():
+            otherwise = values[0] if key in _SHARED else np.full(len(self.rows), np.nan)
+            columns[key] = np.vstack([values, row.columns.get(key, otherwise)])
+        for key, values in self.noise.items():
+            noise[key] = np.concatenate([values, [row.noise.get(key, np.zeros_like(values[0]))]])
+        return replace(self, columns=columns, noise=noise)
 
     def weights(self, method: str, origins: Ints) -> Floats:
         """Give the weights (origin, model) from the outcomes that were known at each origin."""
@@ -51,24 +83,24 @@ class Record:
 
     def with_mixture(
         self, weights: Floats, draws: int, probs: Sequence[float], risks: Sequence[float]
-    ) -> "Record":
+    ) -> Self:
         """Add the row of the mixture that has these weights (forecast, model)."""
-        own = {key: values[: len(self.sketches)].T for key, values in self.columns.items()}
-        new: Columns = {
-            key: own[key][:, 0] for key in ("actual", "series", "unchanged") if key in own
-        }
+        K, new = len(self.sketches), {}
+        own = {key: values[:K].T for key, values in self.columns.items()}
         for key in ("log_density", "log_score"):
-            new[key], new["log_score_mcse"] = combining.mixture_log_scores(
-                own[key], own["log_score_mcse"], weights
-            )
+            new[key], shares = combining.mixture_log_scores(own[key], weights)
+        new["log_score_mcse"] = np.sqrt(np.nansum((shares * own["log_score_mcse"]) ** 2, axis=1))
         new |= self._sample_scores(weights, draws, probs, risks)
         if "pit" in own:
             new["pit"] = (weights * own["pit"]).sum(axis=1)
         if "chance" in own:
             chance = (weights * own["chance"]).sum(axis=1)
-            new |= brier_scores(chance, own["trials"][:, 0], new["actual"])
-        columns = {key: np.vstack([values, new[key]]) for key, values in self.columns.items()}
-        return replace(self, columns=columns)
+            new |= brier_scores(chance, own["trials"][:, 0], own["actual"][:, 0])
+        noise = {
+            key: np.einsum("fk,kfb->fb", shares if key == "log_score" else weights, values[:K])
+            for key, values in self.noise.items()
+        }
+        return self.with_row(Row(new, noise))
 
     def _sample_scores(
         self, weights: Floats, draws: int, probs: Sequence[float], risks: Sequence[float]
@@ -81,19 +113,22 @@ class Record:
             batches.append(sample_scores(ordered, self.columns["actual"][0, some], probs, risks))
         return {key: np.concatenate([batch[key] for batch in batches]) for key in batches[0]}
 
-    def levelled(self, unchanged: np.ndarray, baseline: int) -> "Record":
+    def levelled(self, unchanged: np.ndarray, baseline: int) -> Self:
         """Give every model the baseline's log score on the forecasts that are marked."""
         columns = dict(self.columns, log_density=self.columns["log_score"])
+        tied = unchanged & ~np.isnan(columns["log_score"]).all(axis=1, keepdims=True)
         for key in ("log_score", "log_score_mcse"):
-            columns[key] = np.where(unchanged, columns[key][baseline], columns[key])
-        columns["unchanged"] = np.tile(unchanged, (len(self.sketches), 1))
-        return replace(self, columns=columns)
+            columns[key] = np.where(tied, columns[key][baseline], columns[key])
+        columns["unchanged"] = np.tile(unchanged, (len(tied), 1))
+        own = self.noise["log_score"]
+        noise = self.noise | {"log_score": np.where(tied[..., None], own[baseline], own)}
+        return replace(self, columns=columns, noise=noise)
 
 
 class JointRecord(Record):
     """The same for joint forecasts. A sketch holds some draws of the errors, in common units."""
 
-    def with_ties(self, each: Sequence[Record], baseline: int) -> "JointRecord":
+    def with_ties(self, each: Sequence[Record], baseline: int) -> Self:
         """Add the log scores of the series that were `levelled`, which the densities left out."""
         extra, unchanged = np.zeros(len(self.rows)), np.zeros(len(self.rows), bool)
         for record in each:
@@ -103,10 +138,10 @@ class JointRecord(Record):
             unchanged[at] = True
         columns = dict(self.columns, log_density=self.columns["log_score"])
         columns["log_score"] = columns["log_score"] + extra
-        columns["unchanged"] = np.tile(unchanged, (len(self.sketches), 1))
+        columns["unchanged"] = np.tile(unchanged, (len(columns["log_score"]), 1))
         return replace(self, columns=columns)
 
-    def _sample_scores(self, weights: Floats, *_: Any) -> Columns:
+    def _sample_scores(self, weights: Floats, *_: object) -> Columns:
         """Take from the mean of the energy scores what the distances between the models add."""
         errors, K = [sketch.values for sketch in self.sketches], len(self.sketches)
         with np.errstate(over="ignore", invalid="ignore"):

@@ -10,15 +10,22 @@ from bayests._random import stream
 from bayests._typing import Draws, Floats, Ints
 from bayests.core.bound import BoundModel
 from bayests.evaluation.combining import Sketch
-from bayests.evaluation.scores import brier_scores, log_scores, randomised_pit, sample_scores
+from bayests.evaluation.scores import (
+    Columns,
+    brier_noise,
+    brier_scores,
+    log_score_noise,
+    log_scores,
+    randomised_pit,
+    sample_noise,
+    sample_scores,
+)
 from bayests.results.diagnostics import convergence_problems
 from bayests.results.fit import Fit, draws_of
 from bayests.results.storage import installed_versions
 from bayests.samplers.settings import Settings
 
 _CELLS = 4_000_000  # origins by steps by draws in memory at once
-
-type Columns = dict[str, np.ndarray]
 
 
 class Scored(NamedTuple):
@@ -27,6 +34,7 @@ class Scored(NamedTuple):
     horizon: int
     rows: Ints
     columns: Columns
+    noise: Columns  # (origin, batch): a score's deviation in each batch of the draws
     sketch: Sketch
     series: int | None = None  # which of several, unless it is about all that there are
 
@@ -80,7 +88,14 @@ class Refit:
         stop = min(self.rows[-1] + self.horizons[-1] + 1, len(self.bound.data.values))
         design = (self.start, self.rows, self.horizons, self.probs, self.risks)
         data = self.bound.data.rows(self.start, stop)
-        return [self.bound.model, data, design, self.settings.record(), installed_versions()]
+        return [
+            self.bound.model,
+            data,
+            design,
+            self.settings.record(),
+            installed_versions(),
+            Scored._fields,
+        ]
 
     def __call__(self) -> Outcome:
         """Fit, forecast and score."""
@@ -128,14 +143,16 @@ class Refit:
             | log_scores(forecast.log_densities, forecast.log_jacobian)
             | sample_scores(ordered, forecast.actual, self.probs, self.risks)
         )
-        if (
-            self.bound.model.traits.counts
-        ):  # The jitter is the same for every model, so that mixtures can add.
+        noise = sample_noise(forecast.ends, forecast.actual, self.probs)
+        noise["log_score"] = log_score_noise(forecast.log_densities)
+        if self.bound.model.traits.counts:
+            # The jitter is the same for every model, so that mixtures can add.
             jitter = stream(self.settings.seed, "pit", int(rows[0])).random(len(rows))
             columns["pit"] = randomised_pit(ordered, forecast.actual, jitter)
         if forecast.chance is not None:
             columns |= brier_scores(*forecast.chance, forecast.actual)
-        return Scored(forecast.horizon, rows, columns, Sketch.of(ordered))
+            noise["brier"] = brier_noise(forecast.ends, *forecast.chance, forecast.actual)
+        return Scored(forecast.horizon, rows, columns, noise, Sketch.of(ordered))
 
 
 def _at(values: Floats, rows: Ints) -> Floats:

@@ -1,13 +1,14 @@
 """Backtesting two routes to the same totals: adding up fine forecasts, and modelling the totals."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from numpy.typing import ArrayLike
 
 from bayests._display import Displayed, count
 from bayests._inputs import PeriodRule, SeriesLike
@@ -25,7 +26,7 @@ from bayests.errors import (
     check_count,
     warn,
 )
-from bayests.evaluation.comparison import LEVEL
+from bayests.evaluation.comparison import LEVEL, mean_difference
 from bayests.evaluation.scores import sample_scores
 from bayests.results.diagnostics import convergence_problems
 from bayests.results.fit import draws_of
@@ -46,27 +47,52 @@ class GrangerNewbold(NamedTuple):
     p: float
 
 
-def granger_newbold(first: Any, second: Any, horizon: int = 1) -> GrangerNewbold:
+def granger_newbold(first: ArrayLike, second: ArrayLike, horizon: int = 1) -> GrangerNewbold:
     """Test whether two series of forecast errors have the same mean square.
 
-    They do if their sum and their difference are uncorrelated. The errors are taken to be normal.
-    Beyond one step they overlap, and count as fewer by Meese and Rogoff's variance.
+    They do if their sum and their difference are uncorrelated. Granger and Newbold took the errors
+    to be normal and independent. Here the variance of the product comes from the data, as in a
+    `backtest`, so the test allows for heavy tails, clustered volatility and overlapping horizons.
+
+    Parameters
+    ----------
+    first, second
+        The errors of two forecasts, from the same consecutive origins.
+    horizon
+        How many steps ahead they are.
+
+    Returns
+    -------
+    GrangerNewbold
+        The ``correlation``, the t ``statistic`` and its two-sided ``p``. The last two are NaN, with
+        a warning, if the errors are too few for their horizon or for their persistence.
+
+    Examples
+    --------
+    >>> bt.granger_newbold(actual - naive, actual - forecast).p
     """
-    a, b = (np.asarray(x, float) for x in (first, second))
+    test = granger_newbold_test(first, second, check_count("horizon", horizon))
+    if math.isnan(test.p):
+        warn("The errors are too few, for their horizon or their persistence, to be tested.")
+    return test
+
+
+def granger_newbold_test(first: ArrayLike, second: ArrayLike, horizon: int) -> GrangerNewbold:
+    """Do `granger_newbold`, without its warning."""
+    try:
+        a, b = (np.asarray(x, float) for x in (first, second))
+    except (TypeError, ValueError):
+        a = b = np.empty(0)
     if a.ndim != 1 or a.shape != b.shape or not np.isfinite([a, b]).all() or len(a) < _FEWEST:
         raise InputError(
             f"The errors must be two lists of {_FEWEST} or more finite numbers, in pairs."
         )
     if not ((a + b).any() and (a - b).any()):
         return GrangerNewbold(0.0, 0.0, 1.0)
-    x, z = ((a + sign * b) / np.linalg.norm(a + sign * b) for sign in (1, -1))
-    lags = range(1, min(check_count("horizon", horizon), len(a)))
-    overlap = sum(
-        x[k:] @ x[:-k] * (z[k:] @ z[:-k]) + x[k:] @ z[:-k] * (z[k:] @ x[:-k]) for k in lags
-    )
-    r, dof = float(x @ z), max(len(a) / max(1 + 2 * overlap, 1) - 1, 1)
-    statistic = r * (dof / max(1 - r * r, 1e-300)) ** 0.5
-    return GrangerNewbold(r, statistic, float(2 * special.stdtr(dof, -abs(statistic))))
+    products = np.prod([(a + sign * b) / math.hypot(*(a + sign * b)) for sign in (1, -1)], axis=0)
+    test = mean_difference(products, horizon)
+    statistic = test.mean / test.se if test.se else math.copysign(math.inf, test.mean)
+    return GrangerNewbold(float(products.sum()), statistic, test.p)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -101,7 +127,7 @@ class TotalsBacktest(Displayed):
         for h, own in self.scores.groupby("horizon"):
             coarse, fine = (x.actual - x["median"] for _, x in own.groupby("route"))
             rows[h] = {"totals": len(fine), "ratio": (coarse**2).mean() / (fine**2).mean()}
-            rows[h] |= granger_newbold(coarse, fine, h)._asdict()
+            rows[h] |= granger_newbold_test(coarse, fine, h)._asdict()
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("horizon")
 
     @property
@@ -111,10 +137,13 @@ class TotalsBacktest(Displayed):
         for h, row in self.tests.iterrows():
             better = "Adding up the fine forecasts" if row.ratio > 1 else "Modelling the totals"
             doubt = "is beyond chance" if row.p < LEVEL else "could be chance"
+            test = f"which {doubt} (Granger-Newbold p = {row.p:.2g})"
+            if math.isnan(row.p):
+                test = "which are too few to tell whether that is chance"
             lines.append(
                 f"{count(h, 'period')} ahead: {better.lower()} has a mean squared error "
                 f"{1 - min(row.ratio, 1 / row.ratio):.0%} lower over {row.totals:.0f} totals, "
-                f"which {doubt} (Granger-Newbold p = {row.p:.2g})."
+                f"{test}."
             )
         return "\n".join(lines)
 

@@ -62,12 +62,13 @@ class Request:
         if self.backtest is not None:
             # A model that takes no gaps decides for all whether absent days count as rows.
             strict = not all(model.traits.takes_missing for model in self.models.values())
-            stages["backtest"] = digest([self.backtest[key] for key in _SHAPING], strict)
+            design = [str(self.backtest[key]) for key in _SHAPING]  # The test may be a date.
+            stages["backtest"] = digest(design, strict, Scored._fields)
         if self.forecast is not None:
             stages["final"] = digest(self.forecast, self.prob)
         return {
-            (stage, name): digest(shared, design, model)
-            for stage, design in stages.items()
+            (stage, name): digest(shared, own, model)
+            for stage, own in stages.items()
             for name, model in self.models.items()
         }
 
@@ -141,7 +142,7 @@ class Job:
                 checkpoints["backtest", name] = own if plan.combine else list(map(_slim, own))
             outcomes += checkpoints["backtest", name]
         result = plan.finish(outcomes)
-        comparison = pd.concat({h: result._at(h) for h in plan.horizons}, names=["horizon"])
+        comparison = pd.concat({h: result.table_at(h) for h in plan.horizons}, names=["horizon"])
         return {"comparison": comparison, "scores": result.scores[_SCORES]}
 
     def _finals(

@@ -3,8 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from bayests._display import count
 from bayests._typing import Floats
-from bayests.evaluation.comparison import LEVEL, against
+from bayests.evaluation.comparison import LEVEL, NEGLIGIBLE, batches_with_error
+from bayests.evaluation.conclusion import joined, margin
+from bayests.evaluation.contest import Contest
 
 
 def ranking(
@@ -17,11 +20,13 @@ def ranking(
     wide = {name: comparison[name].unstack("model") for name in comparison}
     ranks = wide["log_score"].rank(axis=1, ascending=False, method="min", na_option="bottom")
     clear = wide["p_baseline"] < LEVEL
-    table = _pooled_gain(scores, baseline, horizon).assign(
+    mcse = ((wide["mcse_baseline"] * wide["n"]) ** 2).sum() ** 0.5 / wide["n"].sum()
+    table = _pooled_gain(scores, mcse, baseline, horizon).assign(
         mean_rank=ranks.mean(),
         wins=(ranks == 1).sum(),
         better=(clear & (wide["diff_baseline"] > 0)).sum(),
         worse=(clear & (wide["diff_baseline"] < 0)).sum(),
+        too_short=wide["too_short"].sum(),
     )
     with np.errstate(divide="ignore", invalid="ignore"):
         for score in ("crps", "mae"):
@@ -32,11 +37,14 @@ def ranking(
     return table.sort_values("gain", ascending=False, kind="stable")
 
 
-def _pooled_gain(scores: pd.DataFrame, baseline: str, horizon: int) -> pd.DataFrame:
+def _pooled_gain(
+    scores: pd.DataFrame, mcse: pd.Series, baseline: str, horizon: int
+) -> pd.DataFrame:
     """Give the mean gain in log score on the baseline, over every forecast of every series.
 
     Stocks move together, so series are not independent evidence. The gains are added up at each
     time, and the error is that of a ratio of two sums through time, as Driscoll and Kraay's is.
+    Each series has draws of its own, so the squares of their Monte Carlo errors add up.
     """
     logs = dict(iter(scores.groupby("model", sort=False)))
     base = logs[baseline]
@@ -54,8 +62,11 @@ def _pooled_gain(scores: pd.DataFrame, baseline: str, horizon: int) -> pd.DataFr
             terms.append(
                 mean + (sums - counts * mean) / counts.mean() if np.isfinite(mean) else sums
             )
-    gain, se, p = against(np.array(terms), list(logs).index(baseline), horizon)
-    return pd.DataFrame({"gain": gain, "se": se, "p": p}, pd.Index(list(logs), name="model"))
+    noise = batches_with_error(mcse[list(logs)].to_numpy())
+    tests = Contest(np.array(terms), list(logs).index(baseline), horizon, NEGLIGIBLE, noise)
+    names = {"diff_baseline": "gain", "se_baseline": "se", "p_baseline": "p"}
+    table = pd.DataFrame(tests.in_the_long_run(), pd.Index(list(logs), name="model"))
+    return table[list(names)].rename(columns=names)
 
 
 def _shared_times(times: pd.Index) -> Floats:
@@ -75,21 +86,23 @@ def _shared_times(times: pd.Index) -> Floats:
 
 def in_words(table: pd.DataFrame, baseline: str, horizon: int, n: int) -> str:
     """Say what a ranking of ``n`` series does and does not show."""
-    setting = f"Across {n:,} series, {horizon} step{'s' * (horizon != 1)} ahead"
+    setting = f"Across {n:,} series, {count(horizon, 'step')} ahead"
     if len(table) == 1:
         return f"{setting}, {baseline} was the only model, so there is nothing to compare."
+    most, clear = table["wins"].idxmax(), table[table["p"] < LEVEL]
+    ending = f"{most} has the best log score most often, on {table['wins'][most]:,} of them."
     if table["p"].isna().all():
         return (
-            f"{setting}, the models cannot be told apart: too few forecasts for a standard error."
+            f"{setting}, the models cannot be told apart: the forecasts are too few, or the period "
+            f"is too short, to tell whether a difference will last. {ending}"
         )
-    clear = table[table["p"] < LEVEL]
     sentences = [
         f"{name} predicts {'better' if row.gain > 0 else 'worse'} than it "
-        f"({row.gain:+#.2g} ± {row.se:#.2g} in log score), and clearly so on "
+        f"({margin(row.gain, row.se)} in log score), and clearly so on "
         f"{int(row.better if row.gain > 0 else row.worse):,} of the series."
         for name, row in clear.iterrows()
     ]
+    if len(undecided := table.index[table["p"].isna()].drop(baseline)):
+        sentences.append(f"The period is too short to tell for {joined(undecided)}.")
     verdict = "is beaten" if (clear["gain"] > 0).any() else "is not beaten by more than chance"
-    most = table["wins"].idxmax()
-    ending = f"{most} has the best log score most often, on {table['wins'][most]:,} of them."
     return " ".join([f"{setting}, the baseline, {baseline}, {verdict}.", *sentences, ending])

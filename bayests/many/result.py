@@ -85,7 +85,8 @@ class Many(Displayed):
         ``gain`` is the mean log score less the baseline's, over all forecasts of all series. Its
         ``se`` and ``p`` allow for series that move together. ``wins`` counts the series on which
         a model is best; ``better`` and ``worse``, those on which it differs clearly from the
-        baseline. The ratios are geometric means of a score over the baseline's: lower is better.
+        baseline; and ``too_short``, those whose period cannot tell. The ratios are geometric means
+        of a score over the baseline's: lower is better.
         """
         tables = self._rankings
         return (

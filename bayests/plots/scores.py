@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayests._display import count
+from bayests._display import count, label
 from bayests.plots.canvas import ink, one_panel, panels, text, times
 
 _BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
@@ -25,6 +25,26 @@ def cumulative(gains: pd.DataFrame, baseline: str, horizon: int, ax: Axes | None
     ax.legend(lines, labels, frameon=False, fontsize="small", **_BESIDE)
     ax.set_ylabel("cumulative gain in log score")
     ax.set_title(f"{count(horizon, 'step')} ahead; higher is better", fontsize="medium")
+    return figure
+
+
+def periods(gains: pd.DataFrame, baseline: str, horizon: int, ax: Axes | None) -> Figure:
+    """Draw each model's total gain (period, model) in log score on the baseline, as bars."""
+    figure, ax = one_panel(ax)
+    x, names = np.arange(len(gains)), gains.drop(columns=baseline).sum().sort_values().index[::-1]
+    colours = {name: f"C{k}" for k, name in enumerate(gains.columns)}  # as in `cumulative`
+    width = 0.8 / max(len(names), 1)
+    bars = [
+        ax.bar(x - 0.4 + (k + 0.5) * width, gains[name], width, color=colours[name])
+        for k, name in enumerate(names)
+    ]
+    ax.axhline(0, color=ink(), linewidth=0.9)
+    labels = [f"{time:.6g}" if isinstance(time, float) else label(time) for time in gains.index]
+    step = 1 + len(labels) * (max(map(len, labels)) + 2) // 75  # so that they do not touch
+    ax.set_xticks(x[::step], labels[::step])
+    ax.legend(bars, list(map(text, names)), frameon=False, fontsize="small", **_BESIDE)
+    ax.set_ylabel(f"gain in log score on {text(baseline)}")
+    ax.set_title(f"Where the gain was made, {count(horizon, 'step')} ahead", fontsize="medium")
     return figure
 
 

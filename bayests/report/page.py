@@ -87,7 +87,7 @@ def template(name: str) -> jinja2.Template:
 def render(findings: Findings) -> str:
     """Give the page. It needs no other file and no network, and every text in it is escaped."""
     result = findings.backtest
-    names = list(findings.fits) if result is None else result._at(result._horizons[0]).index
+    names = list(findings.fits) if result is None else result.table_at().index
     forecast = [
         name for name in dict.fromkeys([*names, *findings.forecasts]) if name in findings.forecasts
     ]
@@ -141,19 +141,21 @@ def _ranking(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _scores(result: Backtest, horizon: int) -> list[dict[str, Any]]:
-    table, intervals = result._at(horizon), {}
+    table, intervals = result.table_at(horizon), {}
     if isinstance(result, JointBacktest):
         return [_table(_ranking(table).assign(energy=table["energy"]))]
     for name in map(percent, result.settings["prob"]):
         intervals[f"{name}% covers"] = table[f"coverage_{name}"].map("{:.0%}".format)
         intervals[f"{name}% width"] = table[f"width_{name}"]
-    shown = [name for name in result._score_names[1:] if name != "mape" or not result._counts]
+    shown = [name for name in result.score_names[1:] if name != "mape" or not result.of_counts]
     others = table[shown].assign(**intervals)
     return [_table(_ranking(table)), _table(others)]
 
 
 def _by_series(result: JointBacktest, horizon: int) -> dict[str, Any]:
-    table = pd.concat({name: result[name]._at(horizon) for name in result._each}, names=["series"])
+    table = pd.concat(
+        {name: result[name].table_at(horizon) for name in result.series}, names=["series"]
+    )
     widest = percent(result.settings["prob"][-1])
     shown = _ranking(table)[["log_score", "against baseline"]].join(table[["crps", "mae", "rmse"]])
     shown[f"{widest}% covers"] = table[f"coverage_{widest}"].map("{:.0%}".format)
@@ -166,11 +168,11 @@ def _comparison(result: Backtest) -> dict[str, Any]:
         {
             "title": f"{count(h, 'step')} ahead",
             "tables": _scores(result, h) + ([_by_series(joint, h)] if joint else []),
-            "plot": _image(result.plot(h)) if len(result._names) > 1 else None,
-            "calibration": result._counts and _image(result.plot_calibration(h)),
-            "risks": {} if joint or result._counts else _risks(result, h),
+            "plot": _image(result.plot(h)) if len(result.names) > 1 else None,
+            "calibration": result.of_counts and _image(result.plot_calibration(h)),
+            "risks": {} if joint or result.of_counts else _risks(result, h),
         }
-        for h in result._horizons
+        for h in result.horizons
     ]
     first, last = result.scores["time"].min(), result.scores["time"].max()
     return {
@@ -192,7 +194,7 @@ def _p_value(p: float) -> str:
 def _risks(result: Backtest, horizon: int) -> dict[str, dict[str, Any]]:
     """Give a table of exceedances for each confidence, with a star on each test that fails."""
     tables, tests = {}, ["p_kupiec", "p_independence", "p_christoffersen"]
-    for prob, rows in result._exceedances(horizon).groupby("prob"):
+    for prob, rows in result.exceedances(horizon).groupby("prob"):
         shown = rows[["exceedances"]].assign(expected=rows["expected"].map("{:.1f}".format))
         shown[tests] = rows[tests].map(_p_value)
         tables[percent(prob)] = _table(shown.droplevel("prob"))

@@ -81,7 +81,7 @@ def test_the_energy_scores_of_models_and_of_their_mixture(result, rng):
 
 def test_separate_forecasts_are_independent():
     walks = bt.backtest({"a": MODELS["var"], "b": MODELS["walk"]}, Y, test=2, seed=1)
-    paths = flat(walks._tasks["b"].at_the_end(None).forecast(1, seed=5).draws)[:, 0]
+    paths = flat(walks._design.final_fit("b").forecast(1, seed=5).draws)[:, 0]
     steps = paths - Y.iloc[-1].to_numpy()
     assert_mean(steps[:, :, None] * steps[:, None], 1.5**2 * np.eye(3))
 
@@ -109,7 +109,7 @@ def test_units_shift_the_log_score_and_leave_the_energy_score():
     a, b = (bt.backtest(models, x, test=10, seed=1) for x in (y, y * units))
     np.testing.assert_allclose(a.table.log_score - b.table.log_score, np.log(2.0**10), atol=0.01)
     np.testing.assert_allclose(a.table.energy, b.table.energy, rtol=0.02)
-    assert pickle.loads(pickle.dumps(a._tasks["walk"]))().problems == ()
+    assert pickle.loads(pickle.dumps(a)).table.equals(a.table)
 
 
 def test_a_price_that_did_not_move_gives_every_model_the_baselines_score(monkeypatch):

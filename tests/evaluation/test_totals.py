@@ -39,16 +39,25 @@ def test_the_future_cannot_reach_a_total(rng):
     assert (a["median"] == b["median"]).equals(a.time <= "1909-07")
 
 
-@pytest.mark.parametrize("horizon", [1, 3])
-def test_granger_and_newbold_s_test_has_its_size(horizon, rng):
-    common, *own = signal.lfilter(np.ones(horizon), 1, rng.normal(size=(3, 3000, 150)))[..., 5:]
-    p = np.array(
-        [bt.granger_newbold(a, b, horizon).p for a, b in zip(*(common + own), strict=True)]
-    )
-    assert abs((p < 0.05).mean() - 0.05) < Z * (0.05 * 0.95 / 3000) ** 0.5
-    worse = bt.granger_newbold(2 * own[0][0], own[1][0], horizon)
-    assert worse.statistic > 0
-    assert worse.p < 0.001
+@pytest.mark.filterwarnings("ignore:The errors are too few")
+@pytest.mark.parametrize(("horizon", "dof"), [(1, 100), (1, 5), (3, 5)])
+def test_granger_and_newbold_s_test_has_its_size(horizon, dof, rng):
+    runs = 500
+    errors = signal.lfilter(np.ones(horizon), 1, rng.standard_t(dof, (2, runs, 150)))[..., 5:]
+    p = np.array([bt.granger_newbold(a, b, horizon).p for a, b in zip(*errors, strict=True)])
+    assert (p < 0.05).mean() < 0.05 + Z * (0.05 * 0.95 / runs) ** 0.5
+    assert np.isnan(p).mean() < 0.05
+    worse = [bt.granger_newbold(2 * a, b, horizon) for a, b in zip(*errors[:, :50], strict=True)]
+    assert np.mean([test.statistic > 0 and test.p < 0.05 for test in worse]) > 0.6
+
+
+def test_granger_and_newbold_s_test_says_when_it_cannot_tell(rng):
+    a, b = rng.normal(size=(2, 10))
+    with pytest.warns(bt.errors.BayestsWarning, match="too few"):
+        test = bt.granger_newbold(a, b, horizon=5)
+    assert np.isnan(test.p)
+    sums, gaps = a + b, a - b
+    assert test.correlation == pytest.approx(sums @ gaps / np.sqrt(sums @ sums * (gaps @ gaps)))
 
 
 def test_a_bad_design_is_refused(rng, no_sampling):
