@@ -31,7 +31,7 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - Using it: [fitting.md, dates.md, diagnostics.md, updating.md, comparing.md, files.md, analyses.md, many-series.md, storage.md]
+  - Using it: [fitting.md, dates.md, diagnostics.md, updating.md, comparing.md, evidence.md, files.md, analyses.md, many-series.md, storage.md]
   - Models:
       - random-coefficients.md
       - garch.md
@@ -44,5 +44,5 @@ nav:
       - regimes.md
       - bvar.md
       - cointegration.md
-  - Evidence: [calibration.md, speed.md, limits.md]
+  - Checks and limits: [calibration.md, speed.md, limits.md]
   - Inside: [extending.md, architecture.md, api.md]

@@ -8,6 +8,7 @@ from bayests.core.model import Model
 from bayests.data.panel import read_many
 from bayests.data.reading import read_frame, read_series
 from bayests.evaluation.backtest import backtest
+from bayests.evaluation.evidence import evidence
 from bayests.evaluation.loading import load
 from bayests.evaluation.result import Backtest
 from bayests.evaluation.totals import backtest_totals, granger_newbold
@@ -108,6 +109,7 @@ __all__ = [
     "calibrate",
     "datasets",
     "errors",
+    "evidence",
     "granger_newbold",
     "load",
     "priors",

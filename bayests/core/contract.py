@@ -17,6 +17,7 @@ from bayests._inputs import TableLike
 from bayests._spec import FrozenMap, Spec
 from bayests._typing import Bools, Draws, Floats, Ints, Rng
 from bayests.core.groups import sampled_groups
+from bayests.core.marginal import Marginal, pointwise
 from bayests.core.parameters import Default, Parameters, PriorLike, Range, check_priors
 from bayests.core.state_form import StateForm
 from bayests.core.traits import Traits
@@ -25,6 +26,7 @@ from bayests.data.observations import Observations
 from bayests.data.regressors import Regressors, as_table
 from bayests.data.timeline import plain_times
 from bayests.data.transforms import TransformLike, check_transform, transform_of
+from bayests.errors import InputError
 from bayests.results.ahead import paths_from
 from bayests.results.fit import Fit, fit_of
 from bayests.results.prediction import Prediction
@@ -195,6 +197,20 @@ class ModelContract(Spec, abc.ABC, abstract=True):
         graph, states = self._graph(data, parameters), tuple(parameters.states)
         samples = nuts.sample(graph, parameters.layout(), settings, states)
         return Samples({**samples.posterior, **samples.latent}, samples.stats)
+
+    def _marginal(self, data: Observations) -> Marginal:
+        """Give what the evidence is the integral of: by default, `_likelihood` over the priors."""
+        try:
+            likelihood = self._likelihood(data)
+        except NotImplementedError:
+            raise InputError(
+                f"{type(self).__name__} has no likelihood in closed form, from which to compute "
+                "its evidence. Compare it by a backtest."
+            ) from None
+        return Marginal(
+            self._parameters(data.training),
+            pointwise(lambda values, _: likelihood.log_likelihood(values, likelihood.data)),
+        )
 
     def _make_fit(
         self, data: Observations, parameters: Parameters, samples: Samples, record: dict[str, Any]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, Literal, cast, get_args
+from typing import TYPE_CHECKING, Generic, Literal, cast, get_args
 
 import xarray as xr
 from typing_extensions import TypeVar
@@ -12,6 +12,7 @@ from bayests._random import resolve_seed, stream
 from bayests._typing import Draws, Ints, Rng
 from bayests.core.bound import BoundModel
 from bayests.core.contract import ModelContract
+from bayests.core.evidence import log_evidence
 from bayests.core.updating import updated
 from bayests.data.sizes import given_sizes
 from bayests.errors import InputError, check_count, check_flag
@@ -216,9 +217,9 @@ class Model(ModelContract, Generic[FitT], abstract=True):
         drawn = bound.parameters().draw(n, rng)
         return predictive_check(self, bound.data, drawn, "prior", joint, rng)
 
-    def _updated(self, fit: Fit, *arguments: Any) -> Fit:
-        """Answer `Fit.update`, which cannot import the machinery that makes fits."""
-        return updated(fit, *arguments)
+    # `Fit` lies below the machinery that makes fits, and reaches it through its model.
+    _update = staticmethod(updated)
+    _log_evidence = staticmethod(log_evidence)
 
     def _arviz_tree(
         self, fit: Fit, kept: Ints, draws: Draws, states: bool, rng_for: Callable[[str], Rng]

@@ -38,6 +38,7 @@ class Range(NamedTuple):
 
 
 _MOST_TRIES = 2000
+_MASS_DRAWS = 50_000
 
 REAL = Range()
 POSITIVE = Range(0.0)
@@ -211,6 +212,18 @@ class Parameters:
             for name, values in self._draw(int(again.sum()), rng).items():
                 draws[name][again] = values
         raise InputError("The priors put too little weight on the allowed values to be drawn from.")
+
+    def log_mass(self, rng: Rng) -> tuple[float, float]:
+        """Give the log of the mass that any constraints leave the priors, and its error."""
+        shares = [] if self.region is None else self.region.shares(_MASS_DRAWS, rng)
+        if self.allowed is not None:
+            shares.append(float(self.allowed(self._draw(_MASS_DRAWS, rng)).mean()))
+        if 0 in shares:
+            raise InputError(
+                "The priors put too little weight on the allowed values to measure it."
+            )
+        variance = sum((1 - share) / share for share in shares) / _MASS_DRAWS
+        return sum(map(math.log, shares)), math.sqrt(variance)
 
     def _draw(self, n: int, rng: Rng) -> Draws:
         draws: Draws = {}

@@ -116,6 +116,16 @@ class Region:
                 return np.vstack(kept)[:n]
         raise InputError(f"The priors put too little weight on {self.words} to be drawn from.")
 
+    def shares(self, n: int, rng: Rng) -> list[float]:
+        """Give the share of n draws of the uncut prior that meet each separate group of rows."""
+        from scipy.sparse.csgraph import connected_components
+
+        bound = self.rows[:, 1:] != 0
+        groups, group = connected_components(bound @ bound.T)
+        columns = [m.prior._draw(m.limits, (n,), rng) for m in self.members]
+        inside = np.column_stack([np.ones(n), *columns]) @ self.rows.T > 0
+        return [float(inside[:, group == k].all(axis=1).mean()) for k in range(groups)]
+
 
 def _eliminate(
     rows: Floats, members: Sequence[Member], words: str

@@ -41,6 +41,7 @@ from bayests.results.diagnostics import (
     parameters_in,
     scalar_rows,
 )
+from bayests.results.evidence import LogEvidence
 from bayests.results.exhibits import Exhibit, Section
 from bayests.results.forecast import Forecast, forecast_at
 from bayests.results.mixture import PredictiveMixture
@@ -246,7 +247,32 @@ class Fit(Displayed):
         >>> fit.updates["method"].tolist()
         ['reweighted']
         """
-        return self.model._updated(self, new, X, trials, exposure)
+        return self.model._update(self, new, X, trials, exposure)
+
+    def log_evidence(self, *, given: int | None = None, seed: int | None = None) -> LogEvidence:
+        """Estimate the log marginal likelihood, in the units of the input.
+
+        Parameters
+        ----------
+        given
+            How many first rows to take as given. By default, as few as the model allows: its lags,
+            or its diffuse period. Two models can be compared only if this is the same for both.
+        seed
+            The seed of the integration.
+
+        Returns
+        -------
+        LogEvidence
+            The ``value``, its Monte Carlo error ``se``, and how much it depends on the priors.
+
+        Examples
+        --------
+        >>> fit = bt.RandomWalk().fit(bt.datasets.load("nile"), seed=1)
+        >>> round(fit.log_evidence().value)
+        -650
+        """
+        given = None if given is None else check_count("given", given, minimum=0)
+        return self.model._log_evidence(self, given, self._rng(seed, "evidence"))
 
     def residuals(self) -> Residuals:
         """Compare each observation with its one-step forecast, at the posterior of all the data."""

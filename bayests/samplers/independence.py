@@ -1,5 +1,6 @@
 """Independent proposals from a Student law that is fitted to many points."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -73,6 +74,13 @@ class StudentProposal(NamedTuple):
     def log_density(self, z: Floats) -> Floats:
         """Evaluate the log density of each point."""
         return self._height(np.linalg.solve(self.root, (z - self.centre).T).T)
+
+    @property
+    def log_constant(self) -> float:
+        """What its log densities leave out."""
+        d = len(self.centre)
+        gammas = math.lgamma((_DOF + d) / 2) - math.lgamma(_DOF / 2)
+        return gammas - d / 2 * math.log(_DOF * math.pi) - np.log(self.root.diagonal()).sum()
 
     def _height(self, unit: Floats) -> Floats:
         return -(_DOF + len(self.centre)) / 2 * np.log1p((unit**2).sum(axis=1) / _DOF)

@@ -75,3 +75,21 @@ def filter_to(
         thin(cloud, weights, sample, rng)
         start, out[i] = int(origin), sample
     return out
+
+
+def log_likelihood(dynamics: Dynamics, cloud: Floats, stop: int, rng: Rng, favour: float) -> Floats:
+    """Give the log of an estimate (draw,) of the product of the first values' weights.
+
+    ``cloud`` is a sample of the state at the first time. It is overwritten. The estimate is
+    unbiased without ``favour``, and nearly so with it. See `filter_to`.
+    """
+    spare, total = np.empty_like(cloud), np.zeros(len(cloud))
+    logs, weights = np.empty(cloud.shape[:2]), np.ones(cloud.shape[:2])
+    for t in range(stop):
+        if dynamics.weigh(cloud, t, logs):
+            top = logs.max(axis=1)
+            total += top + np.log(np.average(np.exp(logs - top[:, None]), axis=1, weights=weights))
+            resample(cloud, weights, logs, favour, spare, rng)
+            cloud, spare = spare, cloud
+        dynamics.move(cloud, t, rng)
+    return total

@@ -15,13 +15,12 @@ from bayests.errors import InputError
 from bayests.kernels.compiler import pointer
 from bayests.kernels.importance import coordinates_of, weigh
 from bayests.samplers.blocks import in_blocks
+from bayests.samplers.independence import FITTED_FROM, StudentProposal
 from bayests.samplers.settings import Samples, Settings
 from bayests.samplers.target import Likelihood, ParameterLayout
 
 STAGES = {"resampling": 1, "two-stage": 2}
-_DOF = 5
 _ENOUGH = 400  # effective points, below which the diagnostics would reject the fit
-_FITTED_FROM = 25  # effective points for each dimension
 
 
 def proposals(settings: Settings) -> int:
@@ -67,10 +66,7 @@ def _refined(z: Floats, log_weights: Floats, rng: Rng) -> tuple[Floats, Floats]:
     """Draw from a Student fitted to the weighted points, with its unscaled log density."""
     usable = np.isfinite(z).all(axis=1) & (log_weights > -np.inf)
     (n, d), z, log_weights = z.shape, z[usable], log_weights[usable]
-    while _ess(log_weights) < min(_FITTED_FROM * d, len(z) / 2):  # Too few points weigh: temper.
+    while _ess(log_weights) < min(FITTED_FROM * d, len(z) / 2):  # Too few points weigh: temper.
         log_weights = 0.7 * log_weights
     weights = special.softmax(log_weights)
-    centre = weights @ z
-    root = np.linalg.cholesky((weights * (z - centre).T) @ (z - centre))
-    unit = rng.standard_normal((n, d)) / np.sqrt(rng.chisquare(_DOF, (n, 1)) / _DOF)
-    return centre + unit @ root.T, -(_DOF + d) / 2 * np.log1p((unit**2).sum(axis=1) / _DOF)
+    return StudentProposal.fitted(z, weights).draw(n, rng)

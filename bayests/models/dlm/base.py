@@ -8,6 +8,7 @@ import numpy as np
 from bayests._inputs import SeriesLike, TableLike
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.core.bound import BoundModel
+from bayests.core.marginal import Marginal
 from bayests.core.model import FitT, Model
 from bayests.data.observations import Observations
 from bayests.kernels.kalman import System
@@ -57,6 +58,11 @@ class KalmanModel(Model[FitT], abstract=True):
         structure = self._structure(data)
         revealing = diffuse_times(self._rough_system(data, structure), structure.y)
         return max(int(np.setdiff1d(self._modelled(data), revealing)[0]), 1)
+
+    def _marginal(self, data: Observations) -> Marginal:
+        structure = self._structure(data)
+        revealing = diffuse_times(self._rough_system(data.training, structure), structure.y)
+        return super()._marginal(data)._replace(diffuse=int(revealing.max(initial=-1)) + 1)
 
     def _replicate(self, data: Observations, draws: Draws, n: int, rng: Rng) -> Floats:
         structure = self._structure(data)

@@ -14,6 +14,7 @@ import pandas as pd
 
 from bayests._inputs import TableLike
 from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.core.marginal import Marginal, pointwise
 from bayests.core.model import Model
 from bayests.core.parameters import POSITIVE, Default, Parameters, Range
 from bayests.core.state_form import StateForm
@@ -29,7 +30,7 @@ from bayests.models.glm.fit import DynamicGLMFit
 from bayests.models.glm.forecast import FamilyLaw, GLMDynamics, StateMixture
 from bayests.models.glm.kernels import families
 from bayests.models.glm.kernels.likelihood import Observed, log_likelihood, update
-from bayests.models.glm.pseudo_observations import StateInnovations, state_sampler
+from bayests.models.glm.pseudo_observations import StateInnovations, estimator, state_sampler
 from bayests.priors import LogNormal
 from bayests.results.prediction import Prediction
 from bayests.samplers.target import Likelihood
@@ -193,6 +194,10 @@ class DynamicGLM(WithComponents, Model[DynamicGLMFit]):
     def _likelihood(self, data: Observations) -> Likelihood:
         observed = self._observed(data)
         return Likelihood(log_likelihood, observed, update, StateInnovations(observed))
+
+    def _marginal(self, data: Observations) -> Marginal:
+        estimate = pointwise(estimator(self._observed(data)))
+        return Marginal(self._parameters(data.training), estimate, estimated=True)
 
     def _state_form(self, data: Observations, parameters: Parameters) -> StateForm:
         from bayests.models.glm.graph import GLMForm

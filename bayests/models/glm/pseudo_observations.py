@@ -10,7 +10,7 @@ from bayests._typing import Floats, Rng
 from bayests.kernels.smoother import smoothed_moments
 from bayests.models.dlm.components.model import StateSampler
 from bayests.models.dlm.kernels.likelihood import system_of
-from bayests.models.glm.kernels.families import GAMMA, NEGATIVE_BINOMIAL
+from bayests.models.glm.kernels.families import GAMMA, NEGATIVE_BINOMIAL, log_constant
 from bayests.models.glm.kernels.filters import matched_filter, tilted
 from bayests.models.glm.kernels.likelihood import (
     COSINES,
@@ -20,9 +20,12 @@ from bayests.models.glm.kernels.likelihood import (
     Observed,
     alpha_of,
     draw_states,
+    log_likelihood,
 )
+from bayests.results.summaries import log_mean
 
 _ROUNDS = 3
+_PATHS = 16  # of the states, in an estimate of the likelihood
 _WEAKEST = 1e-8  # the least precision of a pseudo-observation
 _KEPT = 0.25  # the correlation of u from one iteration to the next, at which the moves aim
 _MOVES, _MOST_MOVES = 2, 30
@@ -92,6 +95,24 @@ class StateInnovations:
                 fitted,
                 (_moves(tally, fitted.shape[1]), 0, 0),
             )
+
+
+def estimator(observed: Observed) -> Callable[[Floats, Rng], float]:
+    """Estimate the likelihood by importance sampling from the pseudo-observations' posterior."""
+    y, noise, constant = observed.structure.y[:, 0], StateInnovations(observed), 0.0
+    if observed.kind < NEGATIVE_BINOMIAL:  # The sampler has no need of these constants.
+        seen = np.flatnonzero(~np.isnan(y))
+        constant = sum(log_constant(observed.kind, y[t], observed.size[t], 1.0) for t in seen)
+
+    def estimate(parameters: Floats, rng: Rng) -> float:
+        values, logs = np.append(parameters, observed.structure.m), np.empty(_PATHS)
+        chain = noise.start(values)
+        for i in range(_PATHS):
+            rng.standard_normal(out=chain.u)
+            logs[i] = log_likelihood(values, chain)
+        return constant + log_mean(logs)[0]
+
+    return estimate
 
 
 def state_sampler(observed: Observed, values: Floats) -> StateSampler:

@@ -315,7 +315,8 @@ class SARIMA(KalmanModel[SARIMAFit]):
         return np.array(self._orders.design(X, bool(self._constant)), order="C")
 
     def _likelihood(self, data: Observations) -> Likelihood:
-        orders, complete = self._orders, self._is_complete(data)
+        orders = self._orders
+        complete = self._is_complete(data) and orders.differenced(data.y).size > 0
         if not complete:
             structure = self._structure(data)
         else:  # The differences have the same likelihood, and need half the states.

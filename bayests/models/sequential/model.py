@@ -14,6 +14,7 @@ from bayests._inputs import SeriesLike, SizesLike, TableLike
 from bayests._random import stream
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.core.bound import BoundModel
+from bayests.core.marginal import Marginal
 from bayests.core.model import FitT, Model
 from bayests.core.parameters import Parameters
 from bayests.core.traits import Traits
@@ -22,7 +23,7 @@ from bayests.errors import DataError
 from bayests.models.dlm.components.model import vectors
 from bayests.models.sequential.forecast import predict, simulate
 from bayests.models.sequential.grid import Grid, weigh_grid
-from bayests.models.sequential.history import Run
+from bayests.models.sequential.history import FilterHistory, Run
 from bayests.models.sequential.kernels.filtering import LIVE, log_likelihood
 from bayests.models.sequential.kernels.state import Setup
 from bayests.models.sequential.setup import InitialState
@@ -141,6 +142,13 @@ class SequentialModel(Model[FitT], abstract=True):
 
     def _likelihood(self, data: Observations) -> Likelihood:
         return Likelihood(log_likelihood, self._setup(data))
+
+    def _marginal(self, data: Observations) -> Marginal:
+        marginal, start = super()._marginal(data), self._start(data)
+        unseen = FilterHistory.of(marginal.parameters.layout().guess, self._setup(data)).unseen
+        revealed = np.flatnonzero((unseen[:-1] & ~unseen[1:]).any(axis=1)).max(initial=-2) + 2
+        flat = start.n_diffuse if start.n_diffuse > self._setup(data).lags else 0
+        return marginal._replace(diffuse=max(flat, int(revealed)))
 
     def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
         if settings.sampler not in resampling.STAGES:

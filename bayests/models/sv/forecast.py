@@ -8,13 +8,15 @@ from scipy import special
 from bayests._typing import Bools, Draws, Floats, Ints, Rng
 from bayests.models.sv.kernels import forecast
 from bayests.models.sv.kernels.forecast import Starts
+from bayests.models.sv.kernels.likelihood import log_height
 from bayests.samplers.blocks import in_blocks
-from bayests.samplers.particles import filter_to
+from bayests.samplers.particles import filter_to, log_likelihood
 
 NEXT, SEEN = "h_next", "returns_seen"
 """The latent draws of a fit: h at the step after the last return, and that step's position."""
 
 PARTICLES, KEPT = 128, 16  # for each draw: in the filter, and in the law of a forecast
+_FOR_EVIDENCE = 512
 _FAVOUR = 0.8  # A crash after a calm puts h four standard deviations up, or more.
 _REACH = 5.0
 
@@ -83,6 +85,20 @@ def starts_at(dynamics: VolatilityDynamics, draws: Draws, origins: Ints, rng: Rn
     starts = filtered(fitted[:, None] + np.sort(draws[NEXT] - fitted)[ranks], start)
     starts[origins == start] = draws[NEXT][:, None]
     return starts
+
+
+def estimated_likelihood(dynamics: VolatilityDynamics, rng: Rng) -> Floats:
+    """Estimate the log-likelihood (draw,) by a particle filter."""
+    laws, out = dynamics.laws, np.empty(len(dynamics.laws))
+
+    def work(block: slice, own: Rng) -> None:
+        part = dynamics._replace(laws=laws[block], coefficients=dynamics.coefficients[block])
+        mu, phi, sigma = part.laws.T[:3, :, None]
+        cloud = mu + sigma / np.sqrt(1 - phi**2) * own.standard_normal((len(mu), _FOR_EVIDENCE))
+        out[block] = log_likelihood(part, cloud[..., None], len(dynamics.y), own, _FAVOUR)
+
+    in_blocks(len(laws), rng, work)
+    return out + dynamics.counted.sum() * np.array([log_height(tail) for tail in laws[:, 3]])
 
 
 class MixtureLaw(NamedTuple):

@@ -17,6 +17,7 @@ from scipy import special
 
 from bayests._random import stream
 from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.core.marginal import Marginal
 from bayests.core.parameters import POSITIVE, REAL, Default, Parameters, Range
 from bayests.data.observations import Observations
 from bayests.data.timeline import plain_times
@@ -28,6 +29,7 @@ from bayests.models.sv.forecast import (
     SEEN,
     MixtureLaw,
     VolatilityDynamics,
+    estimated_likelihood,
     laws_of,
     starts_at,
 )
@@ -195,6 +197,14 @@ class StochasticVolatility(ReturnsModel):
 
     def _starts(self, data: Observations, draws: Draws, origins: Ints, rng: Rng) -> Starts:
         return starts_at(self._dynamics(data, draws), draws, origins, rng)
+
+    def _marginal(self, data: Observations) -> Marginal:
+        parameters = self._parameters(data.training)
+
+        def estimate(vectors: Floats, rng: Rng) -> Floats:
+            return estimated_likelihood(self._dynamics(data, parameters.named(vectors)), rng)
+
+        return Marginal(parameters, estimate, estimated=True)
 
     def _advance(self, data: Observations, draws: Draws, rng: Rng) -> Draws | None:
         t = len(data.y) - 1

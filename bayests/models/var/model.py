@@ -20,6 +20,7 @@ from bayests._display import count, listing
 from bayests._inputs import SeriesLike, TableLike
 from bayests._typing import Draws, Floats
 from bayests.core.bound import BoundModel
+from bayests.core.marginal import Marginal
 from bayests.core.parameters import POSITIVE, REAL, Default, Parameters, Range
 from bayests.core.state_form import StateForm
 from bayests.data.observations import Observations
@@ -137,9 +138,7 @@ class BVAR(VectorModel[VARFit]):
                 f"{listing(data.times[start:][gaps])}. Leave those rows and the later ones out."
             )
         models = (dataclasses.replace(self, lags=p, prior=prior) for p in lengths)
-        logs = np.array(
-            [log_marginal_likelihood(m._parameters(data, start).design) for m in models]
-        )
+        logs = np.array([log_marginal_likelihood(m._parameters(data, start)) for m in models])
         if not np.isfinite(logs).all():
             raise DataError("The lags are too nearly collinear for so loose a prior. Tighten it.")
         logs += data.transform.log_jacobian(data.values[start + data.lost :]).sum()
@@ -222,6 +221,20 @@ class BVAR(VectorModel[VARFit]):
         return VarParameters(resolved.own, design=design)
 
     # The samplers.
+
+    def _marginal(self, data: Observations) -> Marginal:
+        from bayests.models.var.evidence import marginal
+
+        parameters = self._parameters(data)
+        size = parameters.design.table.free.size * len(data.names)
+        if parameters.design.table.cells.size:
+            raise DataError("The evidence of a BVAR needs complete rows. Fill in or drop the gaps.")
+        if not self.prior.conjugate and size > _MOST_WITH_HYPERPRIOR:
+            raise InputError(
+                f"The evidence of {size} independent coefficients would take hours; the limit is "
+                f"{_MOST_WITH_HYPERPRIOR}. Use Litterman(conjugate=True)."
+            )
+        return marginal(parameters.design, parameters.plain)
 
     def _graph(self, data: Observations, parameters: Parameters) -> "pm.Model":
         from bayests.models.var import graph

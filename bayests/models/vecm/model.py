@@ -20,6 +20,7 @@ from bayests._inputs import SeriesLike, TableLike
 from bayests._random import resolve_seed, stream
 from bayests._typing import Draws, Floats
 from bayests.core.bound import BoundModel
+from bayests.core.marginal import Marginal, pointwise
 from bayests.core.parameters import REAL, Default, Parameters, Range
 from bayests.core.traits import Traits
 from bayests.data.columns import check_distinct
@@ -223,6 +224,11 @@ class VECM(VectorModel[VECMFit]):
         return VecmParameters(
             resolved.own, design=VECMDesign(*rows, self.rank, self.prior, resolved.priors)
         )
+
+    def _marginal(self, data: Observations) -> Marginal:
+        posterior = Posterior(self._parameters(data).design)
+        anneal = pointwise(lambda _, rng: posterior.log_marginal_likelihood(1, rng)[0])
+        return Marginal(Parameters({}), anneal, estimated=True)
 
     def _graph(self, data: Observations, parameters: Parameters) -> "pm.Model":
         import pymc as pm
