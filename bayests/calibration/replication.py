@@ -45,6 +45,8 @@ class Simulator:
         with np.errstate(all="ignore"):
             values[-n:] = self.template.replicate(truth, n, rng)[0]
         values[:-1][np.isnan(data.values[:-1])] = np.nan
+        with np.errstate(all="ignore"):
+            values = self.template.requoted(values)
         series = data.series.copy()
         series.iloc[:] = values
         return BoundModel(self.template.model, dataclasses.replace(data, series=series))

@@ -100,7 +100,7 @@ def _made_up(model: Model, X: TableLike | None) -> tuple[Any, Any]:
     y = 10 * np.exp(steps.cumsum() + rng.normal(0, 0.05, steps.shape))
     if model.traits.counts:
         y = (steps > 0).astype(float)
-    elif model.traits.skips_zeros and model.transform is None:  # It describes returns.
+    elif model.traits.volatility and model.transform is None:  # It describes returns.
         y = steps
     if X is None and (needed := [k for k in regressors_for(model) if k not in SIZES]):
         X = pd.DataFrame(rng.normal(size=(_LENGTH, len(needed))), columns=needed)

@@ -17,6 +17,7 @@ from bayests.core.overruling import warn_if_overruled
 from bayests.core.parameters import Parameters, PriorLike
 from bayests.data.columns import as_columns
 from bayests.data.observations import Observations, as_series, check_informative, on_calendar
+from bayests.data.quotes import Quotes, by_series
 from bayests.data.regressors import as_table
 from bayests.data.seasons import check_periods, check_unbroken
 from bayests.data.sizes import check_taken, given_sizes, with_sizes
@@ -24,6 +25,7 @@ from bayests.errors import InputError, unknown
 from bayests.priors import Prior
 from bayests.results.ahead import paths_from, predict_from
 from bayests.results.fit import Fit, warn_of_problems
+from bayests.results.intervals import log_mean_density, log_mean_joint_density
 from bayests.results.mixture import PredictiveMixture
 from bayests.results.prediction import Prediction
 from bayests.samplers.settings import Samples, Settings
@@ -191,17 +193,33 @@ class BoundModel:
     def log_likelihood(self, draws: Draws, rng: Rng, start: int = 0) -> Floats:
         """Give each one-step log density (time, draw), or the log of an unbiased estimate of it.
 
-        The values of ``data.y`` before ``start`` are taken as given.
+        The values of ``data.y`` before ``start`` are taken as given. The density of a value that
+        the model takes as an interval is the mean within it.
         """
-        origins = self.scored_rows()
+        model, data, origins = self.model, self.data, self.scored_rows()
         origins = origins[origins >= start]
         if not origins.size:
             return np.empty((0, len(next(iter(draws.values())))))
+        targets = np.where(model._counted(data), model._observed(data), np.nan)[origins]
+        bounds = np.zeros((*targets.shape, 2))
+        if quotes := model._quotes(data):
+            bounds = by_series([own.bounds for own in quotes], data)[origins]
         with np.errstate(all="ignore"):
-            prediction = self.model._predict(self.data, draws, origins, 1, rng)
-            if self.data.multivariate and prediction.joint is not None:
-                return prediction.joint(1, self.data.y[origins])
-            return prediction.log_density(1, self.data.y[origins])
+            prediction = model._predict(data, draws, origins, 1, rng)
+            if data.multivariate and prediction.joint is not None:
+                return log_mean_joint_density(prediction.joint, 1, targets, bounds)
+            return log_mean_density(prediction, 1, targets, bounds)
+
+    def quotes(self) -> list[Quotes]:
+        """Give each series' rounding and gaps, if the model allows for them."""
+        return self.model._quotes(self.data)
+
+    def requoted(self, simulated: Floats) -> Floats:
+        """Round a simulated input as the model takes its data to be, but for the last row."""
+        values = simulated.reshape(len(simulated), -1).copy()
+        for j, quotes in enumerate(self.quotes()):
+            values[:, j] = quotes.requoted(values[:, j])
+        return values.reshape(simulated.shape)
 
 
 def _stating(model: ModelContract, priors: Mapping[str, PriorLike]) -> ModelContract:

@@ -5,14 +5,13 @@ flags, are public for users' subclasses: see docs/extending.md.
 """
 
 import abc
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from bayests._display import count
 from bayests._inputs import TableLike
 from bayests._spec import FrozenMap, Spec
 from bayests._typing import Bools, Draws, Floats, Ints, Rng
@@ -23,6 +22,7 @@ from bayests.core.state_form import StateForm
 from bayests.core.traits import Traits
 from bayests.data import observations
 from bayests.data.observations import Observations
+from bayests.data.quotes import Quotes, by_series
 from bayests.data.regressors import Regressors, as_table
 from bayests.data.timeline import plain_times
 from bayests.data.transforms import TransformLike, check_transform, transform_of
@@ -141,14 +141,30 @@ class ModelContract(Spec, abc.ABC, abstract=True):
 
     def _notes(self, data: Observations) -> list[str]:
         """Say what was done with the data that a reader of the results should know."""
-        zeros, n = int((data.y == 0).sum()), int((~np.isnan(data.y)).sum())
-        if not (zeros and self.traits.skips_zeros):
+        return [note for quotes in self._quotes(data) for note in quotes.notes()]
+
+    def _corrections(self, data: Observations, stored: Collection[str]) -> list[str]:
+        """Advise a refit if the likelihood has changed since a fit was stored with these fields."""
+        if "tick" in stored or not any(quotes.rounded_or_gapped for quotes in self._quotes(data)):
             return []
-        return [f"Exact zeros, {zeros} of {count(n, 'return')}, are left out of the likelihood."]
+        return [
+            "These draws were made before rounded prices counted as intervals, and stale prices as "
+            "gaps. Refit the model: they do not follow the likelihood described here."
+        ]
+
+    def _quotes(self, data: Observations) -> list[Quotes]:
+        """Read each series' rounding and gaps, if the likelihood allows for them."""
+        return []
+
+    def _observed(self, data: Observations) -> Floats:
+        """Give ``data.y`` as the likelihood has it, where a return may reach over a gap."""
+        quotes = self._quotes(data)
+        return by_series([own.y for own in quotes], data) if quotes else data.y
 
     def _counted(self, data: Observations) -> Bools:
         """Mark the values of ``data.y`` that have a term in the likelihood."""
-        counted = ~np.isnan(data.y) & ~((data.y == 0) & self.traits.skips_zeros)
+        quotes = self._quotes(data)
+        counted = by_series([own.seen for own in quotes], data) if quotes else ~np.isnan(data.y)
         counted[: self._conditioned(data)] = False
         return counted
 

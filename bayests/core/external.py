@@ -29,7 +29,7 @@ def adopt(bound: BoundModel, idata: Any) -> Fit:
 
 
 def _check_observed(bound: BoundModel, theirs: Floats, own: bool) -> None:
-    observed = bound.data.y[bound.modelled_rows()]
+    observed = bound.model._observed(bound.data)[bound.modelled_rows()]
     if (
         own and theirs.shape != observed.shape
     ):  # It is from `Fit.to_arviz`, and holds the input too.

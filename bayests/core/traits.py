@@ -22,9 +22,8 @@ class Traits:
         The lengths of the seasons that it tells by date, through `Observations.positions`.
     counts
         Whether the values are whole numbers, which are scored by their probability mass.
-    skips_zeros
-        Whether its likelihood leaves out exact zeros. They come from rounded or stale prices, and a
-        volatility could shrink onto them without bound.
+    volatility
+        Whether it describes returns whose variance moves, and so tells stale prices from rounded.
     regressor_lags
         The shortest lag at which each regressor enters, where that is above 0.
     regressors_carry_over
@@ -48,7 +47,7 @@ class Traits:
     seasonal: bool = False
     periods: tuple[float, ...] = ()
     counts: bool = False
-    skips_zeros: bool = False
+    volatility: bool = False
     regressor_lags: Mapping[str, int] = field(default_factory=FrozenMap)
     regressors_carry_over: bool = True
     minimum_length: int | None = None

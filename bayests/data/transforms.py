@@ -66,6 +66,13 @@ class Transform:
         """Give the model's name for an outcome x: its value, or the sum of the steps to it."""
         return self.level(x) - self.level(last) if self.differenced else self.level(x)
 
+    def cell(self, x: Floats, tick: float | Floats) -> Floats:
+        """Give the ends (..., 2) of the interval that rounds to x, as levels less that of x."""
+        half = np.broadcast_to(tick / 2, x.shape)
+        below = half if self.power is None else np.minimum(half, x / 2)
+        ends = [self.level(x - below), self.level(x + half)]
+        return np.stack(ends, axis=-1) - self.level(x)[..., None]
+
     def log_jacobian(self, x: Floats) -> Floats:
         """Give what turns the log density of `target` into that of x."""
         if self.power is None or self.power == 1:
@@ -112,6 +119,12 @@ class ByColumn(Transform):
     def target(self, x: Floats, last: Floats) -> Floats:
         """See `Transform.target`."""
         return self._each(Transform.target, x, last)
+
+    def cell(self, x: Floats, tick: float | Floats) -> Floats:
+        """See `Transform.cell`."""
+        ticks = np.broadcast_to(tick, x.shape)
+        cells = [part.cell(x[..., j], ticks[..., j]) for j, part in enumerate(self.parts)]
+        return np.stack(cells, axis=-2)
 
     def log_jacobian(self, x: Floats) -> Floats:
         """See `Transform.log_jacobian`."""

@@ -173,7 +173,7 @@ class Plan:
         """Tell which outcomes are a return of zero, in the eyes of any model of volatility."""
         unchanged = np.zeros((len(self.series), len(names_of(self.series))), bool)
         for j, model, data in self._columns():
-            if model.traits.skips_zeros:
+            if model.traits.volatility:
                 later, earlier = data.values[horizon:], data.values[:-horizon]
                 unchanged[:-horizon, j] |= data.transform.target(later, earlier) == 0
         return unchanged

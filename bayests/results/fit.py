@@ -103,7 +103,7 @@ class Fit(Displayed):
                 "This fit was sampled with its seasons counted in rows, which holidays or a change "
                 "of the clocks put out of step with the dates. Fit it again.",
             ]
-        return notes
+        return notes + self.model._corrections(self._data, storage.model_fields(self.idata))
 
     @property
     def updates(self) -> pd.DataFrame:

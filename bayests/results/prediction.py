@@ -8,6 +8,7 @@ import numpy as np
 
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.data.observations import Observations
+from bayests.data.quotes import Quotes
 
 
 class Law(Protocol):
@@ -74,6 +75,8 @@ class Predictor(Protocol):
     """The side of `Model` that results see. Its methods are described there."""
 
     def _notes(self, data: Observations) -> list[str]: ...
+
+    def _quotes(self, data: Observations) -> list[Quotes]: ...
 
     def _conditioned(self, data: Observations) -> int: ...
 

@@ -10,8 +10,10 @@ from scipy import special
 from bayests._display import Displayed, count
 from bayests._typing import Draws, Floats, Rng
 from bayests.data.observations import Observations
+from bayests.data.quotes import by_series
 from bayests.errors import InputError, check_choice, check_count
 from bayests.results.ahead import predict_from
+from bayests.results.intervals import randomised_scores
 from bayests.results.prediction import Predictor
 from bayests.results.summaries import autocorrelation
 
@@ -40,11 +42,16 @@ def one_step(model: Predictor, data: Observations, draws: Draws, rng: Rng) -> On
     rows = np.arange(model._conditioned(data) + data.lost - 1, len(data.values) - 1)
     prediction, paths = predict_from(model, data, draws, rows, 1, rng)
     centre = np.median(prediction.first.centre, axis=1)[:, None, None]
+    at = rows + 1 - data.lost
+    y, bounds = data.y[at], np.zeros((*data.y[at].shape, 2))
+    if quotes := model._quotes(data):
+        y = np.where(by_series([own.seen for own in quotes], data)[at], y, np.nan)
+        bounds = by_series([own.bounds for own in quotes], data)[at]
     return OneStep(
         data.series.iloc[rows + 1],
         data.transform.restore(centre, data.values[rows])[:, 0, 0],
         paths[:, 0],
-        prediction.first.normal_score(data.y[rows + 1 - data.lost, None]),
+        randomised_scores(prediction.first, y, bounds, rng),
     )
 
 

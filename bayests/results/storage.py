@@ -78,7 +78,7 @@ def build_tree(
         "/": xr.Dataset(attrs={"bayests_format": FORMAT_VERSION, "bayests": json.dumps(about)}),
         **sampled,
         "observed_data": xr.Dataset(
-            {"y": (["time", *across], data.y[rows])},
+            {"y": (["time", *across], model._observed(data)[rows])},
             {"time": plain_times(data.times[rows])} | across,
         ),
         "constant_data": xr.Dataset(
@@ -126,6 +126,11 @@ def note_update(old: xr.DataTree, new: xr.DataTree, method: str) -> None:
     new.attrs[_UPDATES] = json.dumps(
         [*updates_in(old), (new["constant_data"].sizes["row"], method)]
     )
+
+
+def model_fields(tree: xr.DataTree) -> list[str]:
+    """Name the fields that the model had when the tree was made."""
+    return list(json.loads(tree.attrs["bayests"])["model"])
 
 
 def tree_bytes(tree: xr.DataTree) -> bytes:

@@ -177,7 +177,7 @@ def test_a_bad_column_is_named_before_sampling(case, no_sampling):
     }
     for message, frame in bad.items():
         with pytest.raises(DataError, match=message):
-            case.but(transform="log-return" if case.model.traits.skips_zeros else "log").fit(
+            case.but(transform="log-return" if case.model.traits.volatility else "log").fit(
                 frame, X=case.X(y)
             )
     with pytest.raises(InputError, match=r"series 'gpd'.*gdp"):

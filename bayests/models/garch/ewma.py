@@ -22,7 +22,7 @@ class EWMA(GARCH):
     ----------
     decay
         The weight of the last variance. RiskMetrics uses 0.94 for days, and 0.97 for months.
-    errors, mean, initial
+    errors, mean, initial, variance_regressors, tick, stale
         As for `GARCH`, but the default mean is zero. Any parameters that they add are estimated.
     transform, priors
         See `Model`. For prices, use ``transform="log-return"``.

@@ -7,8 +7,8 @@
     tgarch:       sigma_t   = omega + (alpha + gamma [e < 0]) |e| + beta sigma
     egarch:   log sigma_t^2 = omega + alpha (|z| - sqrt(2 / pi)) + gamma z + beta log sigma^2
 
-On the right, e and z are summed over p lags and sigma over q. A missing return would enter every
-later sigma, so it cannot be integrated out.
+On the right, e and z are summed over p lags and sigma over q, and regressors may add to omega. An
+error that is rounded or missing enters by its expected news: see `garch.kernels.recursion`.
 """
 
 import math
@@ -20,25 +20,25 @@ import numpy as np
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.core.parameters import NON_NEGATIVE, POSITIVE, REAL, Default, Parameters, Range
 from bayests.core.region import Inequality
-from bayests.core.traits import Traits
 from bayests.data.observations import Observations
 from bayests.errors import InputError, check_choice, check_count, check_number
 from bayests.models.garch.kernels.forecast import news_impact, run_ahead, volatilities
-from bayests.models.garch.kernels.likelihood import (
+from bayests.models.garch.kernels.intervals import MEAN_SIZE
+from bayests.models.garch.kernels.likelihood import Returns, log_likelihood
+from bayests.models.garch.kernels.recursion import (
     ALPHA,
     INITIAL,
-    MEAN_SIZE,
     NU,
     OMEGA,
     POWERS,
     SKEW,
     Recursion,
-    Returns,
-    log_likelihood,
+    cells_of,
 )
 from bayests.models.garch.kernels.shock_draws import draw_shocks, sizes
 from bayests.models.garch.laws import SkewedStudentLaw
 from bayests.models.returns.model import ReturnsModel
+from bayests.models.returns.variance import COEFS, VarianceRegressors
 from bayests.priors import Beta, Gamma, HalfNormal, Normal, Stationary, Uniform
 from bayests.priors.joint import Anchored
 from bayests.results.laws import StudentLaw
@@ -50,6 +50,10 @@ _SHOCKS = {
     "student": {"nu": Range(2.0)},
     "skewed-student": {"nu": Range(2.0), "skew": Range(-1.0, 1.0)},
 }
+EXPECTED_NEWS = (
+    "As an approximation, a return that is rounded or missing moves the later volatility by its "
+    "expected effect, given what is known of it."
+)
 _NOTHING = np.empty((0, 0))
 _COLLAPSED = 1e-30
 
@@ -78,6 +82,15 @@ class GARCH(ReturnsModel):
     initial
         The volatility of the first modelled return. By default the recursion starts a step
         earlier, from the root mean square of the training returns about their least-squares mean.
+    variance_regressors
+        The columns of ``X`` that add to ``omega``, with the coefficients ``variance_coefs``.
+        Except in EGARCH, neither they nor their coefficients may be negative.
+    tick
+        The step to which the input is rounded, or 0 if it is not. By default it is found from the
+        training data. A rounded value counts as an interval.
+    stale
+        Which repeated prices count as missing: ``"always"``, ``"never"``, or under ``"auto"`` those
+        on days when the market was closed and those that the tick cannot explain.
     transform, priors
         See `Model`.
     """
@@ -111,9 +124,8 @@ class GARCH(ReturnsModel):
         self._constrained(Parameters.resolve(self._own_ranges(), own, self.priors))
 
     @property
-    def traits(self) -> Traits:
-        """See `Traits`."""
-        return replace(super().traits, takes_missing=False)
+    def _variance(self) -> VarianceRegressors:
+        return VarianceRegressors(tuple(self.variance_regressors), in_logs=not self._power)
 
     @property
     def _power(self) -> int:
@@ -134,7 +146,7 @@ class GARCH(ReturnsModel):
         return ranges | _SHOCKS[self.errors]
 
     def _ranges(self) -> dict[str, Range]:
-        return self._own_ranges() | self._mean._ranges()
+        return self._own_ranges() | self._regression_ranges()
 
     def _own_defaults(self, noise: float) -> dict[str, Default]:
         p, q, level = self.p, max(self.q, 1), noise**self._power
@@ -162,8 +174,12 @@ class GARCH(ReturnsModel):
         return defaults
 
     def _defaults(self, data: Observations) -> dict[str, Default]:
-        mean = self._mean._defaults(data, self._counted(data))
-        return self._own_defaults(self._noise(data)) | mean
+        noise = self._noise(data)
+        return self._own_defaults(noise) | self._regression_defaults(data, noise**self._power)
+
+    def _notes(self, data: Observations) -> list[str]:
+        quotes = self._quotes(data)[0]
+        return super()._notes(data) + ([] if quotes.exact else [EXPECTED_NEWS])
 
     def _constrained(self, parameters: Parameters) -> Parameters:
         """Keep the variance positive, and the persistence under normal shocks below 1."""
@@ -195,10 +211,15 @@ class GARCH(ReturnsModel):
         }
         system = np.zeros(first + 2 * p + self.q)
         system[NU], system[INITIAL] = np.inf, self.initial or self._noise(data)
+        quotes, (y, design) = self._quotes(data)[0], self._per_step(data)
+        seen, spans = quotes.seen[k:], quotes.spans[k:]
         return Returns(
-            data.y[k:].copy(),
-            np.array(self._mean._design(data)[k:].T, order="C"),
-            self._counted(data)[k:],
+            y[k:].copy(),
+            np.array(design[k:].T, order="C"),
+            self._variance.design(data)[:, k:].copy(),
+            seen & ~quotes.rounded[k:],
+            cells_of(spans, quotes.bounds[k:]),
+            -0.5 * float(np.log(spans[seen]).sum()),
             Recursion(self._power, p, self.q, self.initial is not None),
             system,
             np.array([slot for name in self._own_ranges() for slot in slots[name]]),
@@ -210,45 +231,52 @@ class GARCH(ReturnsModel):
     def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
         from bayests.models.garch.distribution import GARCHReturns
 
-        returns, k = self._returns(data), self._conditioned(data)
-        outside = replace(self._mean, lags=0)
+        quotes, k = self._quotes(data)[0], self._conditioned(data)
+        outside = replace(self._mean_given(data.regressors.names), lags=0)
+        drivers = self._variance.design(data)[:, k:].T
         GARCHReturns(
             "y",
             **{name: variables[name] for name in self._own_ranges()},
             kind=self.kind,
-            initial=returns.system[INITIAL],
+            initial=self.initial or self._noise(data),
             presample=self.initial is None,
             mean=outside._symbolic(outside._design(data)[k:], variables),
             ar=variables.get("ar", ()),
-            before=data.y[:k],
-            zeros=~returns.counted,
-            observed=returns.y[returns.counted],
+            before=quotes.y[:k],
+            drive=(drivers * variables[COEFS]).sum(axis=1) if drivers.size else 0.0,
+            spans=quotes.spans[k:],
+            rounding=quotes.bounds[k:],
+            observed=quotes.y[self._counted(data)],
             dims="time",
         )
 
     def _inputs(self, data: Observations, draws: Draws) -> tuple[Floats, Floats, Returns]:
-        """Give the systems and the mean's coefficients of the draws, and the data."""
+        """Give the systems and the regressions' coefficients of the draws, and the data."""
         returns = self._returns(data)
         systems = np.tile(returns.system, (len(draws["omega"]), 1))
         systems[:, returns.slots] = np.column_stack([draws[name] for name in self._own_ranges()])
-        return systems, np.ascontiguousarray(self._mean._coefficients(draws)), returns
+        return systems, self._coefficients(draws), returns
 
     def _predict(
         self, data: Observations, draws: Draws, origins: Ints, horizon: int, rng: Rng
     ) -> Prediction:
         inputs, seen = self._inputs(data, draws), origins - self._conditioned(data)
         nu, skew = inputs[0][:, NU], inputs[0][:, SKEW]
-        mean = self._mean._ahead(data, draws, origins, horizon)
+        mean = self._mean_ahead(data, draws, origins, horizon)
+        drive = self._variance.ahead(data, draws, origins, horizon)
+        stretch = np.sqrt(self._quotes(data)[0].steps[origins])
         z = draw_shocks(nu, skew, (len(origins), horizon, len(nu)), rng)
-        sigma = run_ahead(*inputs, seen, z, _NOTHING, _NOTHING)[0]
+        sigma = run_ahead(*inputs, seen, z, drive, stretch, _NOTHING, _NOTHING)[0]
         # On returns that a draw was not fitted to, EGARCH can feed on itself: a smaller sigma, a
         # larger z, a smaller sigma. Such a draw gives no density to what follows, but not NaN.
         sigma = np.fmax(sigma, _COLLAPSED * inputs[2].system[INITIAL])
+        sigma[:, 0] *= stretch[:, None]
 
         def later(h: int, targets: Floats) -> Floats:
             centre, weights = mean.target(h, data.transform.differenced)
             gaps = targets[:, None] - centre
-            estimates = run_ahead(*inputs, seen, z[:, :h].copy(), weights, gaps)[1]
+            ahead = z[:, :h].copy(), drive, stretch
+            estimates = run_ahead(*inputs, seen, *ahead, weights, gaps)[1]
             return np.where(np.isnan(estimates) & ~np.isnan(gaps), -np.inf, estimates)
 
         centre, sd = mean.expected[:, 0], sigma[:, 0]
@@ -264,14 +292,14 @@ class GARCH(ReturnsModel):
         return {"volatility": self._volatility(data, draws, rng)}
 
     def _volatility(self, data: Observations, draws: Draws, rng: Rng) -> Floats:
-        inputs = self._inputs(data, draws)
-        return volatilities(*inputs, np.arange(len(inputs[2].y)))
+        return volatilities(*self._inputs(data, draws))
 
     def _volatility_ahead(self, data: Observations, draws: Draws, horizon: int, rng: Rng) -> Floats:
         inputs = systems, _, returns = self._inputs(data, draws)
         size, end = (1, horizon, len(systems)), np.array([len(returns.y)])
         z = draw_shocks(systems[:, NU], systems[:, SKEW], size, rng)
-        return run_ahead(*inputs, end, z, _NOTHING, _NOTHING)[0][0].T
+        drive = self._variance.ahead(data, draws, np.array([len(data.y)]), horizon)
+        return run_ahead(*inputs, end, z, drive, np.ones(1), _NOTHING, _NOTHING)[0][0].T
 
     def _persistence(self, draws: Draws) -> Floats:
         n = len(draws["omega"])
@@ -287,4 +315,6 @@ class GARCH(ReturnsModel):
 
     def _news_impact(self, data: Observations, draws: Draws, shocks: Floats) -> Floats:
         systems, _, returns = self._inputs(data, draws)
+        if self.variance_regressors:
+            systems[:, OMEGA] += draws[COEFS] @ self._variance.typical(data)
         return news_impact(systems, returns.form, self._noise(data), shocks)

@@ -2,10 +2,11 @@
 
     y_t = y_{t-1} + drift + N(0, sigma^2)
 
-The likelihood is conditional on the first observed value.
+The likelihood is conditional on the first observed value. If the values are coarsely rounded, each
+counts as an interval, as in the models of volatility that the walk is compared with.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from bayests.core.model import Model
 from bayests.core.parameters import POSITIVE, REAL, Default, Range
 from bayests.core.traits import Traits
 from bayests.data.observations import Observations, are_returns, roughness
+from bayests.data.quotes import Quotes, ticks_of
+from bayests.data.ticks import TickLike, check_tick, ticks_by_series
 from bayests.errors import DataError, DataWarning, check_flag, warn
 from bayests.models.random_walk import kernels
 from bayests.priors import HalfNormal, Normal
@@ -22,6 +25,7 @@ from bayests.results.prediction import NormalLaw, Prediction
 from bayests.samplers.target import Likelihood
 
 _ENOUGH = 50  # steps; a shorter walk can look like noise by chance
+_COARSE = 0.5  # tick over step. Below it, ignoring the rounding costs 1e-4 in log score, or less.
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,13 +39,18 @@ class RandomWalk(Model):
     ----------
     drift
         Whether the steps have an unknown mean.
+    tick
+        The step to which the input is rounded, or 0 if it is not. By default it is found from the
+        training data. If it is over half of s, each value counts as an interval.
     transform, priors
         See `Model`.
     """
 
     drift: bool = False
+    tick: TickLike = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
+        self._set("tick", check_tick(self.tick))
         check_flag("drift", self.drift)
         super().__post_init__()
 
@@ -55,6 +64,14 @@ class RandomWalk(Model):
 
     def _conditioned(self, data: Observations) -> int:
         return int(np.argmax(~np.isnan(data.y))) + 1
+
+    def _quotes(self, data: Observations) -> list[Quotes]:
+        ticks = ticks_of(data, ticks_by_series(self.tick, data.names)[0], "never", None)
+        training, seen = data.training, ~np.isnan(data.y)
+        ends, changes = training.transform.cell(training.values, ticks.size), _changes(training.y)
+        coarse = np.nanmedian(np.diff(ends)) > _COARSE * _step(changes)
+        rounded = seen & coarse & (np.arange(len(seen)) >= self._conditioned(data))
+        return [Quotes(ticks, data, seen, rounded, np.zeros_like(seen), level=True)]
 
     def _check(self, data: Observations) -> None:
         changes = _changes(data.y)
@@ -71,7 +88,7 @@ class RandomWalk(Model):
 
     def _defaults(self, data: Observations) -> dict[str, Default]:
         changes = _changes(data.y)
-        step = np.sqrt((changes.squares + changes.steps * changes.mean**2) / changes.n)
+        step = _step(changes)
         noise = np.sqrt(changes.squares / changes.n) if self.drift else step
         return {
             "sigma": Default(HalfNormal(2.5 * step), noise),
@@ -79,18 +96,24 @@ class RandomWalk(Model):
         }
 
     def _likelihood(self, data: Observations) -> Likelihood:
-        return Likelihood(kernels.log_likelihood, _changes(data.y), kernels.update)
+        changes, quotes = _changes(data.y), self._quotes(data)[0]
+        if quotes.rounded.any():
+            seen = np.flatnonzero(quotes.seen)
+            ends = np.diff(data.y[seen])[:, None] + quotes.bounds[seen[1:]]
+            changes = changes._replace(intervals=np.column_stack([np.diff(seen), ends]))
+        return Likelihood(kernels.log_likelihood, changes, kernels.update)
 
     def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
         from bayests.models.random_walk.distribution import RandomWalkSteps
 
-        seen = np.flatnonzero(~np.isnan(data.y))
+        seen, quotes = np.flatnonzero(~np.isnan(data.y)), self._quotes(data)[0]
         RandomWalkSteps(
             "y",
             drift=variables.get("drift", 0.0),
             sigma=variables["sigma"],
             first=data.y[seen[0]],
             gaps=np.diff(seen),
+            rounding=quotes.bounds[seen[1:]] if quotes.rounded.any() else None,
             observed=data.y[seen[1:]],
             dims="time",
         )
@@ -123,6 +146,10 @@ def _changes(y: Floats) -> kernels.Changes:
     change, steps = np.diff(y[seen]), np.diff(seen)
     mean = change.sum() / steps.sum()
     squares = ((change - steps * mean) ** 2 / steps).sum()
-    return kernels.Changes(
-        *map(float, (len(steps), steps.sum(), mean, squares, np.log(steps).sum()))
-    )
+    n, total, log_steps = map(float, (len(steps), steps.sum(), np.log(steps).sum()))
+    return kernels.Changes(n, total, float(mean), float(squares), log_steps, np.empty((0, 3)))
+
+
+def _step(changes: kernels.Changes) -> float:
+    """Give the root mean square of a step."""
+    return float(np.sqrt((changes.squares + changes.steps * changes.mean**2) / changes.n))

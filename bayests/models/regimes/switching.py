@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from bayests._limits import check_states
-from bayests._typing import Draws, Floats, Ints, Rng
-from bayests.core.model import Model
+from bayests._typing import Bools, Draws, Floats, Ints, Rng
 from bayests.core.parameters import POSITIVE, REAL, Default, Parameters, Range
 from bayests.core.region import increasing
 from bayests.core.traits import Traits
 from bayests.data.observations import Observations
+from bayests.data.quotes import Quotes
 from bayests.errors import DataError, InputError, check_choice, check_count
 from bayests.models.regimes.autoregression import Ahead, end_to_end, lagged, places
 from bayests.models.regimes.kernels import hmm, switching
@@ -28,9 +28,10 @@ from bayests.models.regimes.kernels.switching import SwitchingData
 from bayests.models.regimes.switching_fit import MarkovSwitchingFit
 from bayests.models.returns.mean import Mean
 from bayests.models.returns.model import warn_of_prices
+from bayests.models.returns.quoted import QuotedModel
 from bayests.priors import Dirichlet, HalfNormal, InverseGamma, Normal, Prior
 from bayests.results.laws import NormalMixtureLaw
-from bayests.results.prediction import Prediction
+from bayests.results.prediction import NormalLaw, Prediction
 from bayests.samplers.target import Likelihood
 
 _PARTS = ("mean", "ar", "variance")
@@ -38,7 +39,7 @@ _CELLS = 2_000_000  # origins by draws by states in memory at once
 
 
 @dataclass(frozen=True, repr=False)
-class MarkovSwitching(Model[MarkovSwitchingFit]):
+class MarkovSwitching(QuotedModel[MarkovSwitchingFit]):
     """An autoregression that moves between hidden regimes. Its fit is a `MarkovSwitchingFit`.
 
     Its parameters are ``mean`` or ``intercept``, ``ar``, ``sigma`` and ``transition``, and its
@@ -58,6 +59,9 @@ class MarkovSwitching(Model[MarkovSwitchingFit]):
         Under ``"intercept"`` it moves there at the pace of the autoregression.
     initial
         The law of the first regime: ``"stationary"`` or ``"uniform"``.
+    tick, stale
+        How rounded and repeated prices are read, as for `GARCH`. Unless the variance switches,
+        neither is looked for.
     transform, priors
         See `Model`.
     """
@@ -99,7 +103,7 @@ class MarkovSwitching(Model[MarkovSwitchingFit]):
         """See `Traits`."""
         # A regime of its own variance could shrink onto the zeros.
         return replace(
-            super().traits, takes_missing=not self.order, skips_zeros="variance" in self.switching
+            super().traits, takes_missing=not self.order, volatility="variance" in self.switching
         )
 
     def _ranges(self) -> dict[str, Range]:
@@ -109,8 +113,14 @@ class MarkovSwitching(Model[MarkovSwitchingFit]):
     def _conditioned(self, data: Observations) -> int:
         return self.order
 
+    def _quotes(self, data: Observations) -> list[Quotes]:
+        if "variance" in self.switching or (self.tick is not None and self.stale != "auto"):
+            return super()._quotes(data)
+        stale = "never" if self.stale == "auto" else self.stale
+        return replace(self, tick=self.tick or 0, stale=stale)._quotes(data)
+
     def _check(self, data: Observations) -> None:
-        if (usable := self._counted(data).sum()) < 3 * self.regimes:
+        if (usable := self._moved(data).sum()) < 3 * self.regimes:
             raise DataError(
                 f"Too short: {self.regimes} regimes need at least {3 * self.regimes} usable "
                 f"values, and {data.name} has {usable}."
@@ -119,9 +129,13 @@ class MarkovSwitching(Model[MarkovSwitchingFit]):
             warn_of_prices("MarkovSwitching of the variance alone", data, Mean(0))
         self._defaults(data)
 
+    def _moved(self, data: Observations) -> Bools:
+        """Mark the values that count, but for any zeros that a variance could shrink onto."""
+        return self._counted(data) & ~((data.y == 0) & self.traits.volatility)
+
     def _defaults(self, data: Observations) -> dict[str, Default]:
-        K, rows = self.regimes, self._counted(data)
-        y, linear = data.y[rows], Mean(self.order)._least_squares(data, rows)
+        K, rows, quotes = self.regimes, self._counted(data), self._quotes(data)[0]
+        y, linear = quotes.y[rows], Mean(self.order)._least_squares(quotes.filled, rows, quotes)
         axes = {part: {"regime": range(K)} if part in self.switching else {} for part in _PARTS}
         ar, noise, spread = linear.estimate[1:], linear.noise, float(y.std())
         steps, errors = np.linspace(-1, 1, K), 3 * linear.error
@@ -157,12 +171,21 @@ class MarkovSwitching(Model[MarkovSwitchingFit]):
         name = {"mean": self.form, "ar": "ar", "variance": "sigma"}[self.switching[0]]
         return parameters.subject_to(increasing(name, parameters.own[name].default.shape))
 
+    def _columns(self, y: Floats) -> Floats:
+        """Give ones, the lags and the value (time, order + 2), with 0 for the lags before y."""
+        return lagged(np.append(np.zeros(self.order), y), self.order, self.order).T
+
     def _series(self, data: Observations) -> SwitchingData:
         centre = float(np.nanmean(data.training.y))
+        quotes, k = self._quotes(data)[0], self.order
+        counted, rounded = quotes.seen[k:], np.flatnonzero(quotes.rounded[k:])
         return SwitchingData(
-            lagged(np.nan_to_num(data.y - centre), self.order, self.order),
+            quotes.per_step(self._columns(quotes.y - centre))[k:].T.copy(),
             centre,
-            self._counted(data)[self.order :],
+            counted.copy(),
+            rounded,
+            quotes.bounds_per_step[k + rounded],
+            -0.5 * float(np.log(quotes.spans[k:][counted]).sum()),
             places(self.regimes, self.order, [part in self.switching for part in _PARTS]),
             self._size,
             self.form == "mean",
@@ -176,7 +199,8 @@ class MarkovSwitching(Model[MarkovSwitchingFit]):
     def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
         from bayests.models.regimes.switching_distribution import SwitchingAR
 
-        SwitchingAR("y", list(variables.values()), self._series(data), data.y, dims="time")
+        series, quotes = self._series(data), self._quotes(data)[0]
+        SwitchingAR("y", list(variables.values()), series, quotes, dims="time")
 
     def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:
         series, values = self._series(data), end_to_end(draws, self._ranges())
@@ -188,8 +212,13 @@ class MarkovSwitching(Model[MarkovSwitchingFit]):
     ) -> Prediction:
         series, values = self._series(data), end_to_end(draws, self._ranges())
         rows, each, K = switching.all_rows(values, series), np.arange(len(values)), self.regimes
-        ahead = Ahead.after(data.y, origins, self.order, lambda k, _: rows[each, states[:, k]])
-        first = _FirstStep(values, series, rows, origins - self.order, ahead.past)
+        quotes = self._quotes(data)[0]
+        ahead = Ahead.after(quotes.y, origins, self.order, lambda k, _: rows[each, states[:, k]])
+        # The first return after an origin in a gap covers the earlier steps of the gap too.
+        earlier = quotes.before(self._columns(quotes.y)[:, :-1])[origins]
+        regressors = earlier + np.column_stack([np.ones(len(origins)), ahead.past[:, ::-1]])
+        roots = np.sqrt(quotes.steps[origins, None])
+        first = _FirstStep(values, series, rows, origins - self.order, regressors, roots)
 
         states = np.empty((len(origins), horizon, len(values)), np.int64)
         states[:, 0] = first.each(lambda law: _choose(law.weights, rng))
@@ -197,11 +226,18 @@ class MarkovSwitching(Model[MarkovSwitchingFit]):
             chances = draws["transition"][each, states[:, k - 1] % K]
             states[:, k] = (states[:, k - 1] * K + _choose(chances, rng)) % series.states
 
-        def later(h: int, targets: Floats) -> Floats:  # exact, given the simulated regimes
-            law = ahead.law(states[:, :h].shape, data.transform.differenced)
-            return law.log_density(targets[:, None])
+        now = rows[each, states[:, 0]]
+        shifts = np.zeros(states.shape)
+        shifts[:, 0] = np.einsum("ij,idj->id", earlier, now[..., :-1]) / now[..., -1]
 
-        return Prediction(ahead.run(rng.standard_normal(states.shape)), first, later)
+        def later(h: int, targets: Floats) -> Floats:  # exact, given the simulated regimes
+            centre, slopes = ahead.linearised(shifts[:, :h], data.transform.differenced)
+            slopes[:, 0] *= roots
+            return NormalLaw(centre, np.linalg.norm(slopes, axis=1)).log_density(targets[:, None])
+
+        z = rng.standard_normal(states.shape)
+        z[:, 0] *= roots
+        return Prediction(ahead.run(z + shifts), first, later)
 
 
 @dataclass(frozen=True)
@@ -212,7 +248,8 @@ class _FirstStep:
     series: SwitchingData
     rows: Floats  # (draw, state, p + 2)
     seen: Ints
-    past: Floats
+    regressors: Floats  # (origin, p + 1)
+    roots: Floats  # (origin, 1): of the number of steps that the value covers
 
     def each(self, answer: Callable[[NormalMixtureLaw], Any]) -> Any:
         size = max(_CELLS // (len(self.seen) * self.series.states), 1)
@@ -226,10 +263,9 @@ class _FirstStep:
         return self._law(slice(None))
 
     def _law(self, block: slice) -> NormalMixtureLaw:
-        regressors = np.column_stack([np.ones(len(self.seen)), self.past[:, ::-1]])
         weights = switching.predicted(self.values[block], self.series, self.seen)
-        means = np.tensordot(regressors, self.rows[block, ..., :-1], (1, 2))
-        return NormalMixtureLaw(weights, means, self.rows[block, ..., -1])
+        means = np.tensordot(self.regressors, self.rows[block, ..., :-1], (1, 2))
+        return NormalMixtureLaw(weights, means, self.roots[..., None] * self.rows[block, ..., -1])
 
     @property
     def centre(self) -> Floats:

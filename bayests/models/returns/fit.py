@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayests._inputs import TimesLike
+from bayests._inputs import TableLike, TimesLike
 from bayests._typing import Floats
 from bayests.errors import InputError, check_count, check_number
 from bayests.results.exhibits import Exhibit
@@ -38,12 +38,16 @@ class VolatilityFit(Fit):
         horizon: int,
         prob: float = 0.9,
         *,
+        X: TableLike | None = None,
         seed: int | None = None,
         index: TimesLike | None = None,
         calendar: str | None = None,
     ) -> pd.DataFrame:
-        """Give the volatility of each of the next ``horizon`` steps. See `Fit.forecast`."""
-        return bands(*self._volatility_forecast(horizon, seed, index, calendar), prob)
+        """Give the volatility of each of the next ``horizon`` steps. See `Fit.forecast`.
+
+        ``X`` is needed only if there are regressors in the variance.
+        """
+        return bands(*self._volatility_forecast(horizon, X, seed, index, calendar), prob)
 
     def persistence(self, prob: float = 0.9) -> pd.DataFrame:
         """Give the ``persistence`` of a disturbance to the volatility, and its ``half_life``.
@@ -75,6 +79,7 @@ class VolatilityFit(Fit):
         horizon: int = 0,
         history: int | None = None,
         *,
+        X: TableLike | None = None,
         seed: int | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
@@ -86,6 +91,8 @@ class VolatilityFit(Fit):
             How many steps of the forecast to add.
         history
             How many of the last returns to show. By default, all.
+        X
+            The future regressors, if there are any in the variance.
         seed
             The seed of any simulation.
         ax
@@ -98,7 +105,7 @@ class VolatilityFit(Fit):
             past = past.iloc[-check_count("history", history) :]
         ahead = None
         if check_count("horizon", horizon, minimum=0):
-            ahead = fan(*self._volatility_forecast(horizon, seed, None))
+            ahead = fan(*self._volatility_forecast(horizon, X, seed, None, None))
         returns = pd.Series(self._data.y, self._data.times, name=self._data.name)
         return plots.path(returns.iloc[-len(past) :], past, ahead, ax)
 
@@ -122,10 +129,18 @@ class VolatilityFit(Fit):
         return paths, self._data.times[-paths.shape[1] :].rename("time")
 
     def _volatility_forecast(
-        self, horizon: int, seed: int | None, index: TimesLike | None, calendar: str | None = None
+        self,
+        horizon: int,
+        X: TableLike | None,
+        seed: int | None,
+        index: TimesLike | None,
+        calendar: str | None,
     ) -> tuple[Floats, pd.Index]:
         future, rng = self._future(horizon, index, calendar), self._rng(seed, "volatility")
-        paths = self.model._volatility_ahead(self._data, self._draws(), len(future.steps), rng)
+        data = self._data
+        if self.model.variance_regressors or X is not None:
+            data = self._ahead(future, X, seed)
+        paths = self.model._volatility_ahead(data, self._draws(), len(future.steps), rng)
         return future.take(paths, 1), future.times.rename("time")
 
     def _news_curves(self, shocks: Sequence[float] | None) -> tuple[Floats, pd.Index]:

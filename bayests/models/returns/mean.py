@@ -17,6 +17,7 @@ from bayests._spec import Spec
 from bayests._typing import Bools, Draws, Floats, Ints
 from bayests.core.parameters import REAL, Default, Range
 from bayests.data.observations import Observations
+from bayests.data.quotes import Quotes
 from bayests.errors import DataError, InputError, check_count, check_flag, unknown
 from bayests.priors import Normal
 
@@ -66,13 +67,17 @@ class Mean(Spec):
             raise DataError("A regression mean needs regressors. Pass them as X=.")
         return offered if self.regressors else ()
 
+    def _positions(self, data: Observations) -> list[int]:
+        names = data.regressors.names
+        return [names.index(name) for name in self._columns(names)]
+
     def _design(self, data: Observations) -> Floats:
         """Give the design (time, column), row for row with ``data.y``. What is unknown is 0."""
         n = len(data.y)
         lagged = [np.append(np.zeros(k), data.y)[:n] for k in range(1, self.lags + 1)]
         columns = [np.ones((n, int(self.intercept))), *lagged]
         if self.regressors:
-            columns.append(data.X)
+            columns.append(data.X[:, self._positions(data)])
         return np.ascontiguousarray(np.nan_to_num(np.column_stack(columns)))
 
     def _coefficients(self, draws: Draws) -> Floats:
@@ -89,9 +94,17 @@ class Mean(Spec):
         parts = [pt.atleast_1d(variables[name]) for name in self._ranges()]
         return (design * pt.concatenate(parts)).sum(axis=1)
 
-    def _least_squares(self, data: Observations, rows: Ints | Bools) -> "LeastSquares":
-        """Fit the mean to some rows of ``data.y``, refusing what leaves it or the noise unknown."""
-        design, y = self._design(data)[rows], data.y[rows]
+    def _least_squares(
+        self, data: Observations, rows: Ints | Bools, quotes: Quotes | None = None
+    ) -> "LeastSquares":
+        """Fit the mean to some rows of ``data.y``, refusing what leaves it or the noise unknown.
+
+        With the ``quotes``, a return over a gap is scaled to one step.
+        """
+        design, y = self._design(data), data.y
+        if quotes is not None:
+            design, y = quotes.per_step(design), quotes.per_step(y)
+        design, y = design[rows], y[rows]
         size = np.sqrt((design**2).sum(axis=0))
         if len(y) < design.shape[1] + 2:
             raise DataError(
@@ -99,7 +112,8 @@ class Mean(Spec):
                 f"{len(y)} usable values."
             )
         if size.size and (not size.all() or np.linalg.matrix_rank(design / size) < size.size):
-            terms = [*(k for k in self._ranges() if k != "coefs"), *data.regressors.names]
+            terms = [k for k in self._ranges() if k != "coefs"]
+            terms += self._columns(data.regressors.names)
             raise DataError(
                 f"The terms of the mean ({listing(terms)}) are collinear: one is constant, or a "
                 "combination of the others. Drop it."
@@ -122,7 +136,8 @@ class Mean(Spec):
             part = slice(first, last)
             defaults["ar"] = Default(Normal(0, 0.5), estimate[part], spread[part], coords=lags)
         if self.regressors:
-            X, names = data.X[rows], {"regressor": data.regressors.names}
+            X = data.X[rows][:, self._positions(data)]
+            names = {"regressor": self._columns(data.regressors.names)}
             varies = np.ptp(X, axis=0) > 0
             sd = np.where(varies, X.std(axis=0), np.abs(X[0]))
             prior = Normal(0, 2.5 * size / sd.min())
@@ -132,17 +147,31 @@ class Mean(Spec):
             defaults["intercept"] = Default(Normal(0, reach * size), estimate[0], spread[0])
         return defaults
 
-    def _ahead(self, data: Observations, draws: Draws, origins: Ints, horizon: int) -> "MeanAhead":
-        """Carry the mean forward from each origin, as `Model._predict` counts them."""
+    def _ahead(
+        self,
+        data: Observations,
+        draws: Draws,
+        origins: Ints,
+        horizon: int,
+        quotes: Quotes | None = None,
+    ) -> "MeanAhead":
+        """Carry the mean forward from each origin, as `Model._predict` counts them.
+
+        With the ``quotes``, the first return from within a gap has the mean of all its steps.
+        """
         n = len(next(iter(draws.values())))
         ar = draws["ar"] if self.lags else np.empty((n, 0))
         expected = np.zeros((len(origins), horizon, n))
         if self.intercept:
             expected += draws["intercept"]
         if self.regressors:  # unknown only in a gap, where no outcome is compared with it
-            X = np.nan_to_num(data.X_ahead(origins, horizon))
+            X = np.nan_to_num(data.X_ahead(origins, horizon)[..., self._positions(data)])
             for column in range(X.shape[-1]):
                 expected += X[..., column] * draws["coefs"][:, column]
+        if quotes is not None and quotes.carried.any():
+            expected[:, 0] += (
+                quotes.before(self._design(data))[origins] @ self._coefficients(draws).T
+            )
         for step in range(min(horizon, self.lags)):
             for lag in range(step + 1, self.lags + 1):
                 expected[:, step] += ar[:, lag - 1] * data.y[origins + step - lag, None]

@@ -34,22 +34,32 @@ class VolatilityDynamics(NamedTuple):
 
     laws: Floats
     y: Floats
+    bounds: Floats  # (time, 2): the ends of a rounded return's interval less the return, or 0
     counted: Bools
     design: Floats  # (time, column)
-    coefficients: Floats  # (draw, column)
+    drivers: Floats  # (time, column): the regressors of the log variance
+    coefficients: Floats  # (draw, column): of the design, and then of the drivers
 
     def weigh(self, cloud: Floats, t: int, out: Floats) -> bool:
         """Weigh the particles by return t, if it counts."""
-        if self.counted[t]:
-            forecast.weigh(self.laws, self._residuals(t), cloud[..., 0], out)
+        if self.counted[t] and self.bounds[t, 1]:
+            forecast.weigh_between(self.laws, *self._residuals(t), cloud[..., 0], out)
+        elif self.counted[t]:
+            forecast.weigh(self.laws, self._residuals(t)[0], cloud[..., 0], out)
         return bool(self.counted[t])
 
     def move(self, cloud: Floats, t: int, rng: Rng) -> None:
         """Step on. With leverage, the step depends on return t."""
-        forecast.move(self.laws, self._residuals(t), bool(self.counted[t]), cloud[..., 0], rng)
+        forecast.move(self.laws, *self._residuals(t), bool(self.counted[t]), cloud[..., 0], rng)
 
-    def _residuals(self, t: int) -> Floats:
-        return self.y[t] - (self.coefficients * self.design[t]).sum(axis=1)
+    def _residuals(self, t: int) -> tuple[Floats, Floats]:
+        """Give the least and the greatest that the residual (draw,) can be, on the scale of h."""
+        k = self.design.shape[1]
+        residuals = self.y[t] - (self.coefficients[:, :k] * self.design[t]).sum(axis=1)
+        scale = 1.0
+        if self.drivers.size:
+            scale = np.exp(-0.5 * (self.coefficients[:, k:] * self.drivers[t]).sum(axis=1))
+        return (residuals + self.bounds[t, 0]) * scale, (residuals + self.bounds[t, 1]) * scale
 
 
 def starts_at(dynamics: VolatilityDynamics, draws: Draws, origins: Ints, rng: Rng) -> Starts:

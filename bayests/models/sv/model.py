@@ -1,6 +1,6 @@
 """Stochastic volatility.
 
-    y_t = mean_t + exp(h_t / 2) e_t
+    y_t = mean_t + exp((h_t + variance_coefs . x_t) / 2) e_t
     h_{t+1} = mu + phi (h_t - mu) + sigma eta_{t+1},    h_1 from the stationary law
 
 The error e_t is a standard normal z_t, or z_t times the random scale that makes it Student with
@@ -23,6 +23,7 @@ from bayests.data.observations import Observations
 from bayests.data.timeline import plain_times
 from bayests.errors import DataWarning, check_choice, check_flag, warn
 from bayests.models.returns.model import ReturnsModel
+from bayests.models.returns.variance import COEFS
 from bayests.models.sv import sampler
 from bayests.models.sv.forecast import (
     NEXT,
@@ -50,7 +51,7 @@ class StochasticVolatility(ReturnsModel):
     ``mu`` is the mean of h, ``phi`` its persistence and ``sigma`` the sd of its steps. With s the
     size of the returns about their mean, the default priors are ``mu ~ Normal(2 log s, 2)``,
     ``phi ~ Beta(20, 1.5, lower=-1)``, ``sigma ~ HalfNormal(1)``, ``nu ~ Gamma(2, 0.1)`` above 2 and
-    ``rho ~ Beta(4, 4, lower=-1)``. Exact zeros count as missing.
+    ``rho ~ Beta(4, 4, lower=-1)``.
 
     Parameters
     ----------
@@ -63,6 +64,11 @@ class StochasticVolatility(ReturnsModel):
         `Fit.states` draws the paths again when it is asked.
     mean
         ``"zero"``, ``"constant"``, ``"ar"``, ``"regression"`` or a `Mean`.
+    variance_regressors
+        The columns of ``X`` that add to the log variance, each less its training mean. Their
+        coefficients are ``variance_coefs``.
+    tick, stale
+        How rounded and repeated prices are read, as for `GARCH`.
     transform, priors
         See `Model`. For prices, use ``transform="log-return"``.
     """
@@ -83,7 +89,7 @@ class StochasticVolatility(ReturnsModel):
         ranges = {"mu": REAL, "phi": _CORRELATION, "sigma": POSITIVE}
         ranges |= {"nu": Range(2.0)} if self.errors == "student" else {}
         ranges |= {"rho": _CORRELATION} if self.leverage else {}
-        return ranges | self._mean._ranges()
+        return ranges | self._regression_ranges()
 
     def _defaults(self, data: Observations) -> dict[str, Default]:
         level = 2 * math.log(self._noise(data))
@@ -93,12 +99,13 @@ class StochasticVolatility(ReturnsModel):
             "sigma": Default(HalfNormal(1), 0.2, 0.16),
             "nu": Default(Gamma(2, 0.1), 12, 10),
             "rho": Default(Beta(4, 4, lower=-1), -0.1, 0.4),
-            **self._mean._defaults(data, self._modelled(data)),
+            **self._regression_defaults(data),
         }
 
     def _check(self, data: Observations) -> None:
         super()._check(data)
-        y, noise = data.y[self._counted(data)], self._noise(data)
+        y, noise = self._observed(data)[self._counted(data)], self._noise(data)
+        y = y[y != 0]
         values, counts = np.unique(np.round(y / noise, 9), return_counts=True)
         runner_up, most = np.sort(np.append(counts, 0))[-2:]
         tied = values[counts.argmax()] * noise
@@ -115,10 +122,19 @@ class StochasticVolatility(ReturnsModel):
         raise NotImplementedError("The likelihood of stochastic volatility has no closed form.")
 
     def _series(self, data: Observations) -> SVData:
-        seen = np.append(self._counted(data), False)
-        design = np.pad(self._mean._design(data), ((0, 1), (0, 0)))
-        y, student = np.where(seen, np.append(data.y, 0.0), 0.0), self.errors == "student"
-        return SVData(y, seen.astype(float), design.T.copy(), student, bool(self.leverage))
+        quotes, (y, design) = self._quotes(data)[0], self._per_step(data)
+        seen, after = self._counted(data), ((0, 0), (0, 1))
+        rounded = np.flatnonzero(quotes.rounded & seen)
+        return SVData(
+            np.append(y * seen, 0.0),
+            np.append(seen, 0.0),
+            np.pad(design.T, after).copy(),
+            np.pad(self._variance.design(data), after).copy(),
+            rounded,
+            quotes.bounds_per_step[rounded],
+            self.errors == "student",
+            bool(self.leverage),
+        )
 
     def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
         import pymc as pm
@@ -133,8 +149,8 @@ class StochasticVolatility(ReturnsModel):
         pm.Deterministic("h", h[:-1], dims="state_time")
         pm.Deterministic("h_ahead", h[-1])
 
-        mean = self._mean._symbolic(self._mean._design(data)[rows], variables)
-        sd, observed = pm.math.exp(h[rows] / 2), {"observed": data.y[rows], "dims": "time"}
+        mean, sd = self._mean_and_sd(data, variables, h[rows])
+        observed = {"observed": self._observed(data)[rows], "dims": "time"}
         if self.leverage:
             if nu is not None:
                 sd /= pm.math.sqrt(pm.Gamma("weight", nu / 2, nu / 2 - 1, dims="time"))
@@ -146,9 +162,30 @@ class StochasticVolatility(ReturnsModel):
         else:
             pm.Normal("y", mean, sd, **observed)
 
+    def _mean_and_sd(
+        self, data: Observations, variables: dict[str, Any], h: Any
+    ) -> tuple[Any, Any]:
+        """Give the moments of the observed returns in a graph, given their h and their rounding."""
+        import pymc as pm
+
+        quotes, rows = self._quotes(data)[0], self._modelled(data)
+        roots, rounded = np.sqrt(quotes.steps[rows]), np.flatnonzero(quotes.rounded[rows])
+        mean = self._mean._symbolic(self._per_step(data)[1][rows] * roots[:, None], variables)
+        if rounded.size:
+            lower, upper = quotes.bounds[rows[rounded]].T
+            place = pm.Uniform("rounding", 0, 1, shape=rounded.size)
+            mean = mean[rounded].inc(-lower - (upper - lower) * place)
+        if self.variance_regressors:
+            h += (self._variance.design(data).T[rows] * variables[COEFS]).sum(axis=1)
+        return mean, roots * pm.math.exp(h / 2)
+
+    def _after_last(self, data: Observations) -> int:
+        """Give the position after the last return that is not NaN, or that ends a gap."""
+        return int(np.flatnonzero(~np.isnan(data.y) | self._counted(data))[-1]) + 1
+
     def _kept_times(self, data: Observations) -> range:
         """Give the positions at which a fit needs h."""
-        after = _after_last(data)
+        after = self._after_last(data)
         return range(len(data.y) + 1) if self.store_states else range(after, after + 1)
 
     def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
@@ -164,7 +201,7 @@ class StochasticVolatility(ReturnsModel):
 
     def _with_paths(self, samples: Samples, data: Observations, paths: Floats) -> Samples:
         """Attach what a fit stores, from h (chain, draw, time) at the `_kept_times`."""
-        after = _after_last(data)
+        after = self._after_last(data)
         last = paths[..., after - self._kept_times(data).start].copy()
         latent = {NEXT: last, SEEN: np.full(last.shape, after)}
         return samples._replace(
@@ -192,8 +229,9 @@ class StochasticVolatility(ReturnsModel):
         return {"h": self._paths(data, draws, range(len(data.y)), rng)}
 
     def _dynamics(self, data: Observations, draws: Draws) -> VolatilityDynamics:
-        mean = self._mean._design(data), self._mean._coefficients(draws)
-        return VolatilityDynamics(laws_of(draws), data.y, self._counted(data), *mean)
+        (y, design), bounds = self._per_step(data), self._quotes(data)[0].bounds_per_step
+        regressions = design, self._variance.design(data).T, self._coefficients(draws)
+        return VolatilityDynamics(laws_of(draws), y, bounds, self._counted(data), *regressions)
 
     def _starts(self, data: Observations, draws: Draws, origins: Ints, rng: Rng) -> Starts:
         return starts_at(self._dynamics(data, draws), draws, origins, rng)
@@ -208,7 +246,7 @@ class StochasticVolatility(ReturnsModel):
 
     def _advance(self, data: Observations, draws: Draws, rng: Rng) -> Draws | None:
         t = len(data.y) - 1
-        if self.store_states or draws[SEEN][0] != t or np.isnan(data.y[t]):
+        if self.store_states or draws[SEEN][0] != t or self._after_last(data) <= t:
             return None
         pair = np.repeat(draws[NEXT][:, None, None], 2, axis=1)  # The filter moves two at a time.
         self._dynamics(data, draws).move(pair, t, rng)
@@ -220,22 +258,34 @@ class StochasticVolatility(ReturnsModel):
         # A stream for each use, since the numbers that the filter takes depend on later returns.
         filtering, simulating, scoring = rng.spawn(3)
         laws, starts = laws_of(draws), self._starts(data, draws, origins, filtering)
-        mean = self._mean._ahead(data, draws, origins, horizon)
+        mean = self._mean_ahead(data, draws, origins, horizon)
         shocks, _ = simulate(laws, starts, horizon, simulating)
+        scales = np.exp(self._variance.ahead(data, draws, origins, horizon) / 2)
+        if (steps := self._quotes(data)[0].steps[origins]).max() > 1:
+            scales = scales if scales.size else np.ones(shocks.shape)
+            scales[:, 0] *= np.sqrt(steps)[:, None]
+        first = MixtureLaw(mean.expected[:, 0], laws, starts)
+        if scales.size:
+            shocks *= scales
+            first = first._replace(starts=starts + 2 * np.log(scales[:, 0, :, None], dtype="f4"))
 
         def later(h: int, targets: Floats) -> Floats:
             centre, weights = mean.target(h, data.transform.differenced)
             gaps = targets[:, None] - centre
-            return log_density_ahead(laws, starts, weights, gaps, scoring)
+            return log_density_ahead(laws, starts, weights, scales, gaps, scoring)
 
-        return Prediction(mean.paths(shocks), MixtureLaw(mean.expected[:, 0], laws, starts), later)
+        return Prediction(mean.paths(shocks), first, later)
 
     def _volatility(self, data: Observations, draws: Draws, rng: Rng) -> Floats:
-        return np.exp(self._states(data, draws, rng)["h"] / 2)
+        added = self._variance.coefficients(draws) @ self._variance.design(data)
+        return np.exp((self._states(data, draws, rng)["h"] + added) / 2)
 
     def _volatility_ahead(self, data: Observations, draws: Draws, horizon: int, rng: Rng) -> Floats:
-        starts = self._starts(data, draws, np.array([len(data.y)]), rng)
-        return np.exp(simulate(laws_of(draws), starts, horizon, rng)[1][0].T / 2)
+        end = np.array([len(data.y)])
+        h = simulate(laws_of(draws), self._starts(data, draws, end, rng), horizon, rng)[1]
+        if self.variance_regressors:
+            h += self._variance.ahead(data, draws, end, horizon)
+        return np.exp(h[0].T / 2)
 
     def _persistence(self, draws: Draws) -> Floats:
         return draws["phi"]
@@ -247,8 +297,3 @@ class StochasticVolatility(ReturnsModel):
         if self.errors == "student":  # Part of a large shock is put down to its scale.
             z *= special.poch(1.5 + 0.5 / tail, 0.5) * np.sqrt(2 * tail / (1 + tail * z**2))
         return np.exp((mu + sigma * rho * z) / 2)
-
-
-def _after_last(data: Observations) -> int:
-    """Give the position after the last return that is not missing."""
-    return int(np.flatnonzero(~np.isnan(data.y))[-1]) + 1

@@ -80,7 +80,8 @@ def new_state(series: SVData) -> State:
     n, variance = series.y.size, series.y[series.seen > 0].var()
     reference = np.repeat([[np.log(variance)], [variance**-0.5], [0.0]], n, axis=1)
     frames, block = np.zeros((2, ROWS, n)), np.array([30.0])
-    return State(np.zeros(n), np.zeros(n), reference, frames, block)
+    within = series.bounds[:, 1] / 2
+    return State(np.zeros(n), np.zeros(n), within, reference, frames, block)
 
 
 def settle(series: SVData, state: State, values: Floats, sweeps: int, rng: Rng) -> None:

@@ -25,13 +25,20 @@ def clustered():
     return y
 
 
+class WithSizes(Case):
+    """A row whose regressors are never negative."""
+
+    def X(self, *arguments, **options):
+        return super().X(*arguments, **options).abs()
+
+
 def row(model, proper, slow=True, **more):
     return Case(model, proper, ("volatility",), slow=slow, **more)
 
 
 CASES = {
     "garch": row(bt.GARCH(errors="student", transform="log-return"), PRIORS, COSTLY),
-    "ewma": row(bt.EWMA(errors="student", transform="log-return"), {"nu": PRIORS["nu"]}),
+    "ewma": row(bt.EWMA(0.85, errors="student", transform="log-return"), {"nu": PRIORS["nu"]}),
     "arch": row(
         bt.GARCH(2, kind="arch", mean="zero", transform="log-return"),
         {name: PRIORS[name] for name in ("omega", "alpha")},
@@ -45,10 +52,27 @@ CASES = {
         NORMAL | {"coefs": Normal(0.3, 0.5)},
         regressors=("market",),
     ),
+    "garch_x": WithSizes(
+        bt.GARCH(mean="regression", variance_regressors="implied", transform="log-return"),
+        {name: PRIORS[name] for name in ("omega", "alpha", "beta", "intercept")}
+        | {"coefs": Normal(0.3, 0.5), "variance_coefs": Gamma(3, 6)},
+        ("volatility",),
+        regressors=("market", "implied"),
+        slow=True,
+    ),
     "egarch": row(
         bt.GARCH(kind="egarch", transform="log-return"),
         NORMAL | INVERTIBLE | {"omega": Anchored(-0.5, Normal(0, 0.2))},
         data=clustered,
+        target_accept=0.99,
+    ),
+    "egarch_x": row(
+        bt.GARCH(kind="egarch", variance_regressors="implied", transform="log-return"),
+        NORMAL
+        | INVERTIBLE
+        | {"omega": Anchored(-0.5, Normal(0, 0.2)), "variance_coefs": Normal(0.3, 0.3)},
+        data=clustered,
+        regressors=("implied",),
         target_accept=0.99,
     ),
 }

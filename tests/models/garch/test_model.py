@@ -103,7 +103,7 @@ def test_prices_and_their_returns_have_one_posterior(dax):
     on_prices = bt.GARCH(transform="log-return").fit(dax, seed=1)
     assert_posterior(on_prices, bt.GARCH().fit(np.log(dax).diff().dropna(), seed=2))
     assert on_prices.forecast(1).summary()["median"].item() == pytest.approx(dax.iloc[-1], 0.01)
-    assert f"Exact zeros, {(dax.diff() == 0).sum()} of 699 returns" in on_prices.notes[0]
+    assert f"Exact zeros, {(dax.diff() == 0).sum()} of 699 returns" in " ".join(on_prices.notes)
 
 
 FIXED = {"omega": 0.02, "alpha": 0.08, "gamma": 0.06, "beta": 0.8, "intercept": 0.05}
@@ -186,7 +186,7 @@ def test_without_a_likelihood_the_chain_draws_the_cut_prior(kind, plain, dem, rn
         monkeypatch.setattr(ParameterLayout, "for_metropolis", lambda layout: layout)
     model = bt.GARCH(2, 1, kind, mean="zero")
     likelihood = model._likelihood(data := BoundModel.of(model, dem[:30]).data)
-    likelihood.data.counted[:] = False
+    likelihood.data.exact[:] = False
     monkeypatch.setattr(bt.GARCH, "_likelihood", lambda *_: likelihood)
 
     n = 400_000

@@ -33,9 +33,12 @@ def by_hand(length, initial, value_at):
         covariances.append(Q * np.outer(scale, scale))
         if t < length:
             rows.append(value_at(t, covariances[-1]))
-            e = rows[-1] - mean
-            Q = (1 - a - b) * R + a * np.outer(e, e) / np.sqrt(np.outer(s, s)) + b * Q
-            s = omega + alpha * e**2 + beta * s
+            z = (rows[-1] - mean) / np.sqrt(s)
+            seen = ~np.isnan(z)
+            gain = R[:, seen] @ np.linalg.inv(R[seen][:, seen])
+            expected = gain @ z[seen]
+            Q = (1 - a - b) * R + a * (np.outer(expected, expected) + R - gain @ R[seen]) + b * Q
+            s = omega + alpha * np.where(seen, z**2, 1) * s + beta * s
     return pd.DataFrame(rows, columns=list("abc")), np.array(covariances)
 
 
@@ -44,33 +47,64 @@ def simulate(length, rng):
 
 
 def covariances_of(y):
-    return by_hand(
-        len(y), y.mask(y == 0).std(ddof=0).to_numpy(), lambda t, H: y.iloc[t].to_numpy()
-    )[1]
+    return by_hand(len(y), y.std(ddof=0).to_numpy(), lambda t, H: y.iloc[t].to_numpy())[1]
 
 
 @pytest.mark.parametrize("nu", [np.inf, 5.0])
 def test_the_likelihood_is_that_of_a_plain_loop_and_has_its_gradient(nu, rng):
     y = simulate(210, rng)
-    y.iloc[4, 1] = y.iloc[100, :2] = y.iloc[150] = 0.0
+    y.iloc[4, 1] = y.iloc[100, :2] = y.iloc[150] = y.iloc[-1, 2] = np.nan
     expected = np.zeros(len(y))
     for t, H in enumerate(covariances_of(y)[:-1]):
-        if (seen := y.iloc[t].to_numpy() != 0).any():
+        if (seen := y.iloc[t].notna().to_numpy()).any():
             e, H = (y.iloc[t].to_numpy() - TRUTH["intercept"])[seen], H[seen][:, seen]
             law = stats.multivariate_t(None, H * (1 - 2 / nu), nu)
             expected[t] = (stats.multivariate_normal(None, H) if nu == np.inf else law).logpdf(e)
     model = bt.MultivariateGARCH()
-    returns, counted, initial = model._panel(BoundModel.of(model, y).data)[:3]
-    system, weights = np.hstack([*TRUTH.values(), nu]), rng.normal(size=len(y))
-    terms, by_system, by_y = dcc.evaluate(system, returns, counted, initial, weights)
+    panel, system = model._panel(BoundModel.of(model, y).data), np.hstack([*TRUTH.values(), nu])
+    terms = dcc.evaluate(system, panel.y, panel.margins, np.ones(len(y)))[0]
     np.testing.assert_allclose(terms, expected, atol=1e-10)
+    prove_gradient(system, panel, rng)
+
+    fit = bt.MultivariateGARCH(priors=TRUTH).fit(y, draws=2, seed=1)
+    H = covariances_of(y)[:-1]
+    truth = H[:, 1, 2] / np.sqrt(H[:, 1, 1] * H[:, 2, 2])
+    np.testing.assert_allclose(fit.correlations().loc["b & c", "median"], truth)
+
+
+def prove_gradient(system, panel, rng):
+    weights, n = rng.normal(size=panel.y.shape[1]), len(system) - (system[-1] == np.inf)
+    _, by_system, by_y = dcc.evaluate(system, panel.y, panel.margins, weights)
 
     def total(system, returns):
-        return weights @ dcc.evaluate(system, returns, counted, initial, weights)[0]
+        return weights @ dcc.evaluate(system, returns, panel.margins, weights)[0]
 
-    n = len(system) - (nu == np.inf)
-    assert_gradient(lambda x: total(np.r_[x, system[n:]], returns), system[:n], by_system[:n])
-    assert_gradient(lambda x: total(system, x), returns, by_y, step=1e-5)
+    assert_gradient(lambda x: total(np.r_[x, system[n:]], panel.y), system[:n], by_system[:n])
+    assert_gradient(lambda x: total(system, x), panel.y, by_y, step=1e-5)
+
+
+@pytest.mark.parametrize("nu", [np.inf, 5.0])
+def test_rounded_returns_have_nearly_the_probability_of_their_boxes(nu, rng):
+    y = simulate(150, rng).round()
+    y.iloc[4, 1] = np.nan
+    priors = TRUTH | ({} if nu == np.inf else {"nu": nu})
+    model = bt.MultivariateGARCH(errors="normal" if nu == np.inf else "student", priors=priors)
+    bound, system = BoundModel.of(model, y), np.hstack([*TRUTH.values(), nu])
+    panel = model._panel(bound.data)
+    boxes = bound.log_likelihood(bound.parameters().draw(1, rng), rng)[:, 0]
+    errors = dcc.evaluate(system, panel.y, panel.margins, np.ones(len(y)))[0] - boxes
+    print(errors.mean(), np.abs(errors).mean(), np.abs(errors).max())
+    assert np.abs(errors).mean() < (0.01 if nu == np.inf else 0.03)  # as the manual says
+    prove_gradient(system, model._panel(BoundModel.of(model, y[:12]).data), rng)
+
+
+@pytest.mark.slow
+def test_prices_with_gaps_give_the_parameters_of_the_whole(rng):
+    y = np.exp(simulate(2500, rng).cumsum() / 100)
+    gapped, model = y.mask(rng.random(y.shape) < 0.1), bt.MultivariateGARCH(transform="log-return")
+    gapped.iloc[:400, 2] = np.nan  # which was listed late
+    whole, found = (model.fit(x, seed=1).summary() for x in (y, gapped))
+    assert (abs(found["mean"] - whole["mean"]) < 2.5 * found.sd).all()
 
 
 def test_the_chain_s_force_is_the_gradient_of_its_density(rng):
@@ -136,8 +170,9 @@ def test_forecasts_paths_and_a_portfolio_follow_the_recursion(rng):
         forecast.portfolio({"d": 1})
 
 
-def test_with_no_correlation_the_likelihood_is_that_of_separate_garch_models(rng):
-    y = simulate(100, rng)
+@pytest.mark.parametrize("decimals", [12, 0])
+def test_with_no_correlation_the_likelihood_is_that_of_separate_garch_models(decimals, rng):
+    y = simulate(100, rng).round(decimals)
     own = {name: TRUTH[name] for name in ("omega", "alpha", "beta", "intercept")}
 
     def log_likelihood(model, y):
@@ -172,8 +207,6 @@ def test_bad_input_is_refused(rng, no_sampling):
         model.fit(y.a)
     with pytest.raises(DataError, match="d is a linear combination of a, b"):
         model.fit(y.assign(d=y.a - 2 * y.b))
-    with pytest.raises(DataError, match="NaN at 7"):
-        model.fit(y.assign(b=y.b.mask(y.index == 7)))
     with pytest.warns(DataWarning, match="looks like prices"):
         BoundModel.of(model, y.assign(c=100 + y.c.cumsum()))
     bad = {

@@ -22,6 +22,17 @@ CASES = {
         oracle=log_likelihood,
         density=density,
     ),
+    "sv_x": Case(
+        bt.StochasticVolatility(leverage=True, variance_regressors="news", transform="log-return"),
+        PRIORS | {"rho": RICHER["rho"], "variance_coefs": Normal(0.5, 0.4)},
+        ("h",),
+        regressors=("news",),
+        slow=True,
+        thin=6,
+        target_accept=0.999,
+        oracle=log_likelihood,
+        density=density,
+    ),
     "sv_student_leverage_regression": Case(
         bt.StochasticVolatility("student", True, mean="regression", transform="log-return"),
         PRIORS | RICHER,

@@ -12,7 +12,7 @@ def normal(x, mean, variance):
 
 
 class Grid:
-    """A hidden Markov model on a fine grid of h. A residual of NaN is missing."""
+    """A hidden Markov model on a fine grid of h. A residual is NaN, a number or an interval."""
 
     def __init__(self, mu, phi, sigma, nu=None, rho=0.0, size=120):
         self.mu, self.phi, self.sigma, self.nu, self.rho = mu, phi, sigma, nu, rho
@@ -29,6 +29,10 @@ class Grid:
 
     def step(self, residual):
         """The joint density (h, next h) of the residual and the next h."""
+        if np.ndim(residual):
+            nodes, weights = np.polynomial.legendre.leggauss(10)
+            points = np.mean(residual) + np.ptp(residual) * nodes / 2
+            return sum(w / 2 * self.step(x) for x, w in zip(points, weights, strict=True))
         eta = (self.h - self.mu - self.phi * (self.h[:, None] - self.mu)) / self.sigma
         transition = normal(eta, 0, 1) * self.width / self.sigma
         if np.isnan(residual):
@@ -68,7 +72,10 @@ class Grid:
 def log_likelihood(model, data, draw):
     grid = Grid(**{k: draw[k] for k in ("mu", "phi", "sigma", "nu", "rho") if k in draw})
     mean = draw.get("intercept", 0.0) + (data.X @ draw["coefs"] if "coefs" in draw else 0.0)
-    return grid.filter(np.where(data.y == 0, np.nan, data.y - mean))[1].sum()
+    added = np.zeros(len(data.y))
+    if "variance_coefs" in draw:
+        added = (data.X - data.training.X.mean(axis=0)) @ draw["variance_coefs"]
+    return grid.filter((data.y - mean) * np.exp(-added / 2))[1].sum() - added.sum() / 2
 
 
 def simulate(n, rng, mu, phi, sigma, nu=None, rho=0.0):

@@ -28,7 +28,7 @@ from tests.support import assert_gradient
 @every_law
 def test_the_density_is_the_definition_s_times_a_jacobian(law, rng):
     y = simulate(12, rng, **law)[0] + 0.2
-    y[3], y[7] = np.nan, 0.0
+    y[3] = y[7] = np.nan
     model, values = model_for(law), np.array([*law.values(), 0.2])
     series = model._series(BoundModel.of(model, y).data)
     state, noise = sv_sampler.new_state(series), rng.normal(size=13)
@@ -41,7 +41,7 @@ def test_the_density_is_the_definition_s_times_a_jacobian(law, rng):
 
     density, h = at(noise)
     expected = np.linalg.slogdet([at(noise + step)[1] - h for step in np.eye(13)])[1]
-    residuals, precisions = np.where(y == 0, np.nan, y - 0.2), None
+    residuals, precisions = y - 0.2, None
     if "nu" in law and "rho" in law:
         shape, seen = (law["nu"] + 1) / 2, series.seen > 0
         root = 1 + state.v / np.sqrt(9 * shape - 3)

@@ -15,14 +15,10 @@ from tests.support import Z, assert_mean, assert_moments, assert_posterior, flat
 
 
 def returns(law, n=40):
-    """With a missing day, an exact zero, and a value where a normal mixture for log e^2 fails."""
+    """With missing days, and a value where a normal mixture for log e^2 fails."""
     y = simulate(n, np.random.default_rng(3), **law)[0]
-    y[[5, 11, 17]] = np.nan, 0.0, 1e-12
+    y[[5, 11, 17]] = np.nan, np.nan, 1e-12
     return y
-
-
-def counted(y):
-    return np.where(y == 0, np.nan, y)
 
 
 def fixed(law, **options):
@@ -42,7 +38,7 @@ def assert_chain_moments(draws, mean, variance):
 @every_law
 def test_the_paths_are_those_of_quadrature(law):
     y = returns(law)
-    mean, variance = Grid(**law, size=70).smooth(counted(y))
+    mean, variance = Grid(**law, size=70).smooth(y)
     fit = fixed(law).fit(y, seed=1)
     assert_chain_moments(flat(fit.states().h), mean[:-1], variance[:-1])
     assert_chain_moments(flat(fit.idata["latent"]["h_next"]), mean[-1], variance[-1])
@@ -51,7 +47,7 @@ def test_the_paths_are_those_of_quadrature(law):
 def test_the_posterior_is_that_of_quadrature():
     law, y = LAWS["leverage"], returns(LAWS["leverage"], 60)
     nodes = np.linspace(0.1, 1.7, 33)
-    logs = [Grid(**law | {"sigma": x}, size=60).filter(counted(y))[1].sum() for x in nodes]
+    logs = [Grid(**law | {"sigma": x}, size=60).filter(y)[1].sum() for x in nodes]
     weights = np.exp(logs + stats.lognorm.logpdf(nodes, 0.3, scale=np.exp(-0.8)))
     mean = np.average(nodes, weights=weights)
     sd = np.sqrt(np.average((nodes - mean) ** 2, weights=weights))
@@ -62,7 +58,7 @@ def test_the_posterior_is_that_of_quadrature():
 @every_law
 def test_the_forecast_follows_the_recursion(law):
     y, grid = returns(law), Grid(**law, size=70)
-    fit, now = fixed(law).fit(y, draws=5000, seed=1), grid.filter(counted(y))[0][-1]
+    fit, now = fixed(law).fit(y, draws=5000, seed=1), grid.filter(y)[0][-1]
     k, (mu, phi, sigma) = np.arange(24), LAW.values()
     means = mu + phi ** k[:, None] * (grid.h - mu)
     added = sigma**2 * (1 - phi ** (2 * k)) / (1 - phi**2)
@@ -82,7 +78,7 @@ def test_the_forecast_follows_the_recursion(law):
 @every_law
 def test_residuals_are_the_normal_scores_of_quadrature(law):
     y, grid = returns(law), Grid(**law, size=70)
-    pit = (grid.filter(counted(y))[0][:-1] * grid.error.cdf(y[:, None])).sum(axis=1)
+    pit = (grid.filter(y)[0][:-1] * grid.error.cdf(y[:, None])).sum(axis=1)
     table = fixed(law).fit(y, seed=1).residuals().table
     np.testing.assert_allclose(table.pit, pit, atol=Z * 0.1 / np.sqrt(1000 * sv_ahead.KEPT))
 
@@ -136,12 +132,39 @@ def flat_draws(fit):
     return pd.DataFrame({name: flat(x) for name, x in fit.idata["posterior"].items()})
 
 
-def test_zeros_are_missing_and_the_fit_says_how_many(rng):
-    y = simulate(200, rng, **LAW)[0]
-    y[rng.permutation(199)[:70]] = 0.0
-    zeros, missing = (bt.StochasticVolatility().fit(x, seed=1) for x in (y, counted(y)))
+@pytest.mark.parametrize(
+    "law", [LAWS["leverage"], pytest.param(LAWS["both"], marks=pytest.mark.slow)], ids=str
+)
+def test_rounding_a_gap_and_a_regressor_give_the_results_of_quadrature(law, rng):
+    X = pd.DataFrame({"news": rng.normal(size=26)})
+    added = 0.7 * (X.news[1:] - X.news[1:].mean()).to_numpy()
+    moves = simulate(25, rng, **law)[0] * np.exp(added / 2)
+    y = (100 * np.exp(np.append(0, moves.cumsum()) / 100)).round()
+    y[10] = np.nan
+    in_decimals = law | {"mu": law["mu"] - 2 * np.log(100), "variance_coefs": 0.7}
+    options = {"variance_regressors": "news", "transform": "log-return"}
+    fit = model_for(law, mean="zero", priors=in_decimals, **options).fit(y, X=X, seed=1)
+
+    scales = np.exp(added / 2) * np.where(np.arange(25) == 10, np.sqrt(2), 1) / 100
+    ends = np.log((y[1:, None] + [-0.5, 0.5]) / pd.Series(y).ffill().to_numpy()[:-1, None])
+    residuals = [np.nan if t == 9 else x for t, x in enumerate(ends / scales[:, None])]
+    grid = Grid(**law, size=60)
+    mean, variance = grid.smooth(residuals)
+    assert_chain_moments(flat(fit.states().h) + 2 * np.log(100), mean[:-1], variance[:-1])
+
+    draws = {name: x[:1000] for name, x in fit._draws().items() if name in in_decimals}
+    exact = np.delete(grid.filter(residuals)[1] - np.log(scales), 9)
+    assert_mean(np.exp(BoundModel.behind(fit).log_likelihood(draws, rng).T - exact), 1)
+
+
+def test_zeros_written_for_missing_returns_count_as_missing(rng):
+    y = simulate(400, rng, **LAW)[0]
+    y[rng.permutation(399)[:140]] = 0.0
+    zeros, missing = (
+        bt.StochasticVolatility().fit(x, seed=1) for x in (y, np.where(y == 0, np.nan, y))
+    )
     assert zeros.idata["posterior"].identical(missing.idata["posterior"])
-    assert "Exact zeros, 70 of 200 returns, are treated as missing." in repr(zeros)
+    assert "Exact zeros, 140 of 400 returns" in repr(zeros)
 
 
 def test_prices_give_the_posterior_of_their_returns_and_forecast_prices():

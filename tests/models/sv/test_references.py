@@ -139,5 +139,5 @@ def test_petrobras_s_zeros_leave_the_posterior_proper(law):
     y = read("local/petr3_daily_1995_2010.csv", "close")[:251]
     fit = model_for(LAWS[law], transform="log-return").fit(y, seed=1)
     assert fit.diagnose().ok
-    assert fit.notes == ["Exact zeros, 74 of 250 returns, are treated as missing."]
+    assert "250 of 250 values as intervals one tick wide, including the 74 with" in fit.notes[0]
     assert fit.summary().upper["sigma"] < 1

@@ -6,13 +6,17 @@ import numpy as np
 
 from bayests._typing import Floats, Ints
 from bayests.kernels.compiler import kernel
-from bayests.models.garch.kernels.likelihood import (
+from bayests.models.garch.kernels.intervals import missing_news, over_interval
+from bayests.models.garch.kernels.likelihood import Returns, inputs_between
+from bayests.models.garch.kernels.recursion import (
+    AT,
+    EVEN,
     INITIAL,
     NU,
+    ODD,
     SKEW,
     Recursion,
-    Returns,
-    errors,
+    news_of,
     next_state,
     sigma_of,
     state_of,
@@ -22,13 +26,20 @@ from bayests.models.garch.kernels.shocks import log_density, shock_of
 
 
 @kernel
-def volatilities(systems: Floats, coefficients: Floats, data: Returns, origins: Ints) -> Floats:
-    """Give sigma (draw, origin) of the step after each count of values seen."""
-    sigma = np.empty((len(systems), origins.size))
+def _filtered(system: Floats, coefficients: Floats, data: Returns) -> tuple[Floats, Floats, Floats]:
+    e, drive = inputs_between(coefficients, data, np.int64(0), data.y.size)
+    s, found = states(system, data.form, e, data.cells, drive, np.empty(0))
+    return e, s, found
+
+
+@kernel
+def volatilities(systems: Floats, coefficients: Floats, data: Returns) -> Floats:
+    """Give sigma (draw, time)."""
+    sigma = np.empty((len(systems), data.y.size))
     for d in range(len(systems)):
-        s = states(systems[d], data.form, errors(coefficients[d], data))
-        for i in range(origins.size):
-            sigma[d, i] = sigma_of(s[origins[i]], data.form.power)
+        s = _filtered(systems[d], coefficients[d], data)[1]
+        for t in range(data.y.size):
+            sigma[d, t] = sigma_of(s[t], data.form.power)
     return sigma
 
 
@@ -39,54 +50,67 @@ def run_ahead(
     data: Returns,
     origins: Ints,
     z: Floats,
+    drive: Floats,
+    stretch: Floats,
     weights: Floats,
     gaps: Floats,
 ) -> tuple[Floats, Floats]:
     """Give sigma (origin, step, draw) under the shocks z of that shape, and log densities.
 
-    If there are ``gaps`` (origin, draw), the second result is the log of an unbiased estimate of
-    the density there of sum_k weights[k, draw] e_k, whose last weight is 1. Each shock is shifted
-    by its share of the gap that is left and the last one closes it, so that paths reach even a
-    crash; importance weights undo the shifts.
+    The ``drive`` has that shape too, or is empty. If there are ``gaps`` (origin, draw), the second
+    result is the log of an unbiased estimate of the density there of sum_k weights[k, draw] e_k,
+    whose last weight is 1 and whose first is multiplied by ``stretch`` (origin,). Each shock is
+    shifted by its share of the gap that is left and the last one closes it, so that paths reach
+    even a crash; importance weights undo the shifts.
     """
     form, horizon = data.form, z.shape[1]
-    memory = max(form.p, form.q)
+    memory, cell_of = max(form.p, form.q), np.full(data.y.size, -1)
+    for k in range(len(data.cells)):
+        cell_of[int(data.cells[k, AT])] = k
     sigmas, estimates = np.empty(z.shape), np.zeros(gaps.shape)
-    e, s, room = np.empty(memory + horizon), np.empty(memory + horizon), np.zeros(horizon + 1)
+    past, room = np.empty((memory + horizon, 3)), np.zeros(horizon + 1)
     for d in range(len(systems)):
-        system, past_e = systems[d], errors(coefficients[d], data)
-        past_s, law = states(system, form, past_e), shock_of(system[NU], system[SKEW])
+        system, law = systems[d], shock_of(systems[d, NU], systems[d, SKEW])
+        e, s, found = _filtered(system, coefficients[d], data)
         for k in range(len(weights) - 1, -1, -1):
             room[k] = room[k + 1] + weights[k, d] ** 2
         for i in range(origins.size):
             now = min(origins[i], memory)
             for t in range(now):
-                e[t], s[t] = past_e[origins[i] - now + t], past_s[origins[i] - now + t]
+                at = origins[i] - now + t
+                even, odd = news_of(e[at], s[at], form.power)
+                if cell_of[at] >= 0:
+                    even, odd = found[cell_of[at], EVEN], found[cell_of[at], ODD]
+                past[t, 0], past[t, EVEN], past[t, ODD] = s[at], even, odd
             gap = gaps[i, d] if gaps.size else 0.0
             for k in range(horizon):
-                s[now + k] = next_state(system, form, e, s, now + k)
-                sigma = sigmas[i, k, d] = sigma_of(s[now + k], form.power)
+                t = now + k
+                state = next_state(system, form, past, t, drive[i, k, d] if drive.size else 0.0)
+                sigma = sigmas[i, k, d] = sigma_of(state, form.power)
                 shock = z[i, k, d]
                 if gaps.size:
-                    last = k == horizon - 1
-                    shift = gap * weights[k, d] / room[k] / sigma
+                    last, weight = k == horizon - 1, weights[k, d] * (1.0 if k else stretch[i])
+                    shift = gap * weight / (room[k + 1] + weight**2) / sigma
                     proposed = math.log(sigma) if last else log_density(shock, law)
                     shock = shift if last else shock + shift
                     estimates[i, d] += log_density(shock, law) - proposed
-                    gap -= weights[k, d] * sigma * shock
-                e[now + k] = sigma * shock
+                    gap -= weight * sigma * shock
+                even, odd = news_of(sigma * shock, state, form.power)
+                past[t, 0], past[t, EVEN], past[t, ODD] = state, even, odd
     return sigmas, estimates
 
 
 @kernel
 def news_impact(systems: Floats, form: Recursion, typical: float, shocks: Floats) -> Floats:
     """Give sigma (draw, shock) after each error, if that day and all before it were typical."""
-    sigma, s = np.empty((len(systems), shocks.size)), np.full(1, state_of(typical, form.power))
+    sigma, past = np.empty((len(systems), shocks.size)), np.empty((1, 3))
+    past[0, 0] = state_of(typical, form.power)
     for d in range(len(systems)):
         system = systems[d].copy()
         system[INITIAL] = typical
         for k in range(shocks.size):
-            sigma[d, k] = sigma_of(next_state(system, form, shocks[k : k + 1], s, 1), form.power)
+            past[0, EVEN], past[0, ODD] = news_of(shocks[k], past[0, 0], form.power)
+            sigma[d, k] = sigma_of(next_state(system, form, past, 1, 0.0), form.power)
     return sigma
 
 
@@ -97,16 +121,33 @@ def simulate(
     mean: Floats,
     ar: Floats,
     before: Floats,
+    drive: Floats,
     z: Floats,
     zeros: Floats,
+    spans: Floats,
+    bounds: Floats,
 ) -> Floats:
-    """Give the returns that the shocks z make after those ``before``, but for known zeros."""
-    y, e, s = np.concatenate((before, mean)), np.empty(z.size), np.empty(z.size)
+    """Give the returns that the shocks z make after those ``before``, but for known zeros.
+
+    Each covers its number of ``spans``, or is missing if that is 0. Its news is that of an interval
+    with these ``bounds`` (T, 2) about it.
+    """
+    y, past, power = np.concatenate((before, np.zeros(z.size))), np.empty((z.size, 3)), form.power
+    expected, law = mean.copy(), shock_of(system[NU], system[SKEW])
     for t in range(z.size):
-        now = before.size + t
+        now, root = before.size + t, math.sqrt(spans[t])
         for lag in range(ar.size):
-            y[now] += ar[lag] * y[now - 1 - lag]
-        s[t] = next_state(system, form, e, s, t)
-        e[t] = -y[now] if zeros[t] else sigma_of(s[t], form.power) * z[t]
-        y[now] += e[t]
+            expected[t] += ar[lag] * y[now - 1 - lag]
+        state = next_state(system, form, past, t, drive[t])
+        sigma = sigma_of(state, power)
+        e = -expected[t] if zeros[t] else sigma * z[t]
+        y[now] = expected[t + 1 - int(spans[t]) : t + 1].sum() + root * e
+        even, odd = news_of(e, state, power)
+        if not spans[t] or bounds[t, 1]:
+            even, odd, _ = missing_news(law.nu, power)
+            if spans[t]:
+                lower, upper = e + bounds[t, 0] / root, e + bounds[t, 1] / root
+                _, even, odd = over_interval(lower / sigma, upper / sigma, law, power)
+            even, odd = (even * state, odd * state) if power else (even, odd)
+        past[t, 0], past[t, EVEN], past[t, ODD] = state, even, odd
     return y[before.size :]

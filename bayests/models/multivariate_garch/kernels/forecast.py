@@ -8,24 +8,31 @@ from scipy import special
 
 from bayests._typing import Bools, Floats, Ints, Rng
 from bayests.kernels.compiler import kernel
-from bayests.models.multivariate_garch.kernels.likelihood import packed, pair_path, standardise
+from bayests.models.multivariate_garch.kernels.gaps import impute, packed
+from bayests.models.multivariate_garch.kernels.likelihood import Margins, pair_path, standardise
 
 
 @kernel
 def filter_to(
-    systems: Floats, y: Floats, initial: Floats, series: Ints, origins: Ints
+    systems: Floats, y: Floats, margins: Margins, series: Ints, origins: Ints
 ) -> tuple[Floats, Floats]:
     """Give the variances and the packed Q (origin, draw, ...) of some series, in rising order."""
-    n, T, shape = series.size, y.shape[1], (origins.size, len(systems))
+    n, shape = series.size, (origins.size, len(systems))
     variances, Q = np.empty((*shape, n)), np.empty((*shape, packed(n, 0)))
-    z, path = np.empty((n, T)), np.empty(T + 1)
+    z, path = np.zeros(y.shape), np.empty(y.shape[1] + 1)
+    # A value that is missing is inferred from all the other series.
+    complete = margins.counted.sum() == y.size
     for d in range(len(systems)):
+        for i in range(0 if complete else len(y)):
+            standardise(systems[d], i, y, margins, z[i])
         for i in range(n):
-            s = standardise(systems[d], series[i], y, initial, z[i])
+            s = standardise(systems[d], series[i], y, margins, z[series[i]])[0]
             for k in range(origins.size):
                 variances[k, d, i] = s[origins[k]]
+        gaps = impute(systems[d, 4 * len(y) : -3], margins.counted, z)
+        for i in range(n):
             for j in range(i + 1):
-                pair_path(systems[d], len(y), series[i], series[j], z[i], z[j], path)
+                pair_path(systems[d], series[i], series[j], z, gaps, path)
                 for k in range(origins.size):
                     Q[k, d, packed(i, j)] = path[origins[k]]
     return variances, Q
@@ -52,17 +59,20 @@ class Day(NamedTuple):
     systems: Floats  # (draw, entry)
     variances: Floats  # (draw, n)
     Q: Floats  # (draw, n, n)
+    steps: Ints  # (n,): how many each error covers, which is more than 1 after a gap
 
     @classmethod
-    def of(cls, systems: Floats, variances: Floats, Q: Floats) -> "Day":
+    def of(cls, systems: Floats, variances: Floats, Q: Floats, steps: Ints | None = None) -> "Day":
         """Take one origin of `filter_to`."""
-        return cls(systems, variances, _unpacked(Q, variances.shape[1]))
+        n = variances.shape[1]
+        return cls(systems, variances, _unpacked(Q, n), np.ones(n, int) if steps is None else steps)
 
     @property
     def covariance(self) -> Floats:
         """The covariance (draw, n, n) of the errors."""
         scale = np.sqrt(self.variances / self.Q.diagonal(axis1=1, axis2=2))
-        return self.Q * scale[:, :, None] * scale[:, None]
+        shared = np.minimum.outer(self.steps, self.steps)
+        return self.Q * scale[:, :, None] * scale[:, None] * shared
 
     def errors(self, shocks: Floats) -> Floats:
         """Turn spherical shocks (draw, n) into errors."""
@@ -70,12 +80,13 @@ class Day(NamedTuple):
 
     def after(self, e: Floats) -> "Day":
         """Move on by a step, given its errors (draw, n)."""
+        e = e / np.sqrt(self.steps)
         n, z = e.shape[1], e / np.sqrt(self.variances)
         omega, alpha, beta = np.split(self.systems[:, : 3 * n], 3, axis=1)
         a, b = self.systems[:, -3:-1].T[..., None, None]
         Q = (1 - a - b) * _unpacked(self.systems[:, 4 * n : -3], n, -1) + b * self.Q
         variances = omega + alpha * e**2 + beta * self.variances
-        return Day(self.systems, variances, Q + a * z[:, :, None] * z[:, None])
+        return Day(self.systems, variances, Q + a * z[:, :, None] * z[:, None], np.ones(n, int))
 
     def log_density(self, e: Floats, wanted: Bools) -> Floats:
         """Evaluate the log density (draw,) of the wanted errors, with the rest integrated out."""
@@ -94,7 +105,7 @@ class Day(NamedTuple):
     def log_density_ahead(self, shocks: Floats, gaps: Floats, summed: Bools) -> Floats:
         """Estimate without bias the density of the last errors, or of their sums, at the gaps.
 
-        As in `garch_draws.run_ahead`, each step (of ``shocks``) is shifted by its share of the gap
+        As in `garch.kernels.forecast`, each step (of ``shocks``) is shifted by its share of the gap
         (draw, n) that is left. A gap of NaN is integrated out.
         """
         day, total, wanted = self, np.zeros(len(gaps)), ~np.isnan(gaps[0])

@@ -7,6 +7,12 @@ axis and time along the last, so that the small matrices of many times are inver
 SIMD. A symmetric matrix is packed as its lower triangle, row by row.
 
 A ``system`` is (omega (n), alpha (n), beta (n), intercept (n), R below its diagonal, a, b, nu).
+A value that is not counted is integrated out of its row's density, and its part in z z' is
+imputed.
+
+The probability of a box of rounded values has no closed form. So the variance of rounding is added
+to the diagonal of the row's scale matrix, and each margin of that density is then exchanged for the
+exact probability of its interval. For independent normal errors, that is exact.
 """
 
 import math
@@ -15,63 +21,85 @@ from typing import NamedTuple
 import numpy as np
 
 from bayests._typing import Floats, Ints
-from bayests.kernels.compiler import inline_kernel, kernel, leaf_kernel, vectorised_kernel
+from bayests.kernels.compiler import kernel, leaf_kernel, vectorised_kernel
 from bayests.kernels.elementary import digamma, log, log_rising
-from bayests.models.garch.kernels.likelihood import (
+from bayests.models.garch.kernels.recursion import (
     ALPHA,
+    AT,
+    LOWER,
+    NU,
     OMEGA,
+    TERM,
+    UPPER,
     Recursion,
     decay,
     states,
     through_states,
 )
+from bayests.models.garch.kernels.shocks import log_density, shock_of, slopes, through_constants
+from bayests.models.multivariate_garch.kernels.gaps import (
+    Imputed,
+    impute,
+    packed,
+    through_imputation,
+)
 
 _BLOCK = 96  # times, whose matrices stay in the processor's cache
+
+
+class Margins(NamedTuple):
+    """What is known of each series beside its values."""
+
+    roots: Floats  # (n, T): the root of the number of steps that a return covers, or 0 if missing
+    counted: Floats  # (n, T): 0 where a value is integrated out of its row's density, or else 1
+    initial: Floats  # (n,): the volatility before the data
+    cells: Floats  # those of `garch.kernels.recursion`, one series after another
+    ends: Floats  # (n + 1,): where the cells of each series begin
 
 
 class DCCData(NamedTuple):
     """What the samplers need beside the parameters."""
 
-    y: Floats  # (n, T)
-    counted: Floats  # (n, T): 0 where a value is integrated out of its row's density, or else 1
-    initial: Floats  # (n,): the volatility before the data
+    y: Floats  # (n, T): each over its root, or 0 if missing
+    margins: Margins
+    constant: float  # the log Jacobian of that scaling
     system: Floats  # with the entries that are not parameters filled in
     slots: Ints  # where each parameter goes in the system
 
 
-@inline_kernel
-def packed(i: int, j: int) -> int:
-    """Give the place of an entry of a symmetric matrix."""
-    return max(i, j) * (max(i, j) + 1) // 2 + min(i, j)
-
-
 @kernel
-def margin(system: Floats, i: int, initial: Floats) -> tuple[Floats, Recursion]:
-    """Give the system and the form of one series, for `garch.kernels.likelihood`."""
-    n = initial.size
-    own = (system[i], system[-1], 0.0, initial[i], system[n + i], 0.0, system[2 * n + i])
-    return np.array(own), Recursion(2, 1, 1, False)
+def margin(system: Floats, i: int, margins: Margins) -> tuple[Floats, Recursion, Floats]:
+    """Give the system, the form and the cells of one series, for `garch.kernels.recursion`."""
+    n, initial = margins.initial.size, margins.initial[i]
+    own = (system[i], system[-1], 0.0, initial, system[n + i], 0.0, system[2 * n + i])
+    cells = margins.cells[int(margins.ends[i]) : int(margins.ends[i + 1])]
+    return np.array(own), Recursion(2, 1, 1, False), cells
 
 
 @vectorised_kernel
-def standardise(system: Floats, i: int, y: Floats, initial: Floats, z: Floats) -> Floats:
-    """Write z (T,) of one series, and give its variances (T + 1,)."""
+def standardise(
+    system: Floats, i: int, y: Floats, margins: Margins, z: Floats
+) -> tuple[Floats, Floats]:
+    """Write z (T,) of one series, and give its `states`: the variances (T + 1,) and the news."""
+    values, roots, mean = y[i], margins.roots[i], system[3 * len(y) + i]
     for t in range(z.size):
-        z[t] = y[i, t] - system[3 * initial.size + i]
-    own, form = margin(system, i, initial)
-    s = states(own, form, z)
+        z[t] = values[t] - mean * roots[t]
+    own, form, cells = margin(system, i, margins)
+    s, found = states(own, form, z, cells, np.empty(0), np.empty(0))
     for t in range(z.size):
         z[t] /= math.sqrt(s[t])
-    return s
+    return s, found
 
 
 @vectorised_kernel
-def pair_path(system: Floats, n: int, i: int, j: int, u: Floats, v: Floats, Q: Floats) -> None:
-    """Write entry (i, j) of Q (T + 1,), for j up to i, given the z of those series."""
-    a, b, later = system[-3], system[-2], Q[1:]
-    Q[0] = target = 1.0 if i == j else system[4 * n + packed(i, j) - i]
+def pair_path(system: Floats, i: int, j: int, z: Floats, gaps: Imputed, Q: Floats) -> None:
+    """Write entry (i, j) of Q (T + 1,), for j up to i."""
+    a, b, later, u, v = system[-3], system[-2], Q[1:], z[i], z[j]
+    Q[0] = target = 1.0 if i == j else system[4 * len(z) + packed(i, j) - i]
     for t in range(u.size):
         later[t] = (1 - a - b) * target + a * u[t] * v[t]
+    for k in range(gaps.times.size):
+        later[gaps.times[k]] += a * gaps.spread[k, packed(i, j)]
     decay(later, b, target)
 
 
@@ -105,6 +133,7 @@ def _block(
     z: Floats,
     Q: Floats,
     counted: Floats,
+    noise: Floats,
     weights: Floats,
     by_time: Floats,
     d_z: Floats,
@@ -112,15 +141,18 @@ def _block(
     S: Floats,
     work: Floats,
 ) -> None:
-    """Work through some times. ``by_time`` has the count, the determinant and z' R^-1 z of each."""
+    """Work through some times. ``by_time`` has the count, the determinant and z' R^-1 z of each.
+
+    ``noise`` is the variance of rounding over that of the error. It becomes the slope in its log.
+    """
     n, size = len(z), stop - start
     m, determinant, q = by_time[0, start:stop], by_time[1, start:stop], by_time[2, start:stop]
     roots, w, u, pull, weight = work[0], work[1], work[2], work[3, 0], weights[start:stop]
     for i in range(n):
         own, seen, zi = Q[packed(i, i), start:stop], counted[i, start:stop], z[i, start:stop]
-        diagonal, root, wi = S[packed(i, i)], roots[i], w[i]
+        diagonal, root, wi, added = S[packed(i, i)], roots[i], w[i], noise[i, start:stop]
         for t in range(size):
-            diagonal[t], root[t] = own[t], math.sqrt(own[t])
+            diagonal[t], root[t] = own[t] * (1 + added[t]), math.sqrt(own[t])
             wi[t] = zi[t] * root[t] * seen[t]
         for t in range(size):
             determinant[t] /= own[t]
@@ -155,16 +187,22 @@ def _block(
             cell, uj, out = S[packed(i, j)], u[j], d_Q[packed(i, j), start:stop]
             for t in range(size):
                 out[t] = pull[t] * ui[t] * uj[t] + weight[t] * cell[t]
+        added = noise[i, start:stop]
         for t in range(size):
-            out[t] = 0.5 * (out[t] + (weight[t] - pull[t] * ui[t] * wi[t]) / (root[t] * root[t]))
+            square, direct, ratio = root[t] * root[t], 0.5 * out[t], added[t]
+            out[t] = direct * (1 + ratio) + 0.5 * (weight[t] - pull[t] * ui[t] * wi[t]) / square
+            added[t] = direct * ratio * square
 
 
 @vectorised_kernel
 def _through_pairs(
-    system: Floats, z: Floats, Q: Floats, d_Q: Floats, d_z: Floats, d_system: Floats
-) -> None:
-    """Run the recursion of Q backward. The derivatives by Q are spoilt."""
-    (n, T), a, b = z.shape, system[-3], system[-2]
+    system: Floats, z: Floats, gaps: Imputed, Q: Floats, d_Q: Floats, d_z: Floats, d_system: Floats
+) -> Floats:
+    """Run the recursion of Q backward, and give the derivatives by the spread in the gaps.
+
+    The derivatives by Q are spoilt.
+    """
+    (n, T), a, b, d_spread = z.shape, system[-3], system[-2], np.zeros(gaps.spread.shape)
     for i in range(n):
         for j in range(i + 1):
             path, G, u, v = Q[packed(i, j)], d_Q[packed(i, j)], z[i], z[j]
@@ -174,6 +212,10 @@ def _through_pairs(
                 total += later[t]
                 by_a += later[t] * u[t] * v[t]
                 by_b += later[t] * path[t]
+            for k in range(gaps.times.size):
+                pull = later[gaps.times[k]] if gaps.times[k] < T - 1 else 0.0
+                by_a += pull * gaps.spread[k, packed(i, j)]
+                d_spread[k, packed(i, j)] = a * pull
             for own, other in ((d_z[i], v), (d_z[j], u)):
                 for t in range(T - 1):
                     own[t] += a * later[t] * other[t]
@@ -181,6 +223,7 @@ def _through_pairs(
             d_system[-2] += by_b - path[0] * total
             if j < i:
                 d_system[4 * n + packed(i, j) - i] = G[0] + (1 - a - b) * total
+    return d_spread
 
 
 @vectorised_kernel
@@ -206,67 +249,98 @@ def _terms(nu: float, n: int, by_time: Floats, weights: Floats) -> tuple[Floats,
     return terms, slope
 
 
+@leaf_kernel
+def _noise(cells: Floats, k: int, nu: float) -> float:
+    """Give what rounding adds to a variance, as a twelfth of the squared width to its scale."""
+    return (cells[k, UPPER] - cells[k, LOWER]) ** 2 / (12 * (1 - 2 / nu))
+
+
+@leaf_kernel
+def _noise_slope(nu: float) -> float:
+    """Differentiate the log of `_noise` by nu."""
+    return -2 / (nu * (nu - 2))
+
+
+@kernel
+def _widened(
+    e: float, s: float, cells: Floats, k: int, nu: float
+) -> tuple[float, float, float, float]:
+    """Give the log density of one error with the `_noise`, and its slopes in e, s and nu."""
+    law, noise = shock_of(nu, 0.0), _noise(cells, k, nu)
+    sd = math.sqrt(s + noise)
+    by_z, by_nu, _ = slopes(e / sd, law)
+    by_s = -0.5 * (1 + by_z * e / sd) / (s + noise)
+    by_nu += through_constants(law, 0.0, 0.0, 1.0)[0] + by_s * noise * _noise_slope(nu)
+    return log_density(e / sd, law) - math.log(sd), by_z / sd, by_s, by_nu
+
+
 @vectorised_kernel
 def evaluate(
-    system: Floats, y: Floats, counted: Floats, initial: Floats, weights: Floats
+    system: Floats, y: Floats, margins: Margins, weights: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Give the log density of each row, and the gradient of their weighted sum by system and y."""
-    (n, T), entries = y.shape, packed(len(y), 0)
-    z, d_z, Q, d_Q = (
-        np.empty((n, T)),
-        np.empty((n, T)),
-        np.empty((entries, T + 1)),
-        np.empty((entries, T)),
-    )
-    s, by_time, units = (
-        [standardise(system, i, y, initial, z[i]) for i in range(n)],
-        np.zeros((3, T)),
-        np.zeros(T),
-    )
+    (n, T), entries, counted = y.shape, packed(len(y), 0), margins.counted
+    z, d_z, noise = np.empty((n, T)), np.empty((n, T)), np.zeros((n, T))
+    Q, d_Q = np.empty((entries, T + 1)), np.empty((entries, T))
+    filtered = [standardise(system, i, y, margins, z[i]) for i in range(n)]
+    gaps = impute(system[4 * n : -3], counted, z)
+    by_time, units = np.zeros((3, T)), np.zeros(T)
     by_time[1] = 1.0
     for i in range(n):
-        own, unit, log_unit = s[i], initial[i] ** -2, math.log(initial[i])
+        own, unit, log_unit = filtered[i][0], margins.initial[i] ** -2, math.log(margins.initial[i])
         for t in range(T):
             by_time[0, t] += counted[i, t]
             by_time[1, t] *= own[t] * unit if counted[i, t] else 1.0
             units[t] += counted[i, t] * log_unit
+        for k in range(int(margins.ends[i]), int(margins.ends[i + 1])):
+            at = int(margins.cells[k, AT])
+            noise[i, at] = _noise(margins.cells, k, system[-1]) / own[at] if counted[i, at] else 0.0
         for j in range(i + 1):
-            pair_path(system, n, i, j, z[i], z[j], Q[packed(i, j)])
+            pair_path(system, i, j, z, gaps, Q[packed(i, j)])
     S, work = np.empty((entries, _BLOCK)), np.empty((4, n, _BLOCK))
     for start in range(0, T, _BLOCK):
         stop = min(start + _BLOCK, T)
-        _block(start, stop, system[-1], z, Q, counted, weights, by_time, d_z, d_Q, S, work)
+        _block(start, stop, system[-1], z, Q, counted, noise, weights, by_time, d_z, d_Q, S, work)
 
     d_system = np.zeros(system.size)
     terms, d_system[-1] = _terms(system[-1], n, by_time, weights)
     for t in range(T):
         terms[t] -= units[t]
-    _through_pairs(system, z, Q, d_Q, d_z, d_system)
+    d_spread = _through_pairs(system, z, gaps, Q, d_Q, d_z, d_system)
+    through_imputation(gaps, counted, z, d_spread, d_z, d_system[4 * n : -3])
     e, d_s = np.empty(T), np.empty(T)
     for i in range(n):
-        own, d_e, total = s[i], d_z[i], 0.0
+        (own, found), d_e, roots, total = filtered[i], d_z[i], margins.roots[i], 0.0
         for t in range(T):
-            e[t] = y[i, t] - system[3 * n + i]
-            d_s[t] = -0.5 * (d_e[t] * z[i, t] + weights[t] * counted[i, t]) / own[t]
+            e[t] = y[i, t] - system[3 * n + i] * roots[t]
+            d_s[t] = -(0.5 * (d_e[t] * z[i, t] + weights[t] * counted[i, t]) + noise[i, t]) / own[t]
             d_e[t] /= math.sqrt(own[t])
-        alone, form = margin(system, i, initial)
-        by = through_states(alone, form, e, own, d_s, d_e)
+        alone, form, cells = margin(system, i, margins)
+        in_cells = np.zeros(len(cells))
+        for k in range(len(cells)):
+            at = int(cells[k, AT])
+            if counted[i, at]:
+                widened, by_e, by_s, by_nu = _widened(e[at], own[at], cells, k, system[-1])
+                terms[at] += found[k, TERM] - widened
+                in_cells[k] = weight = weights[at]
+                d_e[at], d_s[at] = d_e[at] - weight * by_e, d_s[at] - weight * by_s
+                d_system[-1] += noise[i, at] * _noise_slope(system[-1]) - weight * by_nu
+        by = through_states(alone, form, e, cells, own, found, in_cells, d_s, d_e)
         for t in range(T):
-            total += d_e[t]
+            total += d_e[t] * roots[t]
         d_system[i], d_system[n + i], d_system[2 * n + i] = by[OMEGA], by[ALPHA], by[-1]
         d_system[3 * n + i] = -total
+        d_system[-1] += by[NU]
     return terms, d_system, d_z
 
 
 @vectorised_kernel
 def gradient(values: Floats, data: DCCData, out: Floats) -> float:
     """Give the log-likelihood, and write its derivatives."""
-    system, total = data.system.copy(), 0.0
+    system, total = data.system.copy(), data.constant
     for k in range(data.slots.size):
         system[data.slots[k]] = values[k]
-    terms, d_system, _ = evaluate(
-        system, data.y, data.counted, data.initial, np.ones(data.y.shape[1])
-    )
+    terms, d_system, _ = evaluate(system, data.y, data.margins, np.ones(data.y.shape[1]))
     for k in range(data.slots.size):
         out[k] = d_system[data.slots[k]]
     for t in range(terms.size):
@@ -280,14 +354,31 @@ def log_likelihood(values: Floats, data: DCCData) -> float:
 
 
 @kernel
-def log_terms(system: Floats, y: Floats, counted: Floats, initial: Floats) -> Floats:
-    """Give the log density of each row, given those before."""
-    return evaluate(system.copy(), y.copy(), counted.copy(), initial.copy(), np.ones(y.shape[1]))[0]
+def log_terms(
+    system: Floats,
+    y: Floats,
+    roots: Floats,
+    counted: Floats,
+    initial: Floats,
+    cells: Floats,
+    ends: Floats,
+) -> Floats:
+    """Give the log density of each row, given those before. The `Margins` come one by one."""
+    margins = Margins(roots.copy(), counted.copy(), initial.copy(), cells.copy(), ends.copy())
+    return evaluate(system.copy(), y.copy(), margins, np.ones(y.shape[1]))[0]
 
 
 @kernel
 def pullback(
-    system: Floats, y: Floats, counted: Floats, initial: Floats, weights: Floats
+    system: Floats,
+    y: Floats,
+    roots: Floats,
+    counted: Floats,
+    initial: Floats,
+    cells: Floats,
+    ends: Floats,
+    weights: Floats,
 ) -> tuple[Floats, Floats]:
     """Differentiate ``weights @ log_terms`` by the system and by y."""
-    return evaluate(system.copy(), y.copy(), counted.copy(), initial.copy(), weights.copy())[1:]
+    margins = Margins(roots.copy(), counted.copy(), initial.copy(), cells.copy(), ends.copy())
+    return evaluate(system.copy(), y.copy(), margins, weights.copy())[1:]

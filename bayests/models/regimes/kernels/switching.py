@@ -1,7 +1,8 @@
 """The Markov-switching autoregression, with one `autoregression` for each state of a hidden chain.
 
 The values are the means or intercepts, the AR coefficients, the sigmas and the transition matrix.
-Each of the first three has one set, or one for each regime.
+Each of the first three has one set, or one for each regime. For a return over n steps, the columns
+of the data are summed over them and divided by the root of n.
 """
 
 import math
@@ -11,6 +12,7 @@ import numpy as np
 
 from bayests._typing import Bools, Floats, Ints, Rng
 from bayests.kernels.compiler import kernel, vectorised_kernel
+from bayests.kernels.intervals import draw_between, log_mean_density
 from bayests.kernels.priors import FAMILY, FIXED, A, draw_location, draw_scale
 from bayests.models.regimes.kernels import hmm
 from bayests.models.regimes.kernels.autoregression import bilinear, error_weights
@@ -24,6 +26,9 @@ class SwitchingData(NamedTuple):
     lagged: Floats  # (p + 2, T): ones, the lags and the value, each less the centre
     centre: float
     counted: Bools  # (T,)
+    rounded: Ints  # (k,): the positions of the values that are intervals
+    bounds: Floats  # (k, 2): their ends, less the value
+    constant: float  # the log Jacobian of scaling the returns over several steps
     places: Ints  # (K, p + 2): where each regime's mean, coefficients and sigma are in the values
     states: int
     about_mean: bool  # whether the lags are taken about their regimes' means
@@ -70,20 +75,34 @@ def chain_of(values: Floats, data: SwitchingData) -> tuple[Floats, Floats]:
     return hmm.expanded(P, start, data.states)
 
 
+@kernel
+def _rounded_before(data: SwitchingData, t: int) -> int:
+    lower, upper = 0, data.rounded.size
+    while lower < upper:
+        middle = (lower + upper) // 2
+        lower, upper = (middle + 1, upper) if data.rounded[middle] < t else (lower, middle)
+    return lower
+
+
 @vectorised_kernel
 def _table(rows: Floats, data: SwitchingData, start: int, stop: int) -> Floats:
     width, T, counted = len(data.lagged), stop - start, data.counted[start:stop]
     table, weights, z = np.empty((T, len(rows))), np.empty(width), np.empty(T)
+    first, last = _rounded_before(data, start), _rounded_before(data, stop)
     for s in range(len(rows)):
         error_weights(rows[s], data.centre, weights)
         scale, height = 1 / rows[s, -1], -math.log(math.sqrt(2 * math.pi) * rows[s, -1])
-        z[:] = weights[0] * scale
-        for i in range(1, width):
+        z[:] = 0.0
+        for i in range(width):
             column, weight = data.lagged[i, start:stop], weights[i] * scale
             for t in range(T):
                 z[t] += weight * column[t]
         for t in range(T):
             table[t, s] = height - 0.5 * z[t] * z[t] if counted[t] else 0.0
+        for k in range(first, last):
+            t, log_scale = data.rounded[k] - start, height + 0.5 * math.log(2 * math.pi)
+            lower, upper = z[t] + scale * data.bounds[k, 0], z[t] + scale * data.bounds[k, 1]
+            table[t, s] = log_scale + log_mean_density(lower, upper)
     return table
 
 
@@ -96,7 +115,7 @@ def table_of(values: Floats, data: SwitchingData) -> Floats:
 @vectorised_kernel
 def log_likelihood(values: Floats, data: SwitchingData) -> float:
     """Evaluate the likelihood, with the regimes summed out."""
-    (moves, law), rows, total = chain_of(values, data), rows_of(values, data), 0.0
+    (moves, law), rows, total = chain_of(values, data), rows_of(values, data), data.constant
     T, block = data.counted.size, max(_CELLS // data.states, 16)
     for start in range(0, T, block):
         terms, ahead = hmm.run_filter(_table(rows, data, start, min(start + block, T)), moves, law)
@@ -127,12 +146,27 @@ def predicted(draws: Floats, data: SwitchingData, origins: Ints) -> Floats:
 
 
 @kernel
-def _moments(path: Ints, data: SwitchingData) -> Floats:
-    width = len(data.lagged)
+def _unrounded(values: Floats, path: Ints, data: SwitchingData, rng: Rng) -> Floats:
+    """Give the columns of the data, with each rounded value drawn within its interval."""
+    rows, lagged, weights = rows_of(values, data), data.lagged.copy(), np.empty(len(data.lagged))
+    for k in range(data.rounded.size):
+        t, error = data.rounded[k], 0.0
+        error_weights(rows[path[t]], data.centre, weights)
+        for i in range(weights.size):
+            error += weights[i] * lagged[i, t]
+        sd = rows[path[t], -1]
+        z = draw_between((error + data.bounds[k, 0]) / sd, (error + data.bounds[k, 1]) / sd, rng)
+        lagged[-1, t] += sd * z - error
+    return lagged
+
+
+@kernel
+def _moments(path: Ints, lagged: Floats, data: SwitchingData) -> Floats:
+    width = len(lagged)
     moments = np.zeros((data.states, width, width))
     for i in range(width):
         for j in range(i + 1):
-            u, v = data.lagged[i], data.lagged[j]
+            u, v = lagged[i], lagged[j]
             for t in range(path.size):
                 moments[path[t], i, j] += u[t] * v[t] * data.counted[t]
             for s in range(data.states):
@@ -175,9 +209,13 @@ def _update_location(
 
 @kernel
 def update(values: Floats, priors: Floats, data: SwitchingData, rng: Rng) -> None:
-    """Make one Gibbs sweep: the regimes, and then each parameter given them."""
+    """Make one Gibbs sweep: the regimes, the unrounded values, and each parameter given them."""
     path, K = draw_states(values, data, rng), len(data.places)
-    moments, scales, chain = _moments(path, data), data.places[0, -1], data.places[-1, -1] + 1
+    lagged = _unrounded(values, path, data, rng) if data.rounded.size else data.lagged
+    moments, counts = _moments(path, lagged, data), np.zeros(data.states)
+    for t in range(path.size):
+        counts[path[t]] += data.counted[t]
+    scales, chain = data.places[0, -1], data.places[-1, -1] + 1
     for k in range(scales):
         if priors[k, FAMILY] != FIXED:
             _update_location(values, k, priors[k], moments, data, rng)
@@ -188,7 +226,7 @@ def update(values: Floats, priors: Floats, data: SwitchingData, rng: Rng) -> Non
         for s in range(data.states):
             if data.places[s % K, -1] == k:
                 error_weights(rows[s], data.centre, error)
-                n, squares = n + moments[s, 0, 0], squares + bilinear(error, moments[s], error)
+                n, squares = n + counts[s], squares + bilinear(error, moments[s], error)
         _keep_in_order(values, k, draw_scale(values[k], n, squares, priors[k], rng), data)
 
     if priors[chain, FAMILY] != FIXED:

@@ -1,16 +1,16 @@
 """The Gibbs sampler of stochastic volatility. See `sv.kernels.likelihood` for the terms.
 
-A sweep draws v given the rest, then the path in stretches given the parameters, then the parameters
-given the path's noise, which moves the path with them. Each draw is proposed from an approximation,
-and accepted or refused under the exact density.
+A sweep draws v and the unrounded returns given the rest, then the path in stretches given the
+parameters, then the parameters given the path's noise, which moves the path with them. Each draw is
+proposed from an approximation, and accepted or refused under the exact density.
 """
 
 import math
 
 from bayests._typing import Floats, Ints, Rng
-from bayests.kernels.compiler import kernel
+from bayests.kernels.compiler import kernel, leaf_kernel
 from bayests.kernels.coordinates import Space, constrain
-from bayests.kernels.elementary import exp
+from bayests.kernels.elementary import exp, log
 from bayests.kernels.metropolis import DONE, STOP, Moves
 from bayests.kernels.mixture import displace, draw_mixture, log_mixture
 from bayests.kernels.priors import accepts
@@ -19,6 +19,7 @@ from bayests.models.sv.kernels.likelihood import (
     PATH,
     PUSH,
     RESIDUAL,
+    SCALE,
     TRIAL,
     WHOLE,
     Law,
@@ -59,6 +60,32 @@ def draw_v(law: Law, series: SVData, v: Floats, frame: Floats, rng: Rng) -> None
             v[t] = (exp(math.log(g / d) / 3) - 1) * math.sqrt(9 * d)
 
 
+@leaf_kernel
+def _log_error(e: float, step: float, push: float, tail: float, rho: float) -> float:
+    """Give the terms of the log density that hold an error, given the standardised step of h."""
+    step -= rho * e * push / math.sqrt(1 + tail * e * e)
+    own = (3 + 1 / tail) * log(1 + tail * e * e) if tail > 0 else e * e
+    return -0.5 * (own + step * step / (1 - rho * rho))
+
+
+@kernel
+def draw_unrounded(law: Law, series: SVData, within: Floats, frame: Floats, rng: Rng) -> None:
+    """Move each return within its interval, by slice sampling."""
+    mu, phi, sigma, tail, rho = law
+    for k in range(within.size):
+        t, lower, upper = series.rounded[k], series.bounds[k, 0], series.bounds[k, 1]
+        rate, push = exp(-0.5 * (mu + frame[PATH, t])), frame[PUSH, t]
+        e, step = frame[RESIDUAL, t] * rate, (frame[PATH, t + 1] - phi * frame[PATH, t]) / sigma
+        rate *= frame[SCALE, t] if len(series.drivers) else 1.0
+        level = _log_error(e, step, push, tail, rho) - rng.standard_exponential()
+        for _ in range(100):
+            new = lower + (upper - lower) * rng.random()
+            if _log_error(e + (new - within[k]) * rate, step, push, tail, rho) > level:
+                within[k] = new
+                break
+            lower, upper = (new, upper) if new < within[k] else (lower, new)
+
+
 @kernel
 def draw_stretches(law: Law, series: SVData, state: State, frame: Floats, rng: Rng) -> float:
     """Update the path in stretches of random length, and return the share of it that moved."""
@@ -91,13 +118,17 @@ def draw_stretches(law: Law, series: SVData, state: State, frame: Floats, rng: R
 def update_path(
     values: Floats, series: SVData, state: State, frame: Floats, rest: float, tune: bool, rng: Rng
 ) -> tuple[float, float]:
-    """Update v and the path in a filled frame, for which `sv.factorise` gave ``rest``.
+    """Update v, the returns and the path in a frame, for which `factorise` gave ``rest``.
 
     Returns the new ``rest``, and the share of the path that moved.
     """
     law, n = law_of(values, series), series.y.size
     if series.student and series.leverage:
         draw_v(law, series, state.v, frame, rng)
+        rest = factorise(values, series, state, frame)
+    # A few rounded returns hardly matter, and are not worth a new factorisation in every sweep.
+    if state.within.size and rng.random() < 0.05 + 10 * state.within.size / n:
+        draw_unrounded(law, series, state.within, frame, rng)
         rest = factorise(values, series, state, frame)
     moved = draw_stretches(law, series, state, frame, rng)
     whiten(frame, opaque(WHOLE), state.noise, opaque(0), n)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from bayests._typing import Floats, Rng
 from bayests.kernels.compiler import kernel, vectorised_kernel
 from bayests.kernels.elementary import exp, log
+from bayests.kernels.intervals import MOST_NODES, NODES, WEIGHTS
 from bayests.models.sv.kernels.likelihood import LOG_2PI, log_height
 
 type Starts = NDArray[np.floating[Any]]
@@ -38,10 +39,47 @@ def weigh(laws: Floats, residuals: Floats, cloud: Floats, out: Floats) -> None:
 
 
 @vectorised_kernel
-def move(laws: Floats, residuals: Floats, seen: bool, cloud: Floats, rng: Rng) -> None:
-    """Take a cloud one step on. Neighbours, often copies of one particle, get opposite noise."""
+def weigh_between(laws: Floats, lower: Floats, upper: Floats, cloud: Floats, out: Floats) -> None:
+    """Do the same for residuals in intervals, by as many nodes as the calmest particle needs."""
     n = cloud.shape[1]
-    noise, push = np.empty(n), np.ones(n)
+    logs, top, total = np.empty(n), np.empty(n), np.empty(n)
+    for s in range(laws.shape[0]):
+        h, tail, width, least = cloud[s], laws[s, 3], upper[s] - lower[s], math.inf
+        for i in range(n):
+            least, total[i] = min(least, h[i]), 0.0
+        needed = 2.5 + width * exp(-0.5 * least) * (1 + 2 * math.sqrt(tail))
+        nodes = int(needed) if needed < MOST_NODES else MOST_NODES
+        log_weights(tail, min(max(0.0, lower[s]), upper[s]), h, top)
+        for k in range(nodes):
+            log_weights(tail, lower[s] + width * NODES[nodes, k], h, logs)
+            for i in range(n):
+                total[i] += WEIGHTS[nodes, k] * exp(logs[i] - top[i])
+        for i in range(n):
+            out[s, i] = top[i] + log(total[i])
+
+
+@kernel
+def _error_between(lower: float, upper: float, tail: float, rng: Rng) -> float:
+    """Draw an error within an interval, by rejection. Far out, its nearer end serves."""
+    near = min(max(0.0, lower), upper)
+    for _ in range(50):
+        e = lower + (upper - lower) * rng.random()
+        loss = e * e - near * near
+        if tail > 0:
+            loss = (3 + 1 / tail) * log(1 + tail * loss / (1 + tail * near * near))
+        if 2 * rng.standard_exponential() > loss:
+            return e
+    return near
+
+
+@vectorised_kernel
+def move(laws: Floats, lower: Floats, upper: Floats, seen: bool, cloud: Floats, rng: Rng) -> None:
+    """Take a cloud one step on, after residuals between two ends, which may be equal.
+
+    Neighbours, often copies of one particle, get opposite noise.
+    """
+    n = cloud.shape[1]
+    noise, push, errors = np.empty(n), np.ones(n), np.empty(n)
     for s in range(laws.shape[0]):
         mu, phi, sigma, tail = laws[s, 0], laws[s, 1], laws[s, 2], laws[s, 3]
         rho, h = laws[s, 4] if seen else 0.0, cloud[s]
@@ -54,7 +92,11 @@ def move(laws: Floats, residuals: Floats, seen: bool, cloud: Floats, rng: Rng) -
                 g = rng.standard_gamma(1.5 + 0.5 / tail)
                 push[2 * i] = push[2 * i + 1] = math.sqrt(2 * tail * g)
             for i in range(n):
-                e = residuals[s] * exp(-0.5 * h[i])
+                errors[i] = lower[s] * exp(-0.5 * h[i])
+            for i in range(n if lower[s] < upper[s] else 0):
+                errors[i] = _error_between(errors[i], upper[s] * exp(-0.5 * h[i]), tail, rng)
+            for i in range(n):
+                e = errors[i]
                 noise[i] += rho * e * push[i] / math.sqrt(1 + tail * e * e)
         for i in range(n):
             h[i] = mu + phi * (h[i] - mu) + sigma * noise[i]
@@ -132,12 +174,13 @@ def log_tail(table: Floats, spacing: float, starts: Starts, residuals: Floats) -
 
 @kernel
 def log_density_ahead(
-    laws: Floats, starts: Starts, weights: Floats, gaps: Floats, rng: Rng
+    laws: Floats, starts: Starts, weights: Floats, scales: Floats, gaps: Floats, rng: Rng
 ) -> Floats:
     """Estimate without bias the density at ``gaps`` (origin, draw) of a weighted sum of shocks.
 
-    ``weights`` is (step, draw). Given the path of h and the errors' scales the sum is normal, so
-    only those are simulated, once from each particle.
+    ``weights`` is (step, draw), and is multiplied by any ``scales`` (origin, step, draw). Given the
+    path of h and the errors' own scales the sum is normal, so only those are simulated, once from
+    each particle.
     """
     origins, n, particles = starts.shape
     out, logs = np.empty((origins, n)), np.empty(particles)
@@ -148,6 +191,7 @@ def log_density_ahead(
                 h, gap, variance = np.float64(starts[i, s, j]), gaps[i, s], 0.0
                 for k in range(weights.shape[0]):
                     sd, u = weights[k, s] * exp(h / 2) * _stretch(tail, rng), rng.standard_normal()
+                    sd *= scales[i, k, s] if scales.size else 1.0
                     gap -= sd * rho * u
                     variance += sd * sd * (1 - rho * rho)
                     h = mu + phi * (h - mu) + sigma * u

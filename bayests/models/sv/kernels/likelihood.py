@@ -11,6 +11,9 @@ tail = 1 / (nu - 2), that is the same as e_t Student and
 So g matters only with leverage. It is held as v, where g = d (1 + v / sqrt(9 d))^3 and
 d = (nu + 1) / 2 - 1 / 3: v is close to a standard normal, whatever nu is.
 
+Regressors add to the log variance, so they only rescale the residuals r. A rounded return is held
+as the unrounded one, which is drawn with the rest.
+
 Expanding the log density to second order about a reference path gives a normal law for x, with a
 tridiagonal precision L L'. The path is held as its white noise L'(x - mean), which is nearly
 independent of the parameters. That is only a change of variables: a poor reference slows the
@@ -23,7 +26,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from bayests._typing import Floats
+from bayests._typing import Floats, Ints
 from bayests.kernels.compiler import kernel, vectorised_kernel
 from bayests.kernels.elementary import exp, log, log_rising
 
@@ -33,8 +36,9 @@ LOG_2PI = math.log(2 * math.pi)
 CENTRE, INVERSE_SD, LIFT = range(3)
 
 # The rows of a frame, which holds all that follows from one value of the parameters. PUSH is
-# sqrt(2 tail g). WHOLE and BLOCK each begin three rows for `eliminate`.
-PATH, RESIDUAL, PUSH, DIAGONAL, BESIDE, SHIFT, SCRATCH, TRIAL, WHOLE = range(9)
+# sqrt(2 tail g), and SCALE is the factor on a residual. WHOLE and BLOCK each begin three rows for
+# `eliminate`.
+PATH, RESIDUAL, PUSH, SCALE, DIAGONAL, BESIDE, SHIFT, SCRATCH, TRIAL, WHOLE = range(10)
 BLOCK, ROWS = WHOLE + 3, WHOLE + 6
 
 opaque = cast(Callable[[int], int], np.int64)
@@ -49,6 +53,9 @@ class SVData(NamedTuple):
     y: Floats  # (n,): 0 where not seen
     seen: Floats  # (n,): 1 or 0
     design: Floats  # (column, n): of the mean
+    drivers: Floats  # (column, n): the regressors of the log variance
+    rounded: Ints  # (k,): the positions of the returns that are intervals
+    bounds: Floats  # (k, 2): their ends, less the return
     student: bool
     leverage: bool
 
@@ -58,6 +65,7 @@ class State(NamedTuple):
 
     noise: Floats  # (n,): the white noise of the path
     v: Floats  # (n,)
+    within: Floats  # (k,): each unrounded return less the rounded one
     reference: Floats  # (3, n)
     frames: Floats  # (2, ROWS, n): room to work
     block: Floats  # (1,): the mean length of the stretches that are redrawn at once
@@ -65,7 +73,7 @@ class State(NamedTuple):
 
 @kernel
 def law_of(values: Floats, series: SVData) -> Law:
-    """Read mu, phi, sigma, then any nu and rho. The coefficients of the mean come last."""
+    """Read mu, phi, sigma, then any nu and rho. The coefficients of the regressions come last."""
     tail = 1 / (values[3] - 2) if series.student else 0.0
     rho = values[3 + series.student] if series.leverage else 0.0
     return values[0], values[1], values[2], tail, rho
@@ -81,19 +89,33 @@ def log_height(tail: float) -> float:
 
 
 @vectorised_kernel
-def prepare(values: Floats, series: SVData, v: Floats, frame: Floats) -> float:
+def prepare(values: Floats, series: SVData, state: State, frame: Floats) -> float:
     """Fill in the residuals and the pushes. Return the part of the log density without x."""
     mu, phi, sigma, tail, rho = law_of(values, series)
     y, seen, residual, push = series.y, series.seen, frame[RESIDUAL], frame[PUSH]
-    n, count = y.size, 0.0
+    n, count, shifts, v, scale = y.size, 0.0, 0.0, state.v, frame[SCALE]
+    first, drivers = 3 + series.student + series.leverage, series.drivers
     for t in range(n):
         residual[t], push[t] = y[t], 1.0
         count += seen[t]
+    for k in range(series.rounded.size):
+        residual[series.rounded[k]] += state.within[k]
     for j in range(series.design.shape[0]):
-        column, coefficient = series.design[j], values[3 + series.student + series.leverage + j]
+        column, coefficient = series.design[j], values[first + j]
         for t in range(n):
             residual[t] -= coefficient * column[t] * seen[t]
-    total = count * (log_height(tail) - 0.5 * mu - 0.5 * math.log1p(-rho * rho))
+    if len(drivers):
+        for t in range(n):
+            scale[t] = 0.0
+        for j in range(len(drivers)):
+            column, coefficient = drivers[j], values[first + len(series.design) + j]
+            for t in range(n):
+                scale[t] += coefficient * column[t]
+        for t in range(n):
+            shifts += scale[t] * seen[t]
+            scale[t] = exp(-0.5 * scale[t])
+            residual[t] *= scale[t]
+    total = count * (log_height(tail) - 0.5 * mu - 0.5 * math.log1p(-rho * rho)) - 0.5 * shifts
     total += 0.5 * math.log1p(-phi * phi) - n * (math.log(sigma) + 0.5 * LOG_2PI)
     if series.student and series.leverage:
         shape = 1.5 + 0.5 / tail
@@ -220,7 +242,7 @@ def whiten(frame: Floats, at: int, noise: Floats, start: int, stop: int) -> floa
 @vectorised_kernel
 def factorise(values: Floats, series: SVData, state: State, frame: Floats) -> float:
     """Fill in a frame, but for its path. Return the log density without `log_terms`."""
-    total = prepare(values, series, state.v, frame)
+    total = prepare(values, series, state, frame)
     approximate(law_of(values, series), series.seen, state.reference, frame)
     eliminate(frame, opaque(WHOLE), opaque(0), series.y.size)
     sd = frame[WHOLE + 2]
