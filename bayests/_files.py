@@ -68,7 +68,7 @@ def replacing_folder(path: PathLike) -> Iterator[Path]:
 
 
 def clear_leftovers(target: Path) -> None:
-    """Tidy up after a run that was killed while writing a folder. No other may be writing it."""
+    """Tidy up after a run killed while writing a file or a folder. No other may be writing it."""
     ours = re.compile(rf"\.{re.escape(target.name[:100])}\.[0-9a-f]{{8}}\.(tmp|old)")
     for entry in target.parent.iterdir():
         if (found := ours.fullmatch(entry.name)) and entry.is_dir():
@@ -76,6 +76,8 @@ def clear_leftovers(target: Path) -> None:
                 entry.rename(target)
             else:
                 shutil.rmtree(entry, ignore_errors=True)
+        elif found and found[1] == "tmp":
+            entry.unlink(missing_ok=True)
 
 
 def check_folder_target(shown: PathLike) -> Path:

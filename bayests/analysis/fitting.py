@@ -24,16 +24,19 @@ class Fitting:
     series: pd.Series | pd.DataFrame
     X: pd.DataFrame | None
     sampling: Mapping[str, Any]
+    calendar: str | None = None
 
     @property
     def key(self) -> str:
         """The digest of all that decides the draws."""
         settings = Settings.checked(**self.sampling).record()
-        return digest(self.model, self.series, self.X, settings, installed_versions())
+        return digest(
+            self.model, self.series, self.X, settings, self.calendar, installed_versions()
+        )
 
     def fit(self) -> Fit:
         """Sample here and now."""
-        return self.model.fit(self.series, X=self.X, **self.sampling)
+        return self.model.fit(self.series, X=self.X, calendar=self.calendar, **self.sampling)
 
     def __call__(self) -> tuple[bytes, list[str]]:
         """Give the fit as a NetCDF file's content, and its warnings."""

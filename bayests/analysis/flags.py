@@ -1,6 +1,7 @@
 """Reading the flags that say more than a name or a number."""
 
 import dataclasses
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -62,6 +63,11 @@ def compared(names: Sequence[str], transform: str | None, columns: int) -> dict[
         name: dataclasses.replace(model, transform=None) if model.transform == "log" else model
         for name, model in models.items()
     }
+
+
+def whole(value: object) -> object:
+    """Read a flag that may be a whole number, or else a word or a date."""
+    return int(value) if isinstance(value, str) and re.fullmatch(r"[+-]?\d+", value) else value
 
 
 def paths(flag: str, texts: Sequence[str] | None) -> dict[str, Any] | None:

@@ -7,10 +7,12 @@ import pandas as pd
 
 from bayests._display import listing
 from bayests._limits import check_horizon
+from bayests.analysis.design import settled
 from bayests.analysis.fitting import Fitting
 from bayests.analysis.presets import models_with
 from bayests.analysis.regressors import future_regressors
 from bayests.analysis.request import Analysis
+from bayests.analysis.risk import confidences
 from bayests.core.bound import BoundModel, regressors_for, settings_for
 from bayests.core.model import Model
 from bayests.data.future import future_times
@@ -41,12 +43,15 @@ class PreparedAnalysis:
         }
         self.inputs = series, X, _ = analysis.source.read(models)
         as_compared(series, models)
+        design, self.calendar = analysis.backtest, analysis.source.calendar
+        self.design = None if design is None else settled(design, series.index)
+        self.risk = confidences((design or {}).get("risk", analysis.risk), series, models[0])
         if (horizon := analysis.forecast_horizon) is not None:
             check_count("The forecast's horizon", horizon)
         settings = Settings.checked(**self.sampling)
         check_horizon(horizon or 1, settings.chains * settings.draws, len(names_of(series)))
         names = analysis.source.regressors
-        future = (names, analysis.future, X, series.index, horizon)
+        future = (names, analysis.future, X, series.index, horizon, self.calendar)
         self.future, self.horizon = future_regressors(*future) if ahead else (None, 0)
         for option in analysis.options:
             if not any(option in model.traits.options for model in models):
@@ -57,7 +62,7 @@ class PreparedAnalysis:
         for model in models:
             settings_for(model, settings)
             for member, own in members(model, series):
-                bound = BoundModel.of(member, own, self._X(member))
+                bound = BoundModel.of(member, own, self._X(member), calendar=self.calendar)
                 bound.parameters()
                 if ahead:
                     self._check_answers(bound)
@@ -76,7 +81,8 @@ class PreparedAnalysis:
             seed = (
                 self.analysis.seed if len(parts) == 1 else own_seed(self.analysis.seed, series.name)
             )
-            tasks.append(Fitting(model, series, self._X(model), self.sampling | {"seed": seed}))
+            sampling = self.sampling | {"seed": seed}
+            tasks.append(Fitting(model, series, self._X(model), sampling, self.calendar))
         return tasks
 
     def forecast(self, fit: Any, **options: Any) -> Forecast:
@@ -90,7 +96,8 @@ class PreparedAnalysis:
 
     def _check_answers(self, bound: BoundModel) -> None:
         model, data = bound.model, bound.data
-        rng, times = np.random.default_rng(0), future_times(data.series.index, self.horizon, None)
+        rng = np.random.default_rng(0)
+        times = future_times(data.series.index, self.horizon, exchange=self.calendar)
         if data.regressors.names and self.future is not None:
             data.regressors.continued(self.future, times, 1, rng, model.traits.regressor_lags)
         if (rule := self.analysis.aggregate) is not None:

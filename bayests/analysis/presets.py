@@ -11,7 +11,7 @@ from bayests.core.model import Model
 from bayests.errors import InputError, check_choice
 from bayests.models.dlm import DLM
 from bayests.models.dlm.components import Level
-from bayests.models.garch import GARCH
+from bayests.models.garch import EWMA, GARCH
 from bayests.models.multivariate_garch import MultivariateGARCH
 from bayests.models.random_walk import RandomWalk
 from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
@@ -26,12 +26,13 @@ PRESETS: dict[str, Model] = {
     "hierarchical-rcar": HierarchicalRCAR(transform="log"),
     "dynamic-rcar": DynamicRCAR(transform="log"),
     "local-level": DLM(Level(), transform="log"),
+    "ewma": EWMA(transform="log-return"),
     "garch": GARCH(errors="student", transform="log-return"),
     "sv": StochasticVolatility(transform="log-return"),
     "switching-variance": MarkovSwitching(switching="variance", transform="log-return"),
 }
 STOCK_COMPARISON = tuple(PRESETS)
-DEFAULT_MODEL = "hierarchical-rcar"
+DEFAULT_MODEL, RISK_MODEL = "hierarchical-rcar", "garch"
 MULTIVARIATE_COMPARISON = ("bvar", "random-walk")
 PRESETS |= {
     "bvar": BVAR(4),

@@ -35,6 +35,7 @@ def future_regressors(
     known: pd.DataFrame | None,
     past: pd.Index,
     horizon: int | None,
+    exchange: str | None,
 ) -> tuple[pd.DataFrame | None, int]:
     """Give the regressors after the ``past``, or None if there is no value at all; and the horizon.
 
@@ -45,7 +46,7 @@ def future_regressors(
         if given is not None:
             raise InputError("Future regressors were given, but there are no regressors.")
         return None, horizon or USUAL_HORIZON
-    times = future_times(past, horizon or USUAL_HORIZON, None)
+    times = future_times(past, horizon or USUAL_HORIZON, exchange=exchange)
     table = _given(names, given, times)
     if known is not None:
         table = table.fillna(known.reindex(times))

@@ -1,6 +1,6 @@
 """What an analysis is to do."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,8 +12,9 @@ from bayests._display import count
 from bayests.analysis.formulas import column_of, is_change, made
 from bayests.analysis.regressors import Future, read_regressors
 from bayests.core.model import Model
-from bayests.data.description import describe, suspect_values
+from bayests.data.description import describe
 from bayests.data.observations import name_of
+from bayests.data.prices import is_frequent, suspect_values
 from bayests.data.reading import Layout, open_table
 from bayests.data.reading.table import Table
 from bayests.errors import DataError, DataWarning, InputError, check_count, check_flag, warn
@@ -38,6 +39,7 @@ class Source:
     drop_missing: bool = False
     regressors: Sequence[str] = ()
     layout: Layout = field(default_factory=Layout)
+    calendar: str | None = None  # an exchange's
 
     def __post_init__(self) -> None:
         if (self.path is None) == (self.dataset is None):
@@ -51,8 +53,12 @@ class Source:
         """The file's or the data set's name."""
         return str(self.dataset) if self.path is None else self.path.name
 
-    def read(self, models: Iterable[Model] = ()) -> Inputs:
-        """Read the data. With no column named, a model of several series gets all that are left."""
+    def read(self, models: Collection[Model] = ()) -> Inputs:
+        """Read the data. With no column named, a model of several series gets all that are left.
+
+        A vendor writes a day without trading as an empty row. If some model cannot take a missing
+        value, such rows are dropped, which treats them as the holidays that have no row.
+        """
         file = self.path or datasets.path(str(self.dataset))
         table = open_table(file, self.layout, *map(column_of, self.columns[:1]))
         X = read_regressors(table, self.regressors) if self.regressors else None
@@ -60,7 +66,9 @@ class Source:
         if X is not None:  # Later rows hold the future of the regressors.
             series = series.loc[: series.last_valid_index()]
         rows = len(series)
-        series = series.dropna() if self.drop_missing else series
+        strict = not all(model.traits.takes_missing for model in models)
+        if self.drop_missing or (strict and is_frequent(series.index)):
+            series = series.dropna()
         dropped = rows - len(series)
         series = series if self.last is None else series.iloc[-self.last :]
         if series.empty:
@@ -71,14 +79,14 @@ class Source:
             note += f" Regressors: {', '.join(self.regressors)}."
         if self.dataset is not None:
             note += f" Credit: {datasets.catalogue().loc[self.dataset, 'credit']}."
-        for name, own in pd.DataFrame(series).items():
-            for message in suspect_values(own):
-                warn(f"{name}: {message}", DataWarning)
+        for message in suspect_values(series):
+            warn(message, DataWarning)
         return Inputs(series, X, note)
 
     def _columns(self, table: Table, several: bool) -> pd.Series | pd.DataFrame:
         taken = [table.find(column_of(name)) for name in self.regressors]
-        chosen = [table.find(column_of(name)) for name in self.columns]
+        find = table.choose if len(self.columns) == 1 else table.find
+        chosen = [find(column_of(name)) for name in self.columns]
         if several and not chosen:
             chosen = [j for j in table.numeric if j not in taken] or table.numeric
         chosen = chosen or [table.default(taken if set(table.numeric) - set(taken) else ())]
@@ -107,5 +115,6 @@ class Analysis:
     backtest: Mapping[str, Any] | None = None
     forecast_horizon: int | None = None
     aggregate: str | int | None = None  # the rule of one more forecast from each model, of totals
+    risk: float | Sequence[float] | None = None  # the confidences, unless the backtest has its own
     future: Future = None
     options: Mapping[str, Any] = field(default_factory=dict)  # See `Traits.options`.

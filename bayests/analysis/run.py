@@ -15,12 +15,14 @@ from bayests._tables import file_stems, write_csv
 from bayests.analysis.fitting import unpacked
 from bayests.analysis.prepared import PreparedAnalysis
 from bayests.analysis.request import Analysis
-from bayests.data.observations import name_of
+from bayests.analysis.risk import risk_of
+from bayests.data.observations import name_of, names_of
 from bayests.errors import BayestsWarning, warn
 from bayests.evaluation.backtest import backtest
 from bayests.evaluation.joint import JointBacktest
 from bayests.evaluation.separately import regressors_of, together
-from bayests.report.page import Findings, render
+from bayests.report.findings import Findings
+from bayests.report.page import render
 from bayests.results.fit import Fit, sections_of
 from bayests.results.forecast import Forecast
 from bayests.tasks.checkpoints import resuming
@@ -41,43 +43,42 @@ def run(
 
     with resuming(out) as checkpoints, replacing_folder(out) as folder:
         result, fits, sections = None, {}, {}
-        forecasts: dict[str, Forecast] = {}
-        if analysis.backtest is not None:
+        forecasts: dict[str, dict[str, Forecast]] = {}
+        if job.design is not None:
             with _noting(noted):
-                how = {
-                    **analysis.backtest,
-                    **job.sampling,
-                    "executor": executor,
-                    "resume": checkpoints,
-                }
+                how = job.design | job.sampling | {"executor": executor, "resume": checkpoints}
+                how |= {"calendar": job.calendar} if job.calendar else {}
                 result = backtest(analysis.models, series, X=X, **how)
         tasks = {name: job.fittings(name) for name in analysis.models}
         with _noting(noted):
-            keyed = [(task.key, task) for own in tasks.values() for task in own]
+            keyed = [(task.key, task) for parts in tasks.values() for task in parts]
             fitted = iter(results(keyed, executor, checkpoints))
         for name in analysis.models:
             with _noting(noted, f"{name}: "):
                 fit = fits[name] = together([unpacked(next(fitted)) for _ in tasks[name]])
-                forecasts |= _forecasts(job, name, fit)
+                if own := _forecasts(job, name, fit):
+                    forecasts[name] = own
                 if isinstance(fit, Fit):
                     sections[name] = sections_of(fit, analysis.options)
         if result is not None and forecasts.keys() >= fits.keys():
             with _noting({}):  # Each model's forecast has given its warnings already.
                 for method in result.settings["combine"]:
-                    forecasts[method] = result.forecast(
-                        job.horizon, method, fits=fits, X=job.future
-                    )
-        title = analysis.title or f"Forecasts of {name_of(series)} in {analysis.source.name}"
+                    mixture = result.forecast(job.horizon, method, fits=fits, X=job.future)
+                    forecasts[method] = {method: mixture}
+        with _noting(noted):
+            risk = _risk(job, forecasts)
         findings = Findings(
-            title,
-            analysis.about,
-            analysis.seed,
-            note,
-            fits,
-            forecasts,
-            result,
-            list(noted),
-            sections,
+            title=analysis.title or f"Forecasts of {name_of(series)} in {analysis.source.name}",
+            about=analysis.about,
+            seed=analysis.seed,
+            data_note=note,
+            series=series,
+            fits=fits,
+            forecasts=forecasts,
+            risk=risk,
+            backtest=result,
+            warnings=list(noted),
+            sections=sections,
         )
         _write(findings, folder)
     return findings
@@ -93,11 +94,18 @@ def _forecasts(job: PreparedAnalysis, name: str, fit: Any) -> dict[str, Forecast
     forecasts = {name: job.forecast(fit)}
     if (rule := job.analysis.aggregate) is not None:
         forecasts[f"{name}, totals by {rule}"] = forecasts[name].aggregate(rule)
-    if (given := job.analysis.options.get("given")) and "given" in job.analysis.models[
-        name
-    ].traits.options:
+    given = job.analysis.options.get("given")
+    if given and "given" in job.analysis.models[name].traits.options:
         forecasts[f"{name}, given {listing(given)}"] = job.forecast(fit, given=given)
     return forecasts
+
+
+def _risk(job: PreparedAnalysis, forecasts: dict[str, dict[str, Forecast]]) -> pd.DataFrame | None:
+    if not (job.risk and forecasts):
+        return None
+    names = names_of(job.inputs.series)
+    tables = {name: risk_of(own[name], names, job.risk) for name, own in forecasts.items()}
+    return pd.concat(tables, names=["model"])
 
 
 @contextmanager
@@ -118,14 +126,21 @@ def _write(findings: Findings, folder: Path) -> None:
         fits[name].save(folder / "fits" / f"{stem}.nc")
     by_model = {
         "parameters": {k: v.summary() for k, v in fits.items()},
-        "forecasts": {k: v.summary() for k, v in findings.forecasts.items()},
+        "forecasts": {
+            k: v.summary() for own in findings.forecasts.values() for k, v in own.items()
+        },
     }
     for model, sections in findings.sections.items():
         for section in sections:
             for name, table in section.tables.items():
                 by_model.setdefault(name, {})[model] = table
     tables = {name: pd.concat(own, names=["model"]) for name, own in by_model.items() if own}
+    if findings.risk is not None:
+        tables["risk"] = findings.risk
     if (result := findings.backtest) is not None:
+        result.save(folder / "backtest.nc")
+        (folder / "comparison.tex").write_text(result.to_latex(), encoding="utf-8")
+        tables["periods"] = result.by_period()
         tables |= {"comparison": result.table, "scores": result.scores, "refits": result.refits}
         tables["exceedances"] = result.exceedances()
         if isinstance(result, JointBacktest):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bayests._spec import decode
+from bayests.analysis.design import AUTO
 from bayests.analysis.request import Analysis, Source
 from bayests.core.model import Model
 from bayests.data.reading import Layout, to_utf8
@@ -18,17 +19,16 @@ _TOP = {"title": str, "about": str, "seed": int} | dict.fromkeys(
     ["data", "models", "sampling", "backtest", "forecast", "shocks"], dict
 )
 _DATA = {"path": str, "dataset": str, "column": str, "last": int, "drop_missing": bool}
-_DATA |= {"columns": list, "regressors": list, "read": dict}
-_FORECAST = {"horizon": int, "X": object, "given": dict, "aggregate": object}
+_DATA |= {"columns": list, "regressors": list, "read": dict, "calendar": str}
+_FORECAST = {"horizon": int, "X": object, "given": dict, "aggregate": object, "risk": object}
 _SHOCKS = {"horizon": int, "order": list, "generalised": bool, "signs": dict, "sign_steps": int}
 _SAMPLING = {"sampler": str, "target_accept": float} | dict.fromkeys(
     ["draws", "tune", "chains", "thin"], int
 )
-_BACKTEST = (
-    dict.fromkeys(["horizon", "prob", "risk", "combine"], object)
-    | dict.fromkeys(["test", "refit_every", "window"], int)
-    | {"baseline": str}
-)
+_BACKTEST = dict.fromkeys(["test", "refit_every", "horizon", "prob", "risk", "combine"], object) | {
+    "window": int,
+    "baseline": str,
+}
 _KINDS = {
     str: "text",
     int: "a whole number",
@@ -94,7 +94,13 @@ def _analysis(document: Mapping[str, Any], folder: Path) -> Analysis:
     with _place("[sampling]"):
         Settings.checked(**_checked(top.get("sampling", {}), _SAMPLING))
     with _place("[backtest]"):
-        _checked(top.get("backtest", {}), _BACKTEST)
+        design = _checked(top.get("backtest", {}), _BACKTEST)
+        if (every := design.get("refit_every", AUTO)) != AUTO:
+            check_count("refit_every", every)
+        if isinstance(test := design.get("test"), str) and test.isdigit():
+            raise InputError(
+                f"test must be a whole number without quotes, or a date, not {test!r}."
+            )
     with _place("[forecast]"):
         forecast = _checked(top.pop("forecast", {}), _FORECAST)
         if "horizon" in forecast:
@@ -102,7 +108,9 @@ def _analysis(document: Mapping[str, Any], folder: Path) -> Analysis:
         if not isinstance(X := forecast.get("X"), str | dict | None):
             raise InputError(f"X must be the path of a file, or a table by column, not {X!r}.")
         top["future"] = folder / Path(X).expanduser() if isinstance(X, str) else X
-        top["aggregate"] = forecast.get("aggregate")
+        top["aggregate"], top["risk"] = forecast.get("aggregate"), forecast.get("risk")
+        if "risk" in forecast and "backtest" in top:
+            raise InputError("With a backtest, give risk in [backtest]. It serves both.")
     with _place("[shocks]"):
         _checked(shocks := top.pop("shocks", {}), _SHOCKS)
     options = {"given": forecast.get("given"), "shocks": shocks}

@@ -12,7 +12,7 @@ import typer
 from typer import Option
 
 from bayests._version import __version__
-from bayests.cli import analyses, calibrate, fits, many
+from bayests.cli import analyses, calibrate, fits, many, stored
 from bayests.cli.options import with_groups
 from bayests.errors import BayestsWarning, InputError, WorkerError
 
@@ -23,6 +23,8 @@ for command in (
     many.many,
     fits.fit,
     fits.forecast,
+    stored.update,
+    stored.reproduce,
     calibrate.calibrate,
 ):
     app.command()(with_groups(command))

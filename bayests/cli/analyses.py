@@ -1,18 +1,21 @@
 """The commands that write a folder of results."""
 
-import dataclasses
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from bayests.analysis import flags
+from bayests.analysis.design import AUTO
 from bayests.analysis.request import Analysis
 from bayests.analysis.toml_file import read_analysis
 from bayests.cli import options
 from bayests.data.reading import Layout
 from bayests.errors import warn
 from bayests.tasks.running import connected
+
+_TO_SUIT_THE_DATA = options.BacktestOptions(test=AUTO, refit_every=AUTO)
 
 
 def run(
@@ -21,22 +24,21 @@ def run(
     data: Annotated[Path | None, Option(help="A file to use instead of its data.")] = None,
     columns: options.Columns = None,
     read: options.Read = None,
+    calendar: options.Calendar = None,
     scheduler: options.Scheduler = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Run an analysis file: write each fit, the tables and a report."""
     request = read_analysis(analysis)
+    source = request.source
     if data is not None or columns:  # The file's words describe other data.
-        several = request.source.columns if len(request.source.columns) > 1 else ()
-        source = dataclasses.replace(request.source, columns=columns or several)
-        if data is not None:
-            source = dataclasses.replace(
-                source, path=data, dataset=None, last=None, layout=Layout()
-            )
-        request = dataclasses.replace(request, source=source, title=None, about="")
-    if read:
-        source = dataclasses.replace(request.source, layout=Layout.from_flags(read))
-        request = dataclasses.replace(request, source=source)
+        request = replace(request, title=None, about="")
+        source = replace(source, columns=columns or (source.columns if source.columns[1:] else ()))
+    if data is not None:
+        source = replace(source, path=data, dataset=None, last=None, layout=Layout(), calendar=None)
+    layout = Layout.from_flags(read) if read else source.layout
+    source = replace(source, layout=layout, calendar=calendar or source.calendar)
+    request = replace(request, source=source)
     _carry_out(request, out or Path(f"{analysis.stem}-results"), quiet, scheduler)
 
 
@@ -47,13 +49,11 @@ def compare(
     data: options.DataOptions,
     models: options.Models = None,
     changes: options.ChangeOptions,
-    backtest: options.BacktestOptions,
+    backtest: options.BacktestOptions = _TO_SUIT_THE_DATA,
     combine: Annotated[
         list[str] | None, Option(help="Score a mixture too: stacking or bma. Repeatable.")
     ] = None,
-    risk: Annotated[
-        list[float] | None, Option(help="Value at risk to check. Default: 0.95 and 0.99.")
-    ] = None,
+    risk: options.Risk = None,
     forecast: Annotated[
         int | None, Option(help="Steps in the final forecast. Default: 30.")
     ] = None,

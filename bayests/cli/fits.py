@@ -12,14 +12,32 @@ from bayests._files import check_file_target
 from bayests._tables import write_csv
 from bayests.analysis import flags
 from bayests.analysis.prepared import PreparedAnalysis
-from bayests.analysis.presets import models_with
+from bayests.analysis.presets import RISK_MODEL, models_with
 from bayests.analysis.regressors import future_regressors
+from bayests.analysis.risk import beside, confidences, in_words, risk_of
 from bayests.cli import options
+from bayests.cli.stored import load_fit
+from bayests.core.bound import BoundModel
+from bayests.data.observations import names_of
+from bayests.data.prices import warn_of_splits
 from bayests.errors import InputError, check_count, check_probability
 from bayests.evaluation.separately import regressors_of
-from bayests.results.fit import Fit, load
+from bayests.results.fit import Fit
+from bayests.results.risk import check_confidence
 
-_FOR_A_SAVED_FIT = {"file", "horizon", "future", "given", "prob", "out", "seed", "quiet"}
+_FOR_A_SAVED_FIT = {
+    "file",
+    "horizon",
+    "future",
+    "given",
+    "prob",
+    "risk",
+    "paths",
+    "calendar",
+    "out",
+    "seed",
+    "quiet",
+}
 
 
 def fit(
@@ -52,7 +70,11 @@ def forecast(
         Option(help="A path to condition on, like rate=1 or rate=1,2. Repeatable."),
     ] = None,
     prob: Annotated[float, Option(help="The probability of the interval.")] = 0.9,
-    out: Annotated[Path | None, Option(help="Also write the table to this CSV file.")] = None,
+    risk: options.Risk = None,
+    paths: Annotated[int | None, Option(help="Paths to simulate. Default: one a draw.")] = None,
+    out: Annotated[
+        Path | None, Option(help="Also write the table as CSV, with any --risk in more columns.")
+    ] = None,
     data: options.DataOptions,
     chosen: options.ModelOptions,
     sampling: options.SamplingOptions,
@@ -61,7 +83,11 @@ def forecast(
     """Forecast from a data file, or from a saved fit, whose own seed is then the default."""
     if horizon is not None:
         check_count("--horizon", horizon)
+    if paths is not None:
+        check_count("--paths", paths)
     check_probability("--prob", prob)
+    for confidence in risk or ():
+        check_confidence("--risk", confidence)
     target = None if out is None else _beside_input(out, file)
     values, typed = flags.future(future), _typed(context)
     conditions = {"given": flags.paths("--given", given)} if given else {}
@@ -69,26 +95,40 @@ def forecast(
     if _is_fit(file):
         if idle := [flag for name, flag in typed.items() if name not in _FOR_A_SAVED_FIT]:
             raise InputError(f"{idle[0]} has no effect on {file}, which is already fitted.")
-        result = load(file)
+        result = load_fit(file)
+        warn_of_splits(result.data)
         names = regressors_of(result)
-        X, horizon = future_regressors(names, values, None, result.data.index, horizon)
+        exchange = data.calendar or BoundModel.behind(result).data.calendar.exchange
+        X, horizon = future_regressors(names, values, None, result.data.index, horizon, exchange)
         _check_future(names, X)
         if given and "given" not in result.model.traits.options:
             raise InputError(
                 f"--given needs a model such as {models_with('given')}, unlike {file}."
             )
     else:
-        ahead = {"forecast_horizon": horizon, "future": values, "options": conditions}
-        request = sampling.analysis(data.source(file), chosen.named(), **ahead)
+        wanted = {"forecast_horizon": horizon, "future": values, "options": conditions}
+        request = sampling.analysis(data.source(file), chosen.named(), **wanted)
         job = PreparedAnalysis(request, not quiet)
         _check_future(data.regressors or (), job.future)
         result, X, horizon = job.fit(chosen.model), job.future, job.horizon
         print(job.inputs.note)
     seed = sampling.seed if "seed" in typed else None
-    table = result.forecast(horizon, X=X, seed=seed, **conditions).summary(prob)
+    ahead = result.forecast(
+        horizon, X=X, seed=seed, paths=paths, calendar=data.calendar, **conditions
+    )
+    table, probs = ahead.summary(prob), confidences(risk, result.data, result.model)
+    print(as_text([f"{result.model}, with {100 * prob:g}% intervals"], table, most=None))
+    if probs:
+        losses = risk_of(ahead, names_of(result.data), probs)
+        print(f"\n{in_words(losses, result.data)}")
+        table = beside(table, losses) if risk else table
+    if not _is_fit(file) and "model" not in typed:
+        advice = (
+            f" A volatility model suits risk better: try --model {RISK_MODEL}." if probs else ""
+        )
+        print(f"\nNo --model was given, so this is the forecast of {chosen.model}.{advice}")
     if target is not None:
         write_csv(table, target)
-    print(as_text([f"{result.model}, with {100 * prob:g}% intervals"], table, most=None))
 
 
 def _check_future(names: Sequence[str], X: object) -> None:

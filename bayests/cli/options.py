@@ -42,6 +42,14 @@ Models = Annotated[
 Priors = Annotated[
     list[str] | None, Option("--prior", help="Like tau=0.02 or 'lam=Normal(1,0.5)'. Repeatable.")
 ]
+Risk = Annotated[
+    list[float] | None,
+    Option(help="The confidence of a value at risk. Repeatable. Default: 0.95 and 0.99."),
+]
+DropMissing = Annotated[bool, Option("--drop-missing", help="Drop rows with no value.")]
+Calendar = Annotated[
+    str | None, Option(help="An exchange whose holidays apply, like BVMF or XNYS.")
+]
 Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 
@@ -51,7 +59,7 @@ class RowOptions:
     """Which rows of a file are read, and how."""
 
     last: Annotated[int | None, Option(help="Use only the last rows, this many.")] = None
-    drop_missing: Annotated[bool, Option("--drop-missing", help="Drop rows with no value.")] = False
+    drop_missing: DropMissing = False
     read: Read = None
 
 
@@ -64,11 +72,19 @@ class DataOptions(RowOptions):
         list[str] | None,
         Option("--regressor", help="A column for X, or 'log(column)'. Repeatable."),
     ] = None
+    calendar: Calendar = None
 
     def source(self, file: Path) -> Source:
         """Describe the data that the flags ask for."""
-        rows, layout = (self.last, self.drop_missing), Layout.from_flags(self.read)
-        return Source(file, None, self.columns or (), *rows, self.regressors or (), layout)
+        return Source(
+            path=file,
+            columns=self.columns or (),
+            last=self.last,
+            drop_missing=self.drop_missing,
+            regressors=self.regressors or (),
+            layout=Layout.from_flags(self.read),
+            calendar=self.calendar,
+        )
 
 
 @dataclass(frozen=True)
@@ -118,14 +134,17 @@ class SamplingOptions:
 class BacktestOptions:
     """The design of a backtest."""
 
-    test: Annotated[int | None, Option(help="Rows held out. Default: a quarter, to 250.")] = None
+    test: Annotated[
+        str | None, Option(help="The rows held out: their number, or the date on which they start.")
+    ] = None
     horizon: Annotated[list[int] | None, Option(help="Steps ahead to score. Repeatable.")] = None
-    refit_every: Annotated[int, Option(help="Origins between fits.")] = 50
+    refit_every: Annotated[str, Option(help="The number of origins between fits.")] = "50"
     window: Annotated[int | None, Option(help="Fit to only this many rows.")] = None
 
     def design(self) -> dict[str, Any]:
         """Give the arguments of `backtest`."""
-        return dataclasses.asdict(self) | {"horizon": self.horizon or 1}
+        design = {key: flags.whole(value) for key, value in vars(self).items()}
+        return design | {"horizon": self.horizon or 1}
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from bayests.core.model import Model
 from bayests.data.calendars import calendar_of
-from bayests.data.description import suspect_values
 from bayests.data.observations import as_series
+from bayests.data.prices import suspect_values
 from bayests.errors import InputError, collecting
 from bayests.evaluation.combining import Sketch
 from bayests.evaluation.plan import Plan

@@ -10,7 +10,7 @@ import pandas as pd
 from bayests._display import count, number
 from bayests.evaluation.scores import percent
 from bayests.plots import scores
-from bayests.report.page import _image, _margin, _table, template
+from bayests.report.parts import html_table, image, margins, template
 
 
 @dataclass(frozen=True)
@@ -40,14 +40,13 @@ def render_overview(overview: Overview) -> str:
             horizons=[_horizon(overview, h) for h in overview.rankings],
             best=_best(series) if "best" in series else None,
             ahead=_ahead(overview) if "forecasts" in tables else None,
-            read=_table(series[["rows", "first", "last", "frequency", "missing"]]),
+            read=html_table(series[["rows", "first", "last", "frequency", "missing"]]),
             layouts=series["read_as"][series["read_as"] != ""].value_counts().items(),
         )
 
 
-def _gain(table: pd.DataFrame) -> list[str]:
-    names = {"gain": "diff_baseline", "se": "se_baseline", "p": "p_baseline"}
-    return _margin(table.rename(columns=names), "baseline")
+def _gain(rows: pd.DataFrame) -> pd.Series:
+    return margins(rows["gain"], rows["se"], rows["p"])
 
 
 def _horizon(overview: Overview, horizon: int) -> dict[str, Any]:
@@ -65,15 +64,15 @@ def _horizon(overview: Overview, horizon: int) -> dict[str, Any]:
     rivals = gains[table.index.drop(overview.baseline)]
     return {
         "title": f"{count(horizon, 'step')} ahead",
-        "ranking": _table(pd.DataFrame(shown, table.index)),
-        "plot": _image(scores.across(rivals, overview.baseline)) if rivals.shape[1] else None,
+        "ranking": html_table(pd.DataFrame(shown, table.index)),
+        "plot": image(scores.across(rivals, overview.baseline)) if rivals.shape[1] else None,
     }
 
 
 def _best(series: pd.DataFrame) -> dict[str, Any]:
     ordered = series.sort_values("gain", ascending=False, kind="stable")
     shown = {"best model": ordered["best"], "its gain on the baseline": _gain(ordered)}
-    return _table(pd.DataFrame(shown, ordered.index))
+    return html_table(pd.DataFrame(shown, ordered.index))
 
 
 def _ahead(overview: Overview) -> dict[str, Any]:
@@ -89,5 +88,5 @@ def _ahead(overview: Overview) -> dict[str, Any]:
         "from": ends["lower"],
         "to": ends["upper"],
     }
-    table = _table(pd.DataFrame(shown, ends.index))
+    table = html_table(pd.DataFrame(shown, ends.index))
     return {"model": model, "table": table, "percent": percent(overview.settings["prob"])}

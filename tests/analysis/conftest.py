@@ -1,3 +1,4 @@
+import matplotlib.pyplot as plt
 import pytest
 
 from bayests.cli import main
@@ -14,3 +15,10 @@ def invoke(tmp_path, monkeypatch, capsys):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def blank_pictures(monkeypatch):
+    """Make a report's figures but do not draw them, which takes most of its time."""
+    for module in ("page", "comparison"):
+        monkeypatch.setattr(f"bayests.report.{module}.image", lambda x: plt.close(x) or "data:")

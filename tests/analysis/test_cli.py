@@ -56,7 +56,7 @@ def test_an_analysis_repeats_and_keeps_the_users_text_and_files(command, tmp_pat
     page = first["report.html"].decode()
     assert html.escape(NAME) in page
     assert not re.search(r'<script|<i>|(src|href)="(?!data:|#)', page)
-    order = ["conclusion", "ranking", "risk", "forecasts", "states", "posteriors"]
+    order = ["conclusion", "ranking", "risk", "models"]
     assert [i for i in re.findall(r'id="(\w+)"', page) if i in order] == order
     table = pd.read_csv(tmp_path / "out" / "comparison.csv", index_col=0)
     assert set(table.index) == {"walk", f"'{NAME}", "stacking"}
@@ -86,7 +86,7 @@ def test_a_run_that_dies_leaves_the_old_result(failure, status, command, tmp_pat
     assert {path.name for path in tmp_path.glob("*out*")} == {"out", "out.pieces"}
 
 
-def test_compare_needs_only_a_file_and_reports_warnings(command, tmp_path):
+def test_compare_needs_only_a_file_and_reports_warnings(command, tmp_path, blank_pictures):
     status, out, err = command("compare", "prices.csv", "--draws", 50, "--combine", "bma")
     assert status == 0
     assert "\nbma " in out
@@ -135,6 +135,9 @@ def assert_one_line(result, message):
         ("compare absent.csv", "Cannot read absent.csv"),
         ("compare prices.csv --column prize", "Did you mean 'price'"),
         ("compare prices.csv --test 500", "nothing to fit"),
+        ("compare prices.csv --test 2031-01-01", "nothing to score"),
+        ("compare prices.csv --test soon", "a date such as"),
+        ("compare prices.csv --refit-every often", "whole number"),
         ("compare prices.csv --tset 5", "--test"),
         ("compare prices.csv --out prices.csv", "it is a file"),
         ("compare prices.csv --out .", "working folder"),

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 
 import bayests as bt
 from tests.support import ROOT, table
@@ -39,8 +38,7 @@ signs = { "<up>" = { gdp = 1, cpi = 1 } }
 
 
 @pytest.fixture
-def command(invoke, monkeypatch, figures):
-    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)  # Drawing takes most of the time.
+def command(invoke, blank_pictures):
     Y.join(PRICE).to_csv("data.csv")
     Y.join(PRICE, how="outer").to_csv("later.csv")
     PRICE[-3:].to_csv("future.csv")
@@ -67,7 +65,7 @@ def test_an_analysis_of_several_series_gives_what_python_does(command):
     assert pd.read_csv("out/impulse_responses.csv").query("step == 0").lower.min() > 0
     assert bt.load("out/fits/walk_cpi.nc").data.name == "cpi"
     page = Path("out/report.html").read_text()
-    assert re.findall(r'<h2 id="(\w+)"', page)[:3] == ["ranking", "forecasts", "shocks"]
+    assert re.search("<summary>var .*Forecast: var, given cpi.*<h3>Shocks", page, re.DOTALL)
     assert "<up>" not in page
 
 
