@@ -46,9 +46,11 @@ def run(
         forecasts: dict[str, dict[str, Forecast]] = {}
         if job.design is not None:
             with _noting(noted):
-                how = job.design | job.sampling | {"executor": executor, "resume": checkpoints}
+                how = job.design | job.sampling
                 how |= {"calendar": job.calendar} if job.calendar else {}
-                result = backtest(analysis.models, series, X=X, **how)
+                result = backtest(
+                    analysis.models, series, X=X, executor=executor, resume=checkpoints, **how
+                )
         tasks = {name: job.fittings(name) for name in analysis.models}
         with _noting(noted):
             keyed = [(task.key, task) for parts in tasks.values() for task in parts]

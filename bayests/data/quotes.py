@@ -116,7 +116,7 @@ class Quotes:
             values[t] = transform.restore(level + drift, simulated)
             if t < len(values) - 1:
                 values[t] = origin + tick * np.rint((max(values[t], least) - origin) / tick)
-            drift = (transform.level(values[t]) - level) * self.level
+            drift = float(transform.level(values[t]) - level) * self.level
         return values
 
     def notes(self) -> list[str]:

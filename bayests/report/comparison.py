@@ -75,7 +75,7 @@ def _tests(scores: pd.DataFrame) -> pd.DataFrame:
 
 def _other_scores(result: Backtest, scores: pd.DataFrame) -> pd.DataFrame:
     names = [name for name in result.score_names[1:] if name != "mape" or not result.of_counts]
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for prob in result.settings["prob"]:
         if covered := _coverage(scores, prob):
             columns |= covered | {f"{percent(prob)}% width": scores[f"width_{percent(prob)}"]}

@@ -109,7 +109,7 @@ def GARCHReturns(
     def draw(rng: Rng, system: Floats, level: Floats, times: Floats) -> Floats:
         z = draw_shocks(system[recursion.NU], system[recursion.SKEW], (T,), rng)
         ar, before, mean, drive = np.split(np.array(level), [k, 2 * k, 2 * k + T])
-        layout = 1.0 * zeros, spans, bounds
+        layout = zeros.astype(np.float64), spans, bounds
         return simulate(np.array(system), form, mean, ar, before, drive, z, *layout)[moved]
 
     parameters = [system, level, np.zeros(len(moved))]

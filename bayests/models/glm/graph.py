@@ -22,7 +22,7 @@ class GLMForm(ComponentForm):
 
     def observe(self, variables: dict[str, Any]) -> None:
         """See `StateForm`."""
-        observed, typical = self.model._observed(self.data), vectors(self.typical)[0]
+        observed, typical = self.model._responses(self.data), vectors(self.typical)[0]
         kind, rows = observed.kind, self.model._modelled(self.data)
         pseudo = pseudo_observations(typical, observed)
         variances = pseudo[VARIANCE] + pseudo[PER_ALPHA] / alpha_of(typical, kind)

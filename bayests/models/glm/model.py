@@ -187,16 +187,16 @@ class DynamicGLM(WithComponents, Model[DynamicGLMFit]):
             structure.m[i], structure.C[i, i] = mean, sd**2
         return structure._replace(diffuse=structure.diffuse[:0].copy())
 
-    def _observed(self, data: Observations) -> Observed:
+    def _responses(self, data: Observations) -> Observed:
         structure, size = self._structure(data), np.array(self._size(data), order="C")
         return Observed(structure, self._family.kind, size, np.unique(structure.W_terms[:, ROW]))
 
     def _likelihood(self, data: Observations) -> Likelihood:
-        observed = self._observed(data)
+        observed = self._responses(data)
         return Likelihood(log_likelihood, observed, update, StateInnovations(observed))
 
     def _marginal(self, data: Observations) -> Marginal:
-        estimate = pointwise(estimator(self._observed(data)))
+        estimate = pointwise(estimator(self._responses(data)))
         return Marginal(self._parameters(data.training), estimate, estimated=True)
 
     def _state_form(self, data: Observations, parameters: Parameters) -> StateForm:
@@ -208,7 +208,7 @@ class DynamicGLM(WithComponents, Model[DynamicGLMFit]):
         return self._state_form(data, parameters).graph()
 
     def _state_sampler(self, data: Observations, values: Floats) -> StateSampler:
-        return state_sampler(self._observed(data), values)
+        return state_sampler(self._responses(data), values)
 
     def _dynamics(self, observed: Observed, draws: Draws, rng: Rng) -> GLMDynamics:
         values = vectors(draws)
@@ -217,7 +217,7 @@ class DynamicGLM(WithComponents, Model[DynamicGLMFit]):
     def _start(
         self, data: Observations, draws: Draws, origins: Ints, rng: Rng
     ) -> tuple[GLMDynamics, StateMixture]:
-        dynamics, seen = self._dynamics(self._observed(data), draws, rng), data.posterior_length
+        dynamics, seen = self._dynamics(self._responses(data), draws, rng), data.posterior_length
         if "last_state" in draws and origins[0] >= seen:
             return dynamics, dynamics.from_posterior(draws["last_state"], seen, origins)
         return dynamics, dynamics.from_prior(origins)
@@ -233,7 +233,9 @@ class DynamicGLM(WithComponents, Model[DynamicGLMFit]):
             jittering.random(len(origins)),
         )
         if horizon == 1 and origins[0] < data.posterior_length:
-            dynamics = self._dynamics(_one_longer(self._observed(data), F[0, -1]), draws, filtering)
+            dynamics = self._dynamics(
+                _one_longer(self._responses(data), F[0, -1]), draws, filtering
+            )
             f, q = dynamics.one_step(origins)
             eta = (f + np.sqrt(q) * moving.standard_normal(f.shape))[:, None]
             known = {1: (f[..., None], q)}

@@ -27,7 +27,7 @@ from bayests.models.garch.kernels.shocks import log_density, shock_of
 
 @kernel
 def _filtered(system: Floats, coefficients: Floats, data: Returns) -> tuple[Floats, Floats, Floats]:
-    e, drive = inputs_between(coefficients, data, np.int64(0), data.y.size)
+    e, drive = inputs_between(coefficients, data, np.int64(0), data.y.size)  # type: ignore[arg-type]
     s, found = states(system, data.form, e, data.cells, drive, np.empty(0))
     return e, s, found
 
