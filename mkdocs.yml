@@ -8,7 +8,7 @@ theme:
   features: [content.code.copy, navigation.sections]
 hooks: [docs/hooks.py]
 exclude_docs: |
-  hooks.py
+  *.py
   __pycache__/
 markdown_extensions:
   - pymdownx.superfences

@@ -5,9 +5,9 @@ import re
 import pytest
 
 from bayests.analysis.toml_file import read_analysis
+from docs.render import PAGES, run
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -18,11 +18,20 @@ def blocks(page, language):
 @every_page
 def test_examples_run(page, tmp_path, monkeypatch, figures):
     monkeypatch.chdir(tmp_path)
-    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
+    run(page)
+    assert all(blocks(page, "text")), "An output is empty: run docs/render.py."
     for text in blocks(page, "toml"):
         if "[data]" in text:
             (tmp_path / "example.toml").write_text(text)
             assert read_analysis(tmp_path / "example.toml").models
+
+
+@pytest.mark.slow
+@every_page
+def test_the_outputs_are_those_of_the_code(page, tmp_path, monkeypatch, figures):
+    """Another processor may round differently, and so draw other numbers from the same seed."""
+    monkeypatch.chdir(tmp_path)
+    assert run(page) == page.read_text()
 
 
 @every_page
