@@ -11,7 +11,7 @@ from typing import Any
 
 import numba
 import numba.experimental.function_type  # It teaches numba the type of a `pointer`.
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core import caching
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.runtime import rtsys
@@ -21,9 +21,14 @@ _ROOT = Path(__file__).parents[2]
 
 
 @functools.cache
+def _source(path: Path) -> str:
+    return path.read_text(encoding="utf-8")
+
+
+@functools.cache
 def source_hash(path: Path) -> str:
     """Hash a source file together with every kernel module that it imports, at any depth."""
-    text = path.read_text(encoding="utf-8")
+    text = _source(path)
     digest = hashlib.sha256(text.encode())
     for imported in _imported_kernels(text):
         digest.update(source_hash(imported).encode())
@@ -49,7 +54,7 @@ def kernel_hash(function: Any) -> str:
     return source_hash(Path(function.__wrapped__.__code__.co_filename))
 
 
-class _Files(IndexDataCacheFile):
+class _Files(caching.IndexDataCacheFile):
     """A file for each compiled version, named by its key.
 
     numba numbers its files through an index, and two processes that compile at once can then give
@@ -71,11 +76,30 @@ class _Files(IndexDataCacheFile):
             self._save_data(self._name(key), data)
 
 
-class _Cache(FunctionCache):
+class _ReadOnly(caching.InTreeCacheLocator):
+    """Where nothing is writable: what was compiled at installation is read, and no more is kept."""
+
+    def ensure_cache_path(self) -> None:
+        pass
+
+
+class _Places(caching.CompileResultCacheImpl):
+    _locator_classes = (
+        caching.UserProvidedCacheLocator,
+        caching.InTreeCacheLocator,
+        caching.UserWideCacheLocator,
+        _ReadOnly,
+    )
+
+
+class _Cache(caching.FunctionCache):
     """Numba's disk cache, which on its own would outlive an edit to a callee in another file."""
+
+    _impl_class = _Places
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
+        _source(Path(function.__code__.co_filename))  # as imported, should it be edited later
         self._cache_file = _Files(self._cache_path, self._impl.filename_base, None)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
@@ -120,13 +144,19 @@ def _compile(function: Any, **options: Any) -> Any:
     dispatcher = numba.njit(
         function, nogil=True, error_model="numpy", pipeline_class=_Compiler, **options
     )
-    if not numba.config.DISABLE_JIT and Path(function.__code__.co_filename).is_file():
+    # numba freezes every global that a kernel reads. Only of our own do we know all the sources.
+    path = Path(function.__code__.co_filename)
+    if not numba.config.DISABLE_JIT and path.is_relative_to(_ROOT / "bayests") and path.is_file():
         dispatcher._cache = _Cache(function)
     return dispatcher
 
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
-    """Compile on first use, release the GIL, divide as NumPy does, and cache on disk."""
+    """Compile on first use, release the GIL, and divide as NumPy does.
+
+    The package's kernels are cached on disk. Yours are compiled once in each process, and so follow
+    any change to the globals and the functions that they use.
+    """
     return _compile(function)
 
 
