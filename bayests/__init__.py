@@ -50,6 +50,7 @@ from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
 from bayests.models.regimes import SETAR, MarkovSwitching
 from bayests.models.returns import Mean
 from bayests.models.sarima import SARIMA
+from bayests.models.steps import Steps, from_pymc
 from bayests.models.sv import StochasticVolatility
 from bayests.models.var import BVAR
 from bayests.models.vecm import VECM
@@ -99,6 +100,7 @@ __all__ = [
     "Regression",
     "Seasonal",
     "SetPrior",
+    "Steps",
     "StochasticVolatility",
     "Transfer",
     "Trend",
@@ -110,6 +112,7 @@ __all__ = [
     "datasets",
     "errors",
     "evidence",
+    "from_pymc",
     "granger_newbold",
     "load",
     "priors",
