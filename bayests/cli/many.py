@@ -27,6 +27,7 @@ def many(
     ] = None,
     id: Annotated[str | None, Option(help="In a long table, the column of names.")] = None,
     rows: options.RowOptions,
+    calendar: options.Calendar = None,
     models: options.Models = None,
     changes: options.ChangeOptions,
     backtest: Annotated[bool, Option(help="Whether to compare the models.")] = True,
@@ -46,7 +47,7 @@ def many(
     print(f"Read {panel}.")
     how: dict[str, Any] = {**vars(sampling), "last": rows.last, "drop_missing": rows.drop_missing}
     how |= {"backtest": backtest and design.design(), "forecast": forecast or None}
-    how |= {"workers": workers, "progress": not quiet}
+    how |= {"calendar": calendar, "workers": workers, "progress": not quiet}
     with resuming(out) as checkpoints, connected(scheduler) as client:
         with collecting() as said:
             result = run_many(chosen, panel, executor=client, resume=checkpoints, **how)

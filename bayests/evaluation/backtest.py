@@ -19,6 +19,7 @@ def backtest(
     X: TableLike | None = None,
     trials: SizesLike | None = None,
     exposure: SizesLike | None = None,
+    calendar: str | None = None,
     test: int | TimeLike | None = None,
     horizon: int | Sequence[int] = 1,
     refit_every: int = 50,
@@ -38,8 +39,9 @@ def backtest(
     Between refits the parameter draws are held, and the states are filtered through each new
     observation. Nothing after an origin reaches its forecast, default priors included.
 
-    A stale or rounded price gives a return of exactly zero, where a volatility model can have any
-    density it likes. So if one takes part, every model gets the baseline's log score on such days.
+    A price that is coarsely rounded is an interval, and every model's log score is then
+    log(P(interval) / tick). A price that a model of volatility takes to be stale counts as
+    missing for all of them. `Backtest.notes` says what was found.
 
     Parameters
     ----------
@@ -53,6 +55,8 @@ def backtest(
         so pass only what would have been: lag the rest.
     trials, exposure
         The sizes of counts, as for `Model.fit`.
+    calendar
+        An exchange whose holidays the dates follow, as for `Model.fit`.
     test
         How many rows at the end are held out, or the date of the first of them; an integer is
         always a count. There is an origin before each. By default a quarter of the rows, and at
@@ -100,5 +104,6 @@ def backtest(
     """
     check_resumable(resume, seed)
     design = (test, horizon, refit_every, window, baseline, prob, risk, combine)
-    plan = Plan(models, y, X, *design, seed, sampling, given_sizes(trials, exposure), rivals)
+    sizes = given_sizes(trials, exposure)
+    plan = Plan(models, y, X, *design, seed, sampling, sizes, rivals, calendar)
     return plan.run(executor, resume)

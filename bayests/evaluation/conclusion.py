@@ -94,10 +94,11 @@ def miscalibration(board: Scoreboard, name: str, prob: float) -> list[str]:
     covered = board.covered(prob)[k]
     if np.isnan(covered).any():
         return []
-    pit = board.record.columns["pit"][k]
-    if board.counts:  # An interval of whole numbers always holds more than it claims.
-        covered = np.where(np.isnan(pit), np.nan, np.abs(pit - 0.5) <= prob / 2)
-    if np.isnan(covered).any() or not miscalibrated(covered > 0, prob, board.record.horizon):
+    pit, discrete = board.record.columns["pit"][k], board.discrete(k)
+    if board.counts and not discrete.all():
+        return []
+    covered = np.where(discrete, np.abs(pit - 0.5) <= prob / 2, covered)
+    if not miscalibrated(covered > 0, prob, board.record.horizon):
         return []
     return [
         f"The {percent(prob)}% intervals of {name} are too "
@@ -121,17 +122,6 @@ def without_densities(board: Scoreboard, scores: Sequence[str]) -> list[str]:
             lines.append(f"By {score}, {lasting(table.loc[names], board.baseline, score, True)}")
             left -= set(names)
     return lines
-
-
-def ties(board: Scoreboard) -> list[str]:
-    """Count the forecasts on which no model can win."""
-    n = int(board.record.columns["unchanged"][0].sum())
-    if not n or len(board.names) == 1:
-        return []
-    return [
-        f"The series did not move in {n} of these forecasts, where every model gets the "
-        "baseline's log score."
-    ]
 
 
 def margin(mean: float, se: float) -> str:

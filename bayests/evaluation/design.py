@@ -16,9 +16,12 @@ from bayests._random import stream
 from bayests._typing import Ints
 from bayests.core.bound import BoundModel, settings_for
 from bayests.core.model import Model
+from bayests.data.ticks import Ticks
 from bayests.data.timeline import as_times, in_kind_of
 from bayests.errors import DataError, InputError, check_count
+from bayests.evaluation.intervals import shared_ticks
 from bayests.evaluation.refit import Refit
+from bayests.evaluation.scoring import Scoring
 from bayests.evaluation.separately import Separately, Series, members, own_seed, together
 from bayests.results.fit import Fit
 from bayests.results.storage import installed_versions
@@ -44,8 +47,10 @@ class Design:
     prob: tuple[float, ...]
     risk: tuple[float, ...]
     sampling: Settings
+    calendar: str | None = None
     rivals: tuple[str, ...] = ()
     combine: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # on rounded and stale prices
     versions: Mapping[str, str] = field(default_factory=installed_versions)
 
     @property
@@ -73,9 +78,17 @@ class Design:
     def bound(self) -> dict[str, list[BoundModel]]:
         """Each model with all the data; or, if it takes one of several series, with each."""
         return {
-            name: [BoundModel.to_series(*pair, self.table) for pair in members(model, self.series)]
+            name: [
+                BoundModel.to_series(*pair, self.table, self.calendar)
+                for pair in members(model, self.series)
+            ]
             for name, model in self.models.items()
         }
+
+    @cached_property
+    def ticks(self) -> list[Ticks]:
+        """How each series is rounded, and where it is stale, for the scores of every model."""
+        return shared_ticks(self.bound.values(), len(self.series) - self.test)
 
     @property
     def X(self) -> pd.DataFrame | None:
@@ -92,12 +105,12 @@ class Design:
             seed = int(stream(self.sampling.seed, "refit", int(rows[0])).integers(2**32))
             start = 0 if self.window is None else int(rows[0]) + 1 - self.window
             parts = []
-            for bound in views:
+            for j, bound in enumerate(views):
                 own = seed if len(views) == 1 else own_seed(seed, bound.data.name)
                 settings = dataclasses.replace(self.sampling, sampler=sampler, seed=own)
-                parts.append(
-                    Refit(bound, start, rows, self.horizon, self.prob, self.risk, settings)
-                )
+                ticks = tuple(self.ticks if len(views) == 1 else self.ticks[j : j + 1])
+                scoring = Scoring(self.horizon, self.prob, self.risk, ticks, seed)
+                parts.append(Refit(bound, start, rows, scoring, settings))
             refits.append(parts)
         return refits
 
@@ -106,7 +119,7 @@ class Design:
         return together([part.at_the_end(self.window) for part in self.refits(name)[-1]])
 
 
-PLAIN = ("test", "horizon", "refit_every", "window", "prob", "risk", "combine")
+PLAIN = ("test", "horizon", "refit_every", "window", "prob", "risk", "combine", "calendar")
 
 
 def held_out(test: int | TimeLike | None, index: pd.Index) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from bayests._display import count
+from bayests._typing import Floats, Ints
 from bayests.core.bound import BoundModel
 from bayests.data.quotes import ticks_of
 from bayests.data.ticks import Ticks
@@ -42,6 +43,16 @@ def _ticks(bound: BoundModel) -> list[Ticks]:
     ]
 
 
+def widths(ticks: Ticks, origins: Ints, horizon: int) -> Floats:
+    """Give the width of the interval behind each origin's outcome, or 0 where its density serves.
+
+    It serves where the tick is far below a move, unless the price has stood still for the one step
+    that was forecast: a model of volatility could put a spike there.
+    """
+    rounded = ticks.coarse | (ticks.repeated & (horizon == 1))
+    return ticks.size * np.pad(rounded, (0, horizon))[origins + horizon]
+
+
 def tick_notes(ticks: Ticks, name: str, test: int) -> list[str]:
     """Say how the last ``test`` rows of a series were scored, if not all by their density."""
     rounded, stale = (
@@ -57,7 +68,7 @@ def tick_notes(ticks: Ticks, name: str, test: int) -> list[str]:
         )
     if stale:
         notes.append(
-            f"In {count(stale, 'test row')} {name} did not move, and is taken as stale: like a "
-            "missing value, it is not scored."
+            f"In {count(stale, 'test row')} {name} did not move, and is taken as stale. Forecasts "
+            "of those rows, and from them, are not scored."
         )
     return notes

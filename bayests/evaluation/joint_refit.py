@@ -8,7 +8,7 @@ import numpy as np
 
 from bayests._typing import Bools, Floats, Ints
 from bayests.evaluation.combining import Sketch
-from bayests.evaluation.refit import HorizonForecasts, Outcome, Refit, Scored
+from bayests.evaluation.refit import Outcome, Refit
 from bayests.evaluation.scores import (
     Columns,
     energy_noise,
@@ -16,8 +16,10 @@ from bayests.evaluation.scores import (
     log_score_noise,
     log_scores,
 )
+from bayests.evaluation.scoring import HorizonForecasts, Scored
 from bayests.results.diagnostics import convergence_problems
 from bayests.results.fit import draws_of
+from bayests.results.intervals import log_mean_joint_density
 
 _KEPT = 400  # joint draws of each forecast, for a mixture's energy score and for portfolios
 
@@ -28,14 +30,13 @@ class JointRefit:
 
     parts: tuple[Refit, ...]
     scorable: Mapping[int, Bools]  # by horizon, (row, series): the outcomes that are scored
-    tied: Mapping[int, Bools]  # likewise, those of them that the joint density leaves out
     units: Floats  # (series,), in which the energy score measures
 
     @property
     def request(self) -> list[Any]:
         """See `Refit.request`."""
         rows = self.parts[0].rows
-        counted = [(self.scorable[h][rows], self.tied[h][rows]) for h in self.scorable]
+        counted = [own[rows] for own in self.scorable.values()]
         return [[part.request for part in self.parts], counted, self.units]
 
     def __call__(self) -> Outcome:
@@ -54,20 +55,16 @@ class JointRefit:
         return Outcome(scores, tuple(problems))
 
     def _score(self, forecasts: Sequence[HorizonForecasts], rows: Ints) -> list[Scored]:
-        h, first = forecasts[0].horizon, self.parts[0]
-        scorable = self.scorable[h][rows]
-        counted = scorable & ~self.tied[h][rows]
-        singles = forecasts if len(forecasts) > 1 else forecasts[0].split()
-        each = [first.score(one, rows)._replace(series=j) for j, one in enumerate(singles)]
-        if len(forecasts) > 1:
-            columns = _independent([scored.columns for scored in each], counted)
-            noise = sum(one.noise["log_score"] * counted[:, [j]] for j, one in enumerate(each))
+        whole, scoring = forecasts[0], self.parts[0].scoring
+        h, scorable = whole.horizon, self.scorable[whole.horizon][rows]
+        separate = len(forecasts) > 1
+        singles = forecasts if separate else list(map(whole.of_series, range(len(self.units))))
+        each = [scoring.score(one, rows)._replace(series=j) for j, one in enumerate(singles)]
+        if separate:
+            columns = _independent([scored.columns for scored in each], scorable)
+            noise = sum(one.noise["log_score"] * scorable[:, [j]] for j, one in enumerate(each))
         else:
-            (whole,) = forecasts
-            assert whole.joint is not None
-            densities = whole.joint(h, np.where(counted, whole.target, np.nan))
-            columns = log_scores(densities, np.where(counted, whole.log_jacobian, 0).sum(axis=1))
-            noise = log_score_noise(densities)
+            columns, noise = _jointly(whole, scorable)
         errors = np.stack([one.ends - one.actual[:, None] for one in singles], axis=-1)
         errors = np.where(scorable[:, None], errors / self.units, 0.0)
         columns |= {"energy": energy_score(errors), "series": scorable.sum(axis=1)}
@@ -78,11 +75,27 @@ class JointRefit:
 
 def _independent(each: Sequence[Columns], counted: Bools) -> Columns:
     """Multiply the densities of independent forecasts."""
-    logs, errors = (
+    logs, points, errors = (
         np.where(counted, np.column_stack([columns[key] for columns in each]), 0.0)
-        for key in ("log_score", "log_score_mcse")
+        for key in ("log_score", "log_density", "log_score_mcse")
     )
-    return {"log_score": logs.sum(axis=1), "log_score_mcse": np.linalg.norm(errors, axis=1)}
+    return {
+        "log_score": logs.sum(axis=1),
+        "log_score_mcse": np.linalg.norm(errors, axis=1),
+        "log_density": points.sum(axis=1),
+    }
+
+
+def _jointly(whole: HorizonForecasts, counted: Bools) -> tuple[Columns, Floats]:
+    """Give the joint log score of the outcomes that count, and its noise."""
+    assert whole.joint is not None
+    targets = np.where(counted, whole.target, np.nan)
+    points = whole.joint(whole.horizon, targets)
+    densities = log_mean_joint_density(whole.joint, whole.horizon, targets, whole.bounds, points)
+    jacobians = np.where(counted, [whole.log_stretch, whole.log_jacobian], 0).sum(axis=2)
+    columns = log_scores(densities, jacobians[0])
+    columns["log_density"] = log_scores(points, jacobians[1])["log_score"]
+    return columns, log_score_noise(densities)
 
 
 def step_sizes(values: Floats) -> Floats:

@@ -14,9 +14,9 @@ from bayests._inputs import ExecutorLike, SeriesLike, TableLike, TimeLike
 from bayests._limits import check_horizon
 from bayests._spec import FrozenMap
 from bayests._typing import Bools
-from bayests.core.contract import ModelContract
 from bayests.core.model import Model
-from bayests.data.observations import Observations, names_of, on_calendar
+from bayests.data.exchanges import check_exchange
+from bayests.data.observations import names_of, on_calendar
 from bayests.data.sizes import check_taken, with_sizes
 from bayests.errors import (
     ConvergenceWarning,
@@ -29,12 +29,14 @@ from bayests.errors import (
 )
 from bayests.evaluation.combining import Sketch, check_methods
 from bayests.evaluation.design import Design, held_out
+from bayests.evaluation.intervals import tick_notes
 from bayests.evaluation.joint import JointBacktest
 from bayests.evaluation.joint_refit import JointRefit, step_sizes
 from bayests.evaluation.record import JointRecord, Record, Row
-from bayests.evaluation.refit import Outcome, Refit, Scored
+from bayests.evaluation.refit import Outcome, Refit
 from bayests.evaluation.result import Backtest
 from bayests.evaluation.rivals import Rival, doubt_units, rival_names, score_rival
+from bayests.evaluation.scoring import Scored
 from bayests.evaluation.separately import as_compared
 from bayests.results.risk import check_confidence
 from bayests.samplers.progress import Progress
@@ -66,6 +68,7 @@ class Plan:
         sampling: Mapping[str, Any],
         sizes: Mapping[str, Any] = FrozenMap(),
         rivals: Mapping[str, Rival] | None = None,
+        calendar: str | None = None,
     ) -> None:
         self.models = named(models)
         settings = Settings.of({**sampling, "seed": seed})
@@ -88,7 +91,9 @@ class Plan:
             )
 
         strict = (type(m).__name__ for m in self.models.values() if not m.traits.takes_missing)
-        self.series = on_calendar(as_compared(y, list(self.models.values())), next(strict, None))
+        every_step = any(model.traits.seasonal for model in self.models.values())
+        calendar, given = check_exchange(calendar), as_compared(y, list(self.models.values()))
+        self.series = on_calendar(given, next(strict, None), calendar, every_step)
         self.design = design = Design(
             models=self.models,
             series=self.series,
@@ -101,6 +106,7 @@ class Plan:
             prob=probs,
             risk=risks,
             sampling=settings,
+            calendar=calendar,
             rivals=outsiders,
         )
         self._check_sizes()
@@ -108,8 +114,10 @@ class Plan:
         check_taken(sizes, {k for data in views for k in data.regressors.names}, "each model")
         if X is not None and not any(data.regressors.names for data in views):
             raise InputError("X= was given, but none of the models has regressors.")
+        for bound in itertools.chain(*design.bound.values()):
+            known = len(self.series) - design.test
+            bound.rows(known - (design.window or known), known).check()  # before reading its ticks
         self._scorable = {h: self._seen(h) for h in self.horizons}
-        self._tied = {h: self._unchanged(h) & self._scorable[h] for h in self.horizons}
         self._parts = [(name, parts) for name in self.models for parts in design.refits(name)]
         for training in (part.training for _, parts in self._parts for part in parts):
             training.check()
@@ -119,7 +127,7 @@ class Plan:
             if (empty := ~scorable[design.origins].any(axis=0)).any():
                 which = f" of {names_of(self.series)[empty.argmax()]}" if len(empty) > 1 else ""
                 raise DataError(
-                    f"Nothing to score at horizon {h}: the test rows{which} are missing."
+                    f"Nothing to score at horizon {h}: the test rows{which} are missing or stale."
                 )
         self._rivals = {
             str(name): score_rival(str(name), rival, design, self._scorable)
@@ -143,40 +151,31 @@ class Plan:
             has_density = (h, None) in rows and "log_score" in rows[h, None].columns
             if name == self.baseline and not has_density:
                 raise InputError(f"The baseline, {name}, needs log densities at horizon {h}.")
-            if has_density and self.series.ndim == 2 and self._tied[h][self.design.origins].any():
+            stale = any(own.stale[-self.design.test - 1 :].any() for own in self.design.ticks)
+            if has_density and self.series.ndim == 2 and stale:
                 raise InputError(
-                    "The models' joint densities leave out the prices that did not move, so that "
-                    f"of the rival {name!r} cannot be compared. Give its forecasts by series."
+                    "The models' joint densities leave out stale prices, so that of the rival "
+                    f"{name!r} cannot be compared. Give its forecasts by series."
                 )
 
     def _task(self, parts: list[Refit]) -> Refit | JointRefit:
         if self.series.ndim == 1:
             return parts[0]
         units = step_sizes(self.series.to_numpy()[: -self.design.test])
-        return JointRefit(tuple(parts), self._scorable, self._tied, units)
-
-    def _columns(self) -> Iterable[tuple[int, ModelContract, Observations]]:
-        """Give each model's view of each series, with the series' position."""
-        for views in self.design.bound.values():
-            columns = [(bound.model, column) for bound in views for column in bound.data.columns]
-            yield from ((j, *pair) for j, pair in enumerate(columns))
+        return JointRefit(tuple(parts), self._scorable, units)
 
     def _seen(self, horizon: int) -> Bools:
-        """Tell what (origin, series) all models can be scored on. Returns need a price to start."""
-        seen = self.series.notna().to_numpy().reshape(len(self.series), -1)
-        scorable = np.vstack([seen[horizon:], np.zeros_like(seen[:horizon])])
-        for j, _, data in self._columns():
-            scorable[:, j] &= seen[:, j] | (not data.lost)
-        return scorable
+        """Tell what (origin, series) all models can be scored on. Returns need a price to start.
 
-    def _unchanged(self, horizon: int) -> Bools:
-        """Tell which outcomes are a return of zero, in the eyes of any model of volatility."""
-        unchanged = np.zeros((len(self.series), len(names_of(self.series))), bool)
-        for j, model, data in self._columns():
-            if model.traits.volatility:
-                later, earlier = data.values[horizon:], data.values[:-horizon]
-                unchanged[:-horizon, j] |= data.transform.target(later, earlier) == 0
-        return unchanged
+        From a stale price the next return spans a gap, which only some models would know.
+        """
+        fresh = ~np.column_stack([ticks.stale for ticks in self.design.ticks])
+        seen = self.series.notna().to_numpy().reshape(fresh.shape) & fresh
+        scorable = np.vstack([seen[horizon:], np.zeros_like(seen[:horizon])]) & fresh
+        for views in self.design.bound.values():
+            differenced = [bool(data.lost) for bound in views for data in bound.data.columns]
+            scorable &= seen | ~np.array(differenced)
+        return scorable
 
     def _scored(self, outcomes: list[Outcome], *wanted: int | None) -> list[list[Scored]]:
         """Give each model's batches for a horizon and a series."""
@@ -186,32 +185,31 @@ class Plan:
         return list(parts.values())
 
     def _record[R: Record](
-        self, kind: type[R], outcomes: list[Outcome], h: int, series: int | None, scorable: Bools
+        self, kind: type[R], outcomes: list[Outcome], h: int, series: int | None
     ) -> R:
-        record = kind.gather(h, self._scored(outcomes, h, series), scorable)
+        own = slice(None) if series is None else slice(series, series + 1)
+        scorable = self._scorable[h][:, own]
+        record = kind.gather(h, self._scored(outcomes, h, series), scorable.any(axis=1))
         for rows in self._rivals.values():
             record = record.with_row(rows.get((h, series), Row({}, {})))
-        return record
+        repeated = np.column_stack([np.roll(ticks.repeated, -h) for ticks in self.design.ticks])
+        return record.marked((repeated[:, own] & scorable).any(axis=1))
 
-    def _records(self, outcomes: list[Outcome], series: int | None = None) -> dict[int, Record]:
-        records, j, baseline = {}, series or 0, self.design.names.index(self.baseline)
-        for h, scorable in self._scorable.items():
-            record = self._record(Record, outcomes, h, series, scorable[:, j])
-            records[h] = record.levelled(self._tied[h][record.rows, j], baseline)
-        return records
+    def _records(
+        self, kind: type[Record], outcomes: list[Outcome], series: int | None = None
+    ) -> dict[int, Record]:
+        return {h: self._record(kind, outcomes, h, series) for h in self.horizons}
 
     def _result(self, outcomes: list[Outcome], refits: pd.DataFrame) -> Backtest:
-        if self.series.ndim == 1:
-            records = self._records(outcomes)
-            doubt_units(records[self.horizons[0]], self.design)
-            return Backtest(self.design, records, refits)
-        each = {name: self._records(outcomes, j) for j, name in enumerate(self.series)}
-        joint, baseline = {}, self.design.names.index(self.baseline)
-        for h, scorable in self._scorable.items():
-            record = self._record(JointRecord, outcomes, h, None, scorable.any(axis=1))
-            joint[h] = record.with_ties([records[h] for records in each.values()], baseline)
-        doubt_units(joint[self.horizons[0]], self.design)
-        return JointBacktest(self.design, joint, refits, each)
+        each = zip(self.design.ticks, names_of(self.series), strict=True)
+        notes = tuple(note for pair in each for note in tick_notes(*pair, self.design.test))
+        design, several = dataclasses.replace(self.design, notes=notes), self.series.ndim == 2
+        records = self._records(JointRecord if several else Record, outcomes)
+        doubt_units(records[self.horizons[0]], design)
+        if not several:
+            return Backtest(design, records, refits)
+        parts = {name: self._records(Record, outcomes, j) for j, name in enumerate(self.series)}
+        return JointBacktest(design, records, refits, parts)
 
     def run(
         self, executor: ExecutorLike | None = None, resume: PathLike | Checkpoints | None = None

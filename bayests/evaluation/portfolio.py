@@ -74,6 +74,7 @@ def portfolio_record(
     noise = {key: np.array([row.noise[key] for row in own]) for key in own[0].noise}
     shape = (len(own), len(rows))
     shared = {"actual": np.tile(actual, (len(own), 1)), "unchanged": np.zeros(shape, bool)}
+    shared["tick"] = np.zeros(shape)
     shared |= {key: np.full(shape, np.nan) for key in ("log_score", "log_score_mcse")}
     sketches = [Sketch(x, np.full(n, 1 / n)) for x in ordered]
     record = Record(h, rows, shared | columns, noise, sketches)

@@ -10,11 +10,11 @@ import numpy as np
 from bayests._typing import Floats, Ints
 from bayests.evaluation import combining
 from bayests.evaluation.combining import Sketch
-from bayests.evaluation.refit import Scored
 from bayests.evaluation.scores import Columns, brier_scores, mean_distance, sample_scores
+from bayests.evaluation.scoring import Scored
 
 _BATCH = 250  # mixtures whose draws are in memory at once
-_SHARED = ("actual", "series", "unchanged", "trials")  # columns that are the same in every row
+_SHARED = ("actual", "series", "tick", "unchanged", "trials")  # the same in every row
 
 
 class Row(NamedTuple):
@@ -113,33 +113,14 @@ class Record:
             batches.append(sample_scores(ordered, self.columns["actual"][0, some], probs, risks))
         return {key: np.concatenate([batch[key] for batch in batches]) for key in batches[0]}
 
-    def levelled(self, unchanged: np.ndarray, baseline: int) -> Self:
-        """Give every model the baseline's log score on the forecasts that are marked."""
-        columns = dict(self.columns, log_density=self.columns["log_score"])
-        tied = unchanged & ~np.isnan(columns["log_score"]).all(axis=1, keepdims=True)
-        for key in ("log_score", "log_score_mcse"):
-            columns[key] = np.where(tied, columns[key][baseline], columns[key])
-        columns["unchanged"] = np.tile(unchanged, (len(tied), 1))
-        own = self.noise["log_score"]
-        noise = self.noise | {"log_score": np.where(tied[..., None], own[baseline], own)}
-        return replace(self, columns=columns, noise=noise)
+    def marked(self, unchanged: np.ndarray) -> Self:
+        """Add the column that tells, from a mask of the origins, where nothing moved."""
+        column = np.tile(unchanged[self.rows], (len(self.columns["log_score"]), 1))
+        return replace(self, columns=self.columns | {"unchanged": column})
 
 
 class JointRecord(Record):
     """The same for joint forecasts. A sketch holds some draws of the errors, in common units."""
-
-    def with_ties(self, each: Sequence[Record], baseline: int) -> Self:
-        """Add the log scores of the series that were `levelled`, which the densities left out."""
-        extra, unchanged = np.zeros(len(self.rows)), np.zeros(len(self.rows), bool)
-        for record in each:
-            tied = record.columns["unchanged"][baseline]
-            at = self.rows.searchsorted(record.rows[tied])
-            extra[at] += record.columns["log_score"][baseline, tied]
-            unchanged[at] = True
-        columns = dict(self.columns, log_density=self.columns["log_score"])
-        columns["log_score"] = columns["log_score"] + extra
-        columns["unchanged"] = np.tile(unchanged, (len(columns["log_score"]), 1))
-        return replace(self, columns=columns)
 
     def _sample_scores(self, weights: Floats, *_: object) -> Columns:
         """Take from the mean of the energy scores what the distances between the models add."""

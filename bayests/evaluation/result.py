@@ -43,6 +43,8 @@ class Backtest(Mixtures, Displayed):
         The name of the model to beat.
     settings
         The design of the backtest, the sampler's settings and the seed.
+    notes
+        Which prices were scored as intervals, and how many were stale.
     versions
         The versions of the packages that made the forecasts.
     names, horizons
@@ -57,6 +59,7 @@ class Backtest(Mixtures, Displayed):
         self.data, self.baseline = design.series.copy(), design.baseline
         self.settings: Mapping[str, Any] = FrozenMap(design.settings)
         self.versions: Mapping[str, str] = FrozenMap(design.versions)
+        self.notes = list(design.notes)
         self.names, self.horizons, self.of_counts = design.names, design.horizon, design.counts
 
     @property
@@ -78,8 +81,9 @@ class Backtest(Mixtures, Displayed):
         """A row for each model, horizon and origin: the forecast, the outcome and the scores.
 
         ``floor_99`` is the outcome below which the 99% value at risk is exceeded, and
-        ``tail_mean_99`` is the mean outcome below it. Where the outcome is ``unchanged``,
-        ``log_score`` is the baseline's; ``log_density`` is always the model's own.
+        ``tail_mean_99`` is the mean outcome below it. Where ``tick`` is above 0, the outcome is
+        an interval of that width and ``log_score`` is log(P(interval) / tick); ``log_density`` is
+        always that of the point. ``unchanged`` marks an outcome that repeats the row before it.
         """
         index = self._design.series.index
         frames = [
@@ -116,6 +120,8 @@ class Backtest(Mixtures, Displayed):
         lines = self._lines(first)
         for h in later if len(self.names) > 1 else ():
             lines.append(conclusion.in_one_line(self.table_at(h), self.baseline, h))
+        few = len(self.notes) <= 2
+        lines += self.notes if few else ["Some prices are rounded or stale: see .notes."]
         if failed := self._failed:
             lines.append(f"Caution: some fits did not converge, for {', '.join(failed)}.")
         return "\n".join(lines)
@@ -374,7 +380,7 @@ class Backtest(Mixtures, Displayed):
         lines += conclusion.without_densities(board, self.score_names[1:])
         if "actual" in board.record.columns:
             lines += conclusion.miscalibration(board, table.index[0], self._design.prob[-1])
-        return lines + conclusion.ties(board)
+        return lines
 
     def _describe(self) -> tuple[list[str], pd.DataFrame]:
         # Zeros among counts leave no percentage error.

@@ -15,6 +15,7 @@ from bayests.data.observations import names_of
 from bayests.data.timeline import as_times, in_kind_of
 from bayests.errors import DataError, DataWarning, InputError, check_choice, warn
 from bayests.evaluation.design import Design
+from bayests.evaluation.intervals import widths
 from bayests.evaluation.joint_refit import step_sizes
 from bayests.evaluation.record import Record, Row
 from bayests.evaluation.scores import (
@@ -22,9 +23,9 @@ from bayests.evaluation.scores import (
     energy_score,
     interval_levels,
     quantile_scores,
-    randomised_pit,
     sample_noise,
     sample_scores,
+    shares_below,
 )
 
 type Rival = pd.Series | pd.DataFrame | ArrayLike | Mapping[str, Rival] | Mapping[int, Rival]
@@ -64,8 +65,7 @@ def score_rival(
         seen = scorable[h] & np.isin(np.arange(len(scorable[h])), design.origins)[:, None]
         if design.series.ndim == 1:
             origins = np.flatnonzero(seen)
-            actual = design.series.to_numpy()[origins + h]
-            rows[h, None] = _scored(_read(own, what, design, origins), actual, what, design)
+            rows[h, None] = _scored(_read(own, what, design, origins), what, design, origins, h)
         else:
             rows |= {(h, j): row for j, row in _jointly(own, what, design, seen, h).items()}
     return rows
@@ -113,12 +113,12 @@ def _jointly(rival: Rival, what: str, design: Design, seen: Bools, h: int) -> di
     origins, whole, errors = np.flatnonzero(seen.any(axis=1)), Row({}, {}), []
     if "log_density" in parts:
         given = _read({"log_density": parts["log_density"]}, what, design, origins)
-        whole = _scored(given, values[origins + h], what, design)
+        whole = _scored(given, what, design, origins, h)
     for j, unit in enumerate(step_sizes(values[: -design.test])):
         if names[j] in parts:
             own, whose = np.flatnonzero(seen[:, j]), f"{what} for {names[j]}"
             given = _read(parts[names[j]], whose, design, own)
-            rows[j] = _scored(given, values[own + h, j], whose, design)
+            rows[j] = _scored(given, whose, design, own, h, j)
             if given.draws is not None:
                 errors.append(np.zeros((len(origins), given.draws.shape[1])))
                 errors[-1][seen[origins, j]] = (given.draws - values[own + h, j, None]) / unit
@@ -225,15 +225,18 @@ def _quantiles(table: pd.DataFrame, what: str) -> dict[float, Floats]:
     return {round(float(level), 9): x.to_numpy() for level, x in table.items()}
 
 
-def _scored(given: Given, actual: Floats, what: str, design: Design) -> Row:
+def _scored(given: Given, what: str, design: Design, origins: Ints, h: int, j: int = 0) -> Row:
+    actual = pd.DataFrame(design.series).to_numpy()[origins + h, j]
+    tick = widths(design.ticks[j], origins, h)
     columns, noise = {}, {}
     if given.draws is not None:
         ordered = np.sort(given.draws, axis=1)
         columns = sample_scores(ordered, actual, design.prob, design.risk)
         noise = sample_noise(given.draws, actual, design.prob)
-        if design.counts:
+        if design.counts or tick.any():
             jitter = stream(design.sampling.seed, "rival").random(len(actual))
-            columns["pit"] = randomised_pit(ordered, actual, jitter)
+            lower, upper = shares_below(ordered, actual, tick).T
+            columns["pit"] = lower + jitter * (upper - lower)
     if given.quantiles is not None:
         levels = [*interval_levels(design.prob), *(1 - prob for prob in design.risk)]
         absent = np.full(len(actual), np.nan)
@@ -254,5 +257,6 @@ def _scored(given: Given, actual: Floats, what: str, design: Design) -> Row:
                 DataWarning,
             )
     if given.log_density is not None:
-        columns |= {"log_score": given.log_density, "log_score_mcse": np.zeros(len(actual))}
+        columns |= dict.fromkeys(("log_score", "log_density"), given.log_density)
+        columns["log_score_mcse"] = np.zeros(len(actual))
     return Row(columns, noise)

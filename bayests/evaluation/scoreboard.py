@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from bayests._typing import Floats, Ints
+from bayests._typing import Bools, Floats, Ints
 from bayests.evaluation.comparison import NEGLIGIBLE
 from bayests.evaluation.contest import Contest
 from bayests.evaluation.exceedances import exceedance_tests, shortfall_test
@@ -89,6 +89,14 @@ class Scoreboard:
         inside = (lower <= actual) & (actual <= upper)
         return np.where(np.isnan(lower) | np.isnan(upper), np.nan, inside)
 
+    def discrete(self, k: int) -> Bools:
+        """Mark the outcomes that are counts or intervals, and that a model's PIT can judge.
+
+        They pass a quantile more or less often than its level says, but their PIT is randomised.
+        """
+        columns = self.record.columns
+        return (self.counts | (columns["tick"][k] > 0)) & ~np.isnan(columns["pit"][k])
+
     def means(self, scores: Sequence[str], probs: Sequence[float]) -> Columns:
         """Give the scores, and the coverage and mean width of any central intervals."""
         own, columns = self.record.columns, {score: self.mean(score) for score in scores}
@@ -114,9 +122,7 @@ class Scoreboard:
     def _tail(self, k: int, prob: float) -> dict[str, float]:
         own, horizon = {key: x[k] for key, x in self.record.columns.items()}, self.record.horizon
         actual, floor = own["actual"], own[f"floor_{percent(prob)}"]
-        # Counts fall below a quantile less often than its level says. Their PIT is randomised.
-        randomised = self.counts and not np.isnan(own["pit"]).any()
-        hits = own["pit"] < 1 - prob if randomised else actual < floor
+        hits = np.where(self.discrete(k), own["pit"] < 1 - prob, actual < floor)
         with np.errstate(over="ignore", invalid="ignore"):
             expected = (floor - own[f"tail_mean_{percent(prob)}"])[hits].sum()
             ratio = (floor - actual)[hits].sum() / expected if expected > 0 else np.nan

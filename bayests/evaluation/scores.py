@@ -102,6 +102,14 @@ def sample_noise(draws: Floats, actual: Floats, probs: Sequence[float]) -> Colum
     return {k: _deviations(scores[k].reshape(-1, BATCHES)) for k in ("crps", "pinball", "error")}
 
 
+def quantile_noise(shares: Floats, actual: Floats, probs: Sequence[float]) -> Columns:
+    """Give those of exact quantiles, from the draws' shares (origin, level, draw) of them."""
+    with np.errstate(all="ignore"):
+        cuts = _in_batches(shares.swapaxes(1, 2)).mean(axis=2).reshape(-1, shares.shape[1])
+    scores = quantile_scores(cuts, actual.repeat(BATCHES), probs, ())
+    return {k: _deviations(scores[k].reshape(-1, BATCHES)) for k in ("pinball", "error")}
+
+
 def brier_noise(draws: Floats, chance: Floats, trials: Floats, successes: Floats) -> Floats:
     """Bound the deviations of the Brier score, by those of the mean of simulated successes."""
     sizes = np.maximum(trials, 1)
@@ -129,10 +137,13 @@ def _deviations(scores: Floats) -> Floats:
     return np.where(np.isfinite(deviations), deviations, 0.0)
 
 
-def randomised_pit(ordered: Floats, actual: Floats, jitter: Floats) -> Floats:
-    """Spread the cdf of counts (origin, draw) over its jump at the outcome, to make it uniform."""
-    below, at = ((f(ordered, actual[:, None])).mean(axis=1) for f in (np.less, np.equal))
-    return below + jitter * at
+def shares_below(draws: Floats, actual: Floats, tick: Floats) -> Floats:
+    """Give the cdf (origin, 2) just below each outcome's interval, and at the top of it.
+
+    A point between the two, taken at random, is uniform even for counts and rounded prices.
+    """
+    lower, upper = (actual - tick / 2)[:, None], (actual + tick / 2)[:, None]
+    return np.column_stack([(draws < lower).mean(axis=1), (draws <= upper).mean(axis=1)])
 
 
 def brier_scores(chance: Floats, trials: Floats, successes: Floats) -> Columns:

@@ -46,6 +46,7 @@ def write(stored: Stored, path: PathLike) -> None:
     about = {
         "models": [[name, encode(model)] for name, model in design.models.items()],
         "rivals": design.rivals,
+        "notes": design.notes,
         "baseline": design.baseline,
         "design": {name: getattr(design, name) for name in PLAIN},
         "sampling": design.sampling.record(),
@@ -91,6 +92,7 @@ def read(tree: xr.DataTree) -> Stored:
         baseline=about["baseline"],
         sampling=Settings.of(about["sampling"]),
         rivals=tuple(about["rivals"]),
+        notes=tuple(about["notes"]),
         versions=about["versions"],
         **decode(about["design"], "design"),
     )

@@ -14,7 +14,8 @@ from bayests.data.prices import suspect_values
 from bayests.errors import InputError, collecting
 from bayests.evaluation.combining import Sketch
 from bayests.evaluation.plan import Plan
-from bayests.evaluation.refit import Outcome, Scored
+from bayests.evaluation.refit import Outcome
+from bayests.evaluation.scoring import Scored
 from bayests.evaluation.separately import own_seed
 from bayests.results.diagnostics import convergence_problems
 from bayests.results.fit import Fit
@@ -47,6 +48,7 @@ class Request:
     backtest: Mapping[str, Any] | None
     forecast: int | None
     prob: float
+    calendar: str | None = None
 
     def sampling(self, name: str) -> dict[str, Any]:
         """Give the arguments of `Model.fit` for a series. Its seed depends on its name alone."""
@@ -54,16 +56,22 @@ class Request:
 
     def fit(self, series: pd.Series, model: str) -> Fit:
         """Fit one model to all the rows of a series."""
-        return self.models[model].fit(series, **self.sampling(str(series.name)))
+        sampling = self.sampling(str(series.name))
+        return self.models[model].fit(series, calendar=self.calendar, **sampling)
 
     def keys(self, series: pd.Series) -> dict[tuple[str, str], str]:
         """Name each checkpoint of the work on a series, by all that decides it and nothing else."""
-        shared, stages = digest(series, self.settings.record(), installed_versions()), {}
+        shared = digest(series, self.settings.record(), self.calendar, installed_versions())
+        stages = {}
         if self.backtest is not None:
             # A model that takes no gaps decides for all whether absent days count as rows.
             strict = not all(model.traits.takes_missing for model in self.models.values())
+            every_step = any(model.traits.seasonal for model in self.models.values())
+            ticks = {getattr(model, "tick", None) for model in self.models.values()} - {None}
             design = [str(self.backtest[key]) for key in _SHAPING]  # The test may be a date.
-            stages["backtest"] = digest(design, strict, Scored._fields)
+            stages["backtest"] = digest(
+                design, strict, every_step, sorted(map(repr, ticks)), Scored._fields
+            )
         if self.forecast is not None:
             stages["final"] = digest(self.forecast, self.prob)
         return {
@@ -134,7 +142,8 @@ class Job:
     ) -> dict[str, pd.DataFrame]:
         sampling = self.request.sampling(str(self.series.name))
         seed = sampling.pop("seed")
-        plan = Plan(self.request.models, self.series, None, **design, seed=seed, sampling=sampling)
+        how = {"seed": seed, "sampling": sampling, "calendar": self.request.calendar}
+        plan = Plan(self.request.models, self.series, None, **design, **how)
         outcomes = []
         for name in plan.models:
             if ("backtest", name) not in checkpoints:

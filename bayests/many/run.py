@@ -1,5 +1,6 @@
 """Checking a request for many series, and handing out its work."""
 
+import dataclasses
 import inspect
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
@@ -11,6 +12,7 @@ from bayests._files import PathLike
 from bayests._inputs import ExecutorLike, SeriesLike
 from bayests._limits import check_horizon
 from bayests.core.bound import settings_for
+from bayests.data.exchanges import check_exchange
 from bayests.data.panel import as_panel
 from bayests.errors import (
     DataError,
@@ -42,6 +44,7 @@ def run_many(
     id: str | None = None,
     last: int | None = None,
     drop_missing: bool = False,
+    calendar: str | None = None,
     backtest: bool | Mapping[str, Any] = True,
     forecast: int | None = 30,
     prob: float = 0.9,
@@ -65,6 +68,8 @@ def run_many(
         As for `read_many`.
     last, drop_missing
         Use only the last rows of each series, this many; and drop its rows with no value first.
+    calendar
+        An exchange whose holidays all the series follow, as for `Model.fit`.
     backtest
         Whether to backtest; or the design, as a dict of `backtest`'s arguments from ``test`` to
         ``combine``.
@@ -98,6 +103,7 @@ def run_many(
     workers = min(workers or available_cores(), len(series))
     sampling = ({"cores": 1} if pool is not None or workers > 1 else {}) | sampling
     request = _request(models, backtest, forecast, prob, seed, sampling)
+    request = dataclasses.replace(request, calendar=check_exchange(calendar))
 
     with holding(resume) as checkpoints:
         done = _carry_out(request, series, checkpoints, pool, workers)

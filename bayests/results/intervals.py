@@ -19,10 +19,17 @@ _NODES = {1: 4, 2: 4, 3: 3, 4: 2, 5: 2}  # on each side of a box, by its dimensi
 
 
 def log_mean_density(
-    prediction: Prediction, horizon: int, targets: Floats, bounds: Floats
+    prediction: Prediction,
+    horizon: int,
+    targets: Floats,
+    bounds: Floats,
+    points: Floats | None = None,
 ) -> Floats:
-    """Give the log mean density (origin, draw) of each series' target."""
-    points = prediction.log_density(horizon, targets)
+    """Give the log mean density (origin, draw) of each series' target.
+
+    ``points`` are the log densities of the targets themselves, if they are at hand.
+    """
+    points = prediction.log_density(horizon, targets) if points is None else points
     rounded = bounds[..., 1] > 0
     if not rounded.any():
         return points
@@ -38,10 +45,15 @@ def log_mean_density(
 
 
 def log_mean_joint_density(
-    joint: Callable[[int, Floats], Floats], horizon: int, targets: Floats, bounds: Floats
+    joint: Callable[[int, Floats], Floats],
+    horizon: int,
+    targets: Floats,
+    bounds: Floats,
+    points: Floats | None = None,
 ) -> Floats:
     """Give the log mean density (origin, draw) over the box of several series' targets."""
-    points, rounded = joint(horizon, targets), (bounds[..., 1] > 0) & ~np.isnan(targets)
+    points = joint(horizon, targets) if points is None else points
+    rounded = (bounds[..., 1] > 0) & ~np.isnan(targets)
     if not rounded.any():
         return points
     columns = np.flatnonzero(rounded.any(axis=0))

@@ -31,9 +31,16 @@ def test_every_score_of_a_known_walk(h):
     law = stats.lognorm(sd, scale=start)
     np.testing.assert_allclose(scores.log_score, law.logpdf(actual))
     assert_mean(scores.crps - scoringrules.crps_lognormal(actual, np.log(start), sd), 0)
-    assert_mean(scores.pit - law.cdf(actual), 0)
-    assert_mean(scores["median"] - start, 0)
-    assert_mean(scores.upper_80 - law.ppf(0.9), 0)
+    shortfall = start * np.exp(sd**2 / 2) * stats.norm.cdf(stats.norm.ppf(0.01) - sd) / 0.01
+    exact = {"pit": law.cdf(actual), "median": start, "upper_80": law.ppf(0.9)}
+    if h == 1:  # No path plays a part.
+        for name, values in (
+            exact | {"floor_99": law.ppf(0.01), "tail_mean_99": shortfall}
+        ).items():
+            np.testing.assert_allclose(scores[name], values, rtol=1e-6)
+    else:
+        for name, values in exact.items():
+            assert_mean(scores[name] - values, 0)
 
     error = actual - scores["median"]
     misses = {0.1: actual - scores.lower_80, 0.5: error, 0.9: actual - scores.upper_80}
@@ -77,37 +84,6 @@ def test_the_crps_is_that_of_scoringrules(rng):
         sample_scores(draws, actual, [0.9], [0.99])["crps"],
         scoringrules.crps_ensemble(actual, draws, estimator="nrg", backend="numpy"),
     )
-
-
-def steady(sigma, transform="log-return"):
-    """Give a model of volatility that is a random walk in disguise."""
-    fixed = {"omega": sigma**2, "alpha": 0}
-    return bt.GARCH(kind="arch", mean="zero", transform=transform, priors=fixed)
-
-
-@pytest.mark.parametrize("baseline", ["right", "spike"])
-def test_no_model_wins_on_days_without_a_move(baseline, rng):
-    moves = rng.normal(0, 0.02, 400) * (rng.random(400) < 0.15)
-    y = pd.Series(30 * np.exp(moves.cumsum()))
-    models = {"spike": steady(0.008), "right": walk(0.02)}
-    result = bt.backtest(models, y, test=300, baseline=baseline, combine="bma", draws=50, seed=1)
-    raw = result.scores.groupby("model").log_density.mean()
-    assert raw["spike"] > raw["right"]
-    assert result.table.log_score["right"] > result.table.log_score["spike"]
-    assert result.weights("bma").iloc[-1]["right"] > 0.99
-    still = result.scores[result.scores.unchanged]
-    assert (still.groupby("time").log_score.std() < 1e-12).all()
-    assert f"did not move in {(moves[-300:] == 0).sum()} of" in result.conclusion
-
-
-def test_zeros_are_ties_only_where_a_model_of_volatility_takes_part(rng):
-    returns = rng.normal(size=60) * (rng.random(60) < 0.6)
-    models = {k: bt.RandomWalk(priors={"sigma": k}) for k in (1, 2)}
-    assert not bt.backtest(models, returns, test=30, draws=9, seed=1).scores.unchanged.any()
-    models["steady"] = steady(1, transform=None)
-    scores = bt.backtest(models, returns, test=30, draws=9, seed=1).scores
-    assert scores.unchanged.any()
-    assert scores.unchanged.equals(scores.actual == 0)
 
 
 def test_the_monte_carlo_error_of_the_table_is_a_bound():

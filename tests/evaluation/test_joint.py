@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scoringrules
-from scipy import stats
+from scipy import integrate, stats
 
 import bayests as bt
 from bayests.errors import DataError
@@ -112,15 +112,19 @@ def test_units_shift_the_log_score_and_leave_the_energy_score():
     assert pickle.loads(pickle.dumps(a)).table.equals(a.table)
 
 
-def test_a_price_that_did_not_move_gives_every_model_the_baselines_score(monkeypatch):
-    monkeypatch.setattr(bt.RandomWalk, "_skips_zeros", True)
-    y = Y.copy()
-    y.loc[59, "b"] = 0.0
-    found = bt.backtest(MODELS, y, test=2, draws=5, seed=1)
-    mean, cov = law("var", 58, 1)
-    moved = stats.multivariate_normal.logpdf(Y.loc[59][::2], mean[::2], cov[::2, ::2])
-    last = found.scores.query("model == 'var' and time == 59").iloc[0]
-    assert last.log_score == pytest.approx(moved + stats.norm.logpdf(0, Y.b[58], 1.5))
+def test_rounded_outcomes_get_the_probability_of_their_box():
+    y = Y.assign(b=Y.b.round())
+    found = bt.backtest(MODELS, y, test=3, draws=5, seed=1)
+    for row in found.scores.query("model == 'var'").itertuples():
+        mean, cov = oracle.dense(y.loc[row.origin - 2 : row.origin], 1)
+        joint, (a, b, c) = stats.multivariate_normal(mean[-3:], cov[-3:, -3:]), y.loc[row.time]
+        box = integrate.quad(
+            lambda x, at=(a, c), f=joint.pdf: f([at[0], x, at[1]]), b - 0.5, b + 0.5
+        )
+        assert row.log_score == pytest.approx(np.log(box[0]), abs=1e-3)
+        assert row.log_density == pytest.approx(joint.logpdf([a, b, c]))
+    assert set(found["b"].scores.tick) == {1}
+    assert set(found["a"].scores.tick) == {0}
 
 
 def test_a_table_needs_a_model_of_several(no_sampling):
