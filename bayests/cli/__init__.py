@@ -2,10 +2,12 @@
 
 import functools
 import os
+import runpy
 import sys
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
+from pathlib import Path
 from typing import Annotated, NoReturn
 
 import typer
@@ -34,11 +36,24 @@ for command in (
 def _top(
     context: typer.Context,
     version: Annotated[bool, Option("--version", help="Show the version.")] = False,
+    definitions: Annotated[
+        list[Path] | None,
+        Option(
+            "--import",
+            help="A Python file that defines your own models, to run first. Repeatable.",
+            exists=True,
+            dir_okay=False,
+        ),
+    ] = None,
 ) -> None:
     """Bayesian time series: fit, forecast and compare models."""
     if version or context.invoked_subcommand is None:
         print(f"bayests {__version__}" if version else context.get_help())
         raise typer.Exit
+    for file in definitions or ():
+        if file.suffix != ".py":
+            raise InputError(f"--import takes a Python file, whose name ends in .py, not {file}.")
+        runpy.run_path(str(file))
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

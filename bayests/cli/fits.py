@@ -96,7 +96,8 @@ def forecast(
         if idle := [flag for name, flag in typed.items() if name not in _FOR_A_SAVED_FIT]:
             raise InputError(f"{idle[0]} has no effect on {file}, which is already fitted.")
         result = load_fit(file)
-        warn_of_splits(result.data)
+        if not result.model.traits.counts:
+            warn_of_splits(result.data)
         names = regressors_of(result)
         exchange = data.calendar or BoundModel.behind(result).data.calendar.exchange
         X, horizon = future_regressors(names, values, None, result.data.index, horizon, exchange)

@@ -17,6 +17,7 @@ from bayests.core.overruling import warn_if_overruled
 from bayests.core.parameters import Parameters, PriorLike
 from bayests.data.columns import as_columns
 from bayests.data.observations import Observations, as_series, check_informative, on_calendar
+from bayests.data.prices import warn_of_splits
 from bayests.data.quotes import Quotes, by_series
 from bayests.data.regressors import as_table
 from bayests.data.seasons import check_periods, check_unbroken
@@ -63,6 +64,8 @@ class BoundModel:
         if X is not None and not regressors:
             raise InputError(f"X= was given, but this {name} has no regressors.")
         bound.check()
+        if not model.traits.counts:
+            warn_of_splits(series)
         return bound
 
     @classmethod

@@ -18,6 +18,7 @@ from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.core.bound import BoundModel
 from bayests.core.parameters import Parameters
 from bayests.data.new_rows import joined, rows_after
+from bayests.data.prices import warn_of_splits
 from bayests.errors import InputError
 from bayests.results.diagnostics import convergence_problems
 from bayests.results.fit import Fit, draws_of, warn_of_problems
@@ -44,6 +45,8 @@ def updated(
     strict = None if model.traits.takes_missing else type(model).__name__
     rows = joined(old.data, added, X, trials, exposure, strict, model.traits.seasonal)
     data = BoundModel.to_series(model, *rows, old.data.calendar.exchange).data
+    if not model.traits.counts:
+        warn_of_splits(data.series, len(old.data.series))
     bound = BoundModel(model, dataclasses.replace(data, fitted=old.data.training), fit.priors)
     rng = stream(fit.settings["seed"], "update", len(data.y))
     parameters = bound.parameters()

@@ -15,6 +15,7 @@ from bayests.data.observations import are_returns, roughness
 from bayests.errors import DataWarning, warn
 
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])
+_LEAP = np.log(1.25)
 _MOST = 5
 _WEEK = 7.5  # days
 
@@ -104,6 +105,8 @@ def _suspects(series: pd.Series) -> list[_Suspect]:
         return []
     levels, rows = values[positive], np.flatnonzero(positive)
     moves = np.diff(np.log(levels))
+    if not others.any() and np.abs(moves).max() <= _LEAP:  # Most prices, and so most updates.
+        return []
     if (usual := _usual(moves)) > 0.1:  # Counts and rates leap about by nature.
         return []
     found = [
@@ -116,7 +119,7 @@ def _suspects(series: pd.Series) -> list[_Suspect]:
         for row in np.flatnonzero(others)
     ]
     undone = -1
-    for i in np.flatnonzero(np.abs(moves) > max(10 * usual, np.log(1.25))):
+    for i in np.flatnonzero(np.abs(moves) > max(10 * usual, _LEAP)):
         if i == undone:
             continue
         row = int(rows[i + 1])

@@ -17,6 +17,7 @@ from bayests._typing import Bools
 from bayests.core.model import Model
 from bayests.data.exchanges import check_exchange
 from bayests.data.observations import names_of, on_calendar
+from bayests.data.prices import warn_of_splits
 from bayests.data.sizes import check_taken, with_sizes
 from bayests.errors import (
     ConvergenceWarning,
@@ -134,6 +135,8 @@ class Plan:
             for name, rival in (rivals or {}).items()
         }
         self._check_rivals()
+        if not design.counts:
+            warn_of_splits(self.series)
 
     def _check_sizes(self) -> None:
         n, test, window = len(self.series), self.design.test, self.design.window

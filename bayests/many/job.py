@@ -107,11 +107,11 @@ class Job:
         failure = None
         with collecting() as warnings:
             try:
+                warnings += suspect_values(self.series)
                 if self.request.backtest is not None:
                     tables |= self._backtest(self.request.backtest, checkpoints)
                 if self.request.forecast is not None:
                     tables |= self._finals(self.request.forecast, checkpoints, warnings)
-                warnings[:0] = suspect_values(self.series)
             except InputError as error:
                 failure = str(error)
             except Exception as error:

@@ -41,6 +41,8 @@ ENTRY_POINTS = {
     "update": lambda y: WALK.fit(y[:-3], seed=1).update(y[-3:]),
     "sequential update": lambda y: bt.DiscountDLM(bt.Level(), 0.9).fit(y[:-3]).update(y[-3:]),
     "backtest": lambda y: bt.backtest([WALK], y, test=5, seed=1),
+    "evidence": lambda y: bt.evidence([WALK], y, seed=1),
+    "to_pymc": WALK.to_pymc,
 }
 
 
@@ -51,6 +53,25 @@ def test_every_entry_point_warns_once_of_a_split_with_its_date(entry):
     with pytest.warns(DataWarning, match="on 2020-07-24 looks like a 4-for-1 split") as caught:
         ENTRY_POINTS[entry](y)
     assert sum("split" in str(warning.message) for warning in caught) == 1
+
+
+@pytest.mark.parametrize("backtest", [True, False])
+def test_a_run_of_many_series_names_the_one_that_was_split(backtest):
+    table = pd.DataFrame({"a": prices(), "b": prices(seed=1)})
+    table.iloc[-3:, 1] /= 4
+    with pytest.warns(bt.errors.BayestsWarning, match="b: .*on 2020-07-24 looks like a 4-for-1"):
+        result = bt.run_many([WALK], table, backtest=backtest, seed=1, workers=1)
+    assert list(result.warnings.index) == ["b"]
+
+
+def test_an_update_does_not_warn_again_of_an_old_split():
+    y = prices()
+    y.iloc[50:] /= 2
+    with pytest.warns(DataWarning, match="split"):
+        fit = WALK.fit(y[:-1], seed=1)
+    with collecting() as said:
+        fit.update(y)
+    assert said == []
 
 
 def test_a_split_on_the_last_day_of_one_of_several_series_is_named():

@@ -69,6 +69,16 @@ class _RCAR(Model, abstract=True):
         if not data.y[:-1].any() or _least_squares(data.y)[1] <= 1e-14 * np.abs(data.y).max():
             raise DataError(f"Nothing to fit: {data.name} follows an autoregression with no noise.")
 
+    def _notes(self, data: Observations) -> list[str]:
+        if data.transform.power is None or data.transform.differenced:
+            return super()._notes(data)
+        return [
+            *super()._notes(data),
+            "The variance of this model grows with the square of the transformed price, so it "
+            "depends on the currency unit: the same prices in cents or in thousands give other "
+            "forecasts and scores.",
+        ]
+
     def _defaults(self, data: Observations) -> dict[str, Default]:
         y, n = data.y, len(data.y) - 1
         step, size = _rms(np.diff(y)), _rms(y[:-1])

@@ -17,6 +17,7 @@ from bayests.core.groups import sampled_groups
 from bayests.core.parameters import Parameters
 from bayests.data.new_rows import joined, rows_after
 from bayests.data.observations import Observations
+from bayests.data.prices import warn_of_splits
 from bayests.data.regressors import Regressors
 from bayests.errors import InputError
 from bayests.models.dlm.components.model import vectors
@@ -93,6 +94,8 @@ class SequentialFit(Fit):
         strict = None if model.traits.takes_missing else type(model).__name__
         data = model._view_of_part(*joined(tail, rows, X, trials, exposure, strict))
         data = dataclasses.replace(data.on_exchange(tail.calendar.exchange), fitted=tail.training)
+        if not model.traits.counts:
+            warn_of_splits(data.series, len(tail.series))
         setup = model._setup(data)._replace(n_diffuse=0)
         (flat, W), trace = self._latest, np.zeros((len(data.y), 3))
         flat = flat.copy()
