@@ -102,10 +102,13 @@ class ModelContract(Spec, abc.ABC, abstract=True):
         """Do as `_replicate` does, at draws of the posterior: the start may be given the data."""
         return self._replicate(data, draws, n, rng)
 
-    def _advance(self, data: Observations, draws: Draws, rng: Rng) -> Draws | None:
-        """Take the latent draws of a fit through the last value of the data, given that value.
+    def _advance(
+        self, data: Observations, draws: Draws, seen: int, rng: Rng
+    ) -> tuple[Floats, Draws] | None:
+        """Take the hidden states among a fit's draws through the values after the first ``seen``.
 
-        A model whose fits hold latent draws, and which gives None, is refitted at each update.
+        Gives the log density (draw,) of those values, each given its state, and the states after
+        them. A model whose fits hold states, and which gives None, is refitted at each update.
         """
         return None
 

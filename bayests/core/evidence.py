@@ -12,6 +12,7 @@ from bayests._display import label
 from bayests._typing import Bools, Draws, Floats, Rng
 from bayests.core.bound import BoundModel
 from bayests.core.marginal import Marginal
+from bayests.core.parameters import Parameters
 from bayests.errors import ConvergenceWarning, InputError, warn
 from bayests.kernels.composites import WHOLE
 from bayests.kernels.coordinates import constrain
@@ -70,7 +71,7 @@ def log_evidence(fit: Fit, given: int | None, rng: Rng) -> LogEvidence:
     return LogEvidence(
         value=float(parts[0].log - parts[1].log + jacobian),
         se=math.hypot(*(part.se for part in parts)),
-        prior_sensitivity=_sensitivity(bound.parameters().draw(_POINTS, rng), draws),
+        prior_sensitivity=_sensitivity(bound.parameters(), draws, rng),
         given=given,
         _about=f"{type(fit.model).__name__} for {data.name}, {label(index[given])} to "
         f"{label(index[-1])}",
@@ -114,14 +115,14 @@ def _coordinates(marginal: Marginal, draws: Draws, rng: Rng) -> Floats:
     return points[np.isfinite(points).all(axis=1)]
 
 
-def _sensitivity(prior: Draws, posterior: Draws) -> float:
+def _sensitivity(parameters: Parameters, posterior: Draws, rng: Rng) -> float:
     """Give about how far the log evidence would fall if every prior were twice as wide.
 
     Under normal laws, a number whose posterior variance is r times its prior's costs
     log(4 - 3 r) / 2: nothing if the data leave it alone, and log 2 if they pin it down.
     """
-    total = 0.0
-    for name in prior.keys() & posterior.keys():
+    total, prior = 0.0, parameters.draw(_POINTS, rng)
+    for name in (k for k in prior if k in posterior and k not in parameters.deterministic):
         before, after = (
             np.ptp(np.quantile(x[name], [0.25, 0.75], axis=0), axis=0).ravel()
             for x in (prior, posterior)

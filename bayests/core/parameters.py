@@ -203,6 +203,11 @@ class Parameters:
         """The variables of the posterior."""
         return {k: entry for k, entry in self.entries.items() if isinstance(entry.prior, Prior)}
 
+    @property
+    def deterministic(self) -> tuple[str, ...]:
+        """Those that are recorded beside the others, but have no prior of their own."""
+        return ()
+
     def draw(self, n: int, rng: Rng) -> Draws:
         """Draw the parameters from their priors."""
         draws = self._draw(n, rng)

@@ -71,11 +71,16 @@ def _candidates(
     """Give draws of the new posterior, the cheapest first, for as long as the weights allow."""
     tree, draws, seen = fit.idata, draws_of(fit), len(BoundModel.behind(fit).data.y)
     shape = tree["posterior"].sizes["chain"], tree["posterior"].sizes["draw"]
-    latent = list(tree["latent"].data_vars) if "latent" in tree.children else []
-    if latent or parameters.states:
-        log_weights, draws = _follow_states(bound, draws, seen, rng)
+    latent = [str(k) for k in tree["latent"].data_vars] if "latent" in tree.children else []
+    if not (latent or parameters.states):
+        log_weights, states = (
+            bound.log_likelihood(draws, rng, seen).sum(axis=0),
+            dict[str, Floats](),
+        )
+    elif (advanced := bound.model._advance(bound.data, draws, seen, rng)) is not None:
+        log_weights, states = advanced
     else:
-        log_weights = bound.log_likelihood(draws, rng, seen).sum(axis=0)
+        return
     share = min(effective_share(chain) for chain in log_weights.reshape(shape))
     if share < _FEWEST:
         return
@@ -87,28 +92,15 @@ def _candidates(
 
     flat = kept + shape[1] * np.arange(shape[0])[:, None]
     stats = {name: values for name, values in taken("sample_stats").items() if name != "lp"}
-    samples = Samples(taken("posterior"), stats, {str(k): draws[str(k)][flat] for k in latent})
+    posterior = taken("posterior") | {name: states[name][flat] for name in parameters.states}
+    samples = Samples(posterior, stats, {name: (draws | states)[name][flat] for name in latent})
     if share >= ENOUGH:
         yield "reweighted", samples
     if not latent:
-        for posterior in _moves(
-            bound, parameters, {k: x[flat.ravel()] for k, x in draws.items()}, rng
-        ):
-            values = {name: x.reshape(*shape, *x.shape[1:]) for name, x in posterior.items()}
+        survivors = {name: x[flat.ravel()] for name, x in draws.items()}
+        for moved in _moves(bound, parameters, survivors, rng):
+            values = {name: x.reshape(*shape, *x.shape[1:]) for name, x in moved.items()}
             yield "moved", Samples(values, stats)
-
-
-def _follow_states(bound: BoundModel, draws: Draws, seen: int, rng: Rng) -> tuple[Floats, Draws]:
-    """Weigh draws that hold a hidden state, and move that state on, one row at a time."""
-    log_weights = np.zeros(len(next(iter(draws.values()))))
-    for t in range(seen, len(bound.data.y)):
-        so_far = bound.rows(0, bound.data.lost + t + 1)
-        states = bound.model._advance(so_far.data, draws, rng)
-        if states is None or effective_share(log_weights) < ENOUGH:
-            return np.full(len(log_weights), -np.inf), draws
-        log_weights += so_far.log_likelihood(draws, rng, t).sum(axis=0)
-        draws = draws | states
-    return log_weights, draws
 
 
 def _moves(bound: BoundModel, parameters: Parameters, draws: Draws, rng: Rng) -> Iterator[Draws]:

@@ -14,12 +14,12 @@ from bayests.core.parameters import PriorLike
 from bayests.data.observations import Observations
 from bayests.data.timeline import plain_times
 from bayests.models.steps.derived import Derived
-from bayests.models.steps.innovations import Innovation
+from bayests.models.steps.innovations import Innovation, is_standard
 from bayests.models.steps.likelihood import as_parts, over_time, unroll
 from bayests.models.steps.parameters import LAST_STATE
 from bayests.models.steps.recursion import scanned
 from bayests.models.steps.rows import complete_rows, rows_of
-from bayests.models.steps.symbols import BY_PARTICLE, Tensor, placeholders_in, substitute
+from bayests.models.steps.symbols import Tensor, substitute
 from bayests.models.steps.tracing import Definition, Trace, run
 
 
@@ -65,17 +65,10 @@ def build(
     return model
 
 
-def _is_standard(one: Innovation) -> bool:
-    """Tell whether an innovation has a distribution that depends on the parameters at most."""
-    return one.law is not None and all(
-        x.tag.batch != BY_PARTICLE for x in placeholders_in([one.law])
-    )
-
-
 def _add_innovation(
     one: Innovation, variables: Mapping[Tensor, Tensor], times: tuple[int, ...]
 ) -> Tensor:
-    if not _is_standard(one):  # `_add_states` adds its density.
+    if not is_standard(one):  # `_add_states` adds its density.
         return pm.Flat(one.value.name, shape=(*times, *one.value.type.shape))
     (law,) = substitute([one.law], variables)
     return pm.modelcontext(None).register_rv(
@@ -91,7 +84,7 @@ def _add_states(
     every = {**series, **{x: part[:-1] for x, part in zip(trace.state, parts, strict=True)}}
     for dynamics, steps in ((trace.start, {}), (trace.advance, every)):
         for one in dynamics.innovations:
-            if not _is_standard(one):
+            if not is_standard(one):
                 (density,) = substitute(over_time([one.log_density], steps), variables)
                 pm.Potential(f"{one.value.name}_density", density)
     paths = substitute(parts, variables)

@@ -10,7 +10,15 @@ from pytensor.tensor.random import basic
 
 from bayests.errors import InputError
 from bayests.models.steps.laws import is_discrete
-from bayests.models.steps.symbols import Shape, Tensor, placeholder, random_in, substitute
+from bayests.models.steps.symbols import (
+    BY_PARTICLE,
+    Shape,
+    Tensor,
+    placeholder,
+    placeholders_in,
+    random_in,
+    substitute,
+)
 from bayests.models.steps.training import shape_of
 
 _LOCATION_AND_SCALE = (
@@ -29,6 +37,13 @@ class Innovation(NamedTuple):
     value: Tensor  # a placeholder
     log_density: Tensor
     law: Tensor | None  # where it is a standard distribution
+
+
+def is_standard(one: Innovation) -> bool:
+    """Tell whether an innovation has a distribution that depends on the parameters at most."""
+    return one.law is not None and all(
+        x.tag.batch != BY_PARTICLE for x in placeholders_in([one.law])
+    )
 
 
 def non_centred(

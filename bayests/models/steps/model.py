@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayests._inputs import TableLike
 from bayests._typing import Draws, Floats, Ints, Rng
+from bayests.core.marginal import Marginal
 from bayests.core.model import Model
 from bayests.core.parameters import REAL, Default, Entry, Parameters, Range
 from bayests.core.state_form import StateForm
@@ -230,6 +231,20 @@ class DefinedModel(Model, abstract=True):
             raise NotImplementedError("With hidden states, the likelihood has no closed form.")
         derived = self._source(data)()
         return Likelihood(derived.kernel, derived.series_data(data))
+
+    def _marginal(self, data: Observations) -> Marginal:
+        from bayests.models.steps.hidden import marginal
+
+        if not self._outline.hidden:
+            return super()._marginal(data)
+        return marginal(self._source(data)(), data, self._parameters(data))
+
+    def _advance(
+        self, data: Observations, draws: Draws, seen: int, rng: Rng
+    ) -> tuple[Floats, Draws] | None:
+        from bayests.models.steps.hidden import advance
+
+        return advance(self._source(data)(), data, draws, seen, rng)
 
     def _graph(
         self, data: Observations, parameters: Parameters, with_states: bool = False

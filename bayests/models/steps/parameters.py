@@ -65,6 +65,11 @@ class DefinedParameters(Parameters):
     def _point(self) -> "Point":
         return dict(zip(self._derived.trace.summaries, self.summaries, strict=True))
 
+    @property
+    def deterministic(self) -> tuple[str, ...]:
+        """See `Parameters.deterministic`."""
+        return tuple(self._derived.priors.deterministic)
+
     def draw(self, n: int, rng: Rng) -> Draws:
         """Draw from the priors. A ``pm.Potential`` is the log of a draw's chance of being kept."""
         kept: list[Draws] = []

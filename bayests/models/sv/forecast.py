@@ -36,6 +36,7 @@ class VolatilityDynamics(NamedTuple):
     y: Floats
     bounds: Floats  # (time, 2): the ends of a rounded return's interval less the return, or 0
     counted: Bools
+    steps: Ints  # that each return covers. It has been divided by their root.
     design: Floats  # (time, column)
     drivers: Floats  # (time, column): the regressors of the log variance
     coefficients: Floats  # (draw, column): of the design, and then of the drivers
@@ -51,6 +52,14 @@ class VolatilityDynamics(NamedTuple):
     def move(self, cloud: Floats, t: int, rng: Rng) -> None:
         """Step on. With leverage, the step depends on return t."""
         forecast.move(self.laws, *self._residuals(t), bool(self.counted[t]), cloud[..., 0], rng)
+
+    def log_constant(self, start: int) -> Floats:
+        """Give what `weigh` leaves out (draw,) of the log densities from a time on."""
+        times = start + np.flatnonzero(self.counted[start:])
+        added = self.coefficients[:, self.design.shape[1] :] @ self.drivers[times].sum(axis=0)
+        tails, of_draw = np.unique(self.laws[:, 3], return_inverse=True)
+        heights = np.array([log_height(tail) for tail in tails])[of_draw]
+        return times.size * heights - 0.5 * (added + np.log(self.steps[times]).sum())
 
     def _residuals(self, t: int) -> tuple[Floats, Floats]:
         """Give the least and the greatest that the residual (draw,) can be, on the scale of h."""
@@ -108,7 +117,21 @@ def estimated_likelihood(dynamics: VolatilityDynamics, rng: Rng) -> Floats:
         out[block] = log_likelihood(part, cloud[..., None], len(dynamics.y), own, _FAVOUR)
 
     in_blocks(len(laws), rng, work)
-    return out + dynamics.counted.sum() * np.array([log_height(tail) for tail in laws[:, 3]])
+    return out + dynamics.log_constant(0)
+
+
+def follow(dynamics: VolatilityDynamics, h: Floats, start: int, rng: Rng) -> tuple[Floats, Floats]:
+    """Take each draw's h at one time through the returns from then on.
+
+    Gives their log density (draw,) given the path, and that path (draw, time) to the step after.
+    """
+    pair = np.repeat(h[:, None, None], 2, axis=1)  # The filter moves particles two at a time.
+    total, logs, path = dynamics.log_constant(start), np.empty(pair.shape[:2]), [h]
+    for t in range(start, len(dynamics.y)):
+        total += logs[:, 0] if dynamics.weigh(pair, t, logs) else 0.0
+        dynamics.move(pair, t, rng)
+        path.append(pair[:, 0, 0].copy())
+    return total, np.column_stack(path)
 
 
 class MixtureLaw(NamedTuple):

@@ -31,6 +31,7 @@ from bayests.models.sv.forecast import (
     MixtureLaw,
     VolatilityDynamics,
     estimated_likelihood,
+    follow,
     laws_of,
     starts_at,
 )
@@ -229,9 +230,10 @@ class StochasticVolatility(ReturnsModel):
         return {"h": self._paths(data, draws, range(len(data.y)), rng)}
 
     def _dynamics(self, data: Observations, draws: Draws) -> VolatilityDynamics:
-        (y, design), bounds = self._per_step(data), self._quotes(data)[0].bounds_per_step
+        (y, design), quotes = self._per_step(data), self._quotes(data)[0]
+        returns = y, quotes.bounds_per_step, self._counted(data), quotes.steps[:-1]
         regressions = design, self._variance.design(data).T, self._coefficients(draws)
-        return VolatilityDynamics(laws_of(draws), y, bounds, self._counted(data), *regressions)
+        return VolatilityDynamics(laws_of(draws), *returns, *regressions)
 
     def _starts(self, data: Observations, draws: Draws, origins: Ints, rng: Rng) -> Starts:
         return starts_at(self._dynamics(data, draws), draws, origins, rng)
@@ -244,13 +246,15 @@ class StochasticVolatility(ReturnsModel):
 
         return Marginal(parameters, estimate, estimated=True)
 
-    def _advance(self, data: Observations, draws: Draws, rng: Rng) -> Draws | None:
-        t = len(data.y) - 1
-        if self.store_states or draws[SEEN][0] != t or self._after_last(data) <= t:
-            return None
-        pair = np.repeat(draws[NEXT][:, None, None], 2, axis=1)  # The filter moves two at a time.
-        self._dynamics(data, draws).move(pair, t, rng)
-        return {NEXT: pair[:, 0, 0], SEEN: draws[SEEN] + 1}
+    def _advance(
+        self, data: Observations, draws: Draws, seen: int, rng: Rng
+    ) -> tuple[Floats, Draws]:
+        start, after = int(draws[SEEN][0]), self._after_last(data)
+        log_weights, path = follow(self._dynamics(data, draws), draws[NEXT], start, rng)
+        states = {NEXT: path[:, after - start], SEEN: np.full(len(path), after)}
+        if self.store_states:
+            states["h"] = np.hstack([draws["h"][:, :start], path[:, :-1]])
+        return log_weights, states
 
     def _predict(
         self, data: Observations, draws: Draws, origins: Ints, horizon: int, rng: Rng
