@@ -112,7 +112,8 @@ def _prior(text: str) -> Any:
     if len(parts) > len(names):
         raise InputError(f"{call[1]} takes {', '.join(names)}.")
     pairs = zip(names, parts, strict=False)
-    return decode({"type": call[1]} | {p[0].strip() or n: _number(p[2]) for n, p in pairs}, call[1])
+    arguments = {p[0].strip() or n: _number(p[2]) for n, p in pairs}
+    return decode({"type": call[1], "from": "bayests"} | arguments, call[1])
 
 
 def _number(text: str) -> float:

@@ -5,8 +5,7 @@ from bayests.errors import StorageError
 from bayests.evaluation import storage
 from bayests.evaluation.joint import JointBacktest
 from bayests.evaluation.result import Backtest
-from bayests.results.fit import Fit
-from bayests.results.fit import load as load_fit
+from bayests.results.fit import Fit, draws_of, fit_of
 from bayests.results.storage import read_tree
 
 
@@ -28,13 +27,15 @@ def load(path: PathLike) -> Fit | Backtest:
     >>> bt.load("dax.nc").forecast(5)
     """
     tree = read_tree(path)
-    if storage.ABOUT not in tree.attrs:
-        return load_fit(path)
+    what = "backtest" if storage.ABOUT in tree.attrs else "fit"
     try:
+        if what == "fit":
+            draws_of(fit := fit_of(tree))
+            return fit
         design, records, refits, each = storage.read(tree)
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise StorageError(f"{path} is not a whole bayests backtest: {cause}") from None
+        raise StorageError(f"{path} is not a whole bayests {what}: {cause}") from None
     return (
         JointBacktest(design, records, refits, each) if each else Backtest(design, records, refits)
     )

@@ -518,13 +518,3 @@ def sections_of(fit: Fit, options: Mapping[str, Any]) -> list[Section]:
     return fit._sections(options)
 
 
-def load(path: PathLike) -> Fit:
-    """Open a fit that `Fit.save` wrote. The file is only data: no code in it is run."""
-    tree = storage.read_tree(path)
-    try:
-        fit = fit_of(tree)
-        fit._draws()
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise StorageError(f"{path} is not a whole bayests fit: {cause}") from None
-    return fit

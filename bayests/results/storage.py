@@ -1,6 +1,7 @@
 """The one tree that holds a fit, in memory and as a NetCDF file. See docs/storage.md."""
 
 import functools
+import hashlib
 import importlib.metadata
 import io
 import json
@@ -22,7 +23,9 @@ from bayests.data.regressors import Regressors
 from bayests.data.timeline import decode_times, encode_times, plain_times
 from bayests.errors import StorageError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_SEAL = b"bayests sha256 "  # and the digest of all before it, after the end of the HDF5 data
+_SEAL_SIZE = len(_SEAL) + 32
 _UPDATES = "bayests_updates"
 _PACKAGES = ("numpy", "scipy", "numba", "pandas", "xarray", "pymc", "pytensor", "nutpie", "arviz")
 
@@ -152,7 +155,20 @@ def write_tree(tree: xr.DataTree, path: PathLike) -> None:
     # Built in memory: HDF5 cannot recover from a full disk, whereas a plain write just fails.
     content = tree_bytes(tree)
     with replacing_file(path) as scratch:
-        scratch.write_bytes(content)
+        scratch.write_bytes(content + _SEAL + hashlib.sha256(content).digest())
+
+
+def _is_damaged(content: bytes) -> bool:
+    """Hold a file to its seal, before HDF5 reads any of it.
+
+    HDF5's own checksums cover arrays, but not the text that states the model, nor the indexes that
+    find the arrays. A program that edits or copies the tree drops the seal, so none is required.
+    """
+    body, seal = memoryview(content)[:-_SEAL_SIZE], content[-_SEAL_SIZE:]
+    room_for_one = len(body).to_bytes(8, "little") == content[40:48]  # where HDF5 says that it ends
+    if not body or not (room_for_one or seal.startswith(_SEAL)):
+        return False
+    return seal != _SEAL + hashlib.sha256(body).digest()
 
 
 def read_tree(path: PathLike) -> xr.DataTree:
@@ -160,6 +176,10 @@ def read_tree(path: PathLike) -> xr.DataTree:
     file = Path(path).expanduser()
     if not file.is_file():
         raise StorageError(f"There is no file {path}.")
+    if _is_damaged(file.read_bytes()):
+        raise StorageError(
+            f"{path} is damaged: it does not match its checksum. Restore it from a copy."
+        )
     try:
         # Nanoseconds, the default, hold only the years 1678 to 2262. Finer times still get them.
         times = xr.coders.CFDatetimeCoder(time_unit="us")

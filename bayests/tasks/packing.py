@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayests._spec import origin
 from bayests._version import __version__
 from bayests.data.timeline import encode_times
 from bayests.errors import StorageError
@@ -37,7 +38,8 @@ def digest(*request: Any) -> str:
         if isinstance(value, Mapping):
             return {str(key): item for key, item in value.items()}
         fields = [field for field in dataclasses.fields(value) if field.compare]
-        return [type(value).__name__, {field.name: getattr(value, field.name) for field in fields}]
+        name = f"{origin(type(value))}.{type(value).__name__}".removeprefix("bayests.")
+        return [name, {field.name: getattr(value, field.name) for field in fields}]
 
     return hashlib.sha256(json.dumps(request, default=plain, sort_keys=True).encode()).hexdigest()
 
