@@ -45,4 +45,4 @@ nav:
       - bvar.md
       - cointegration.md
   - Checks and limits: [calibration.md, speed.md, limits.md]
-  - Inside: [extending.md, architecture.md, api.md]
+  - Inside: [extending.md, pymc.md, architecture.md, api.md]

@@ -11,6 +11,7 @@ import io
 import re
 import sys
 import tempfile
+import textwrap
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -42,11 +43,16 @@ def run(page: Path, draw: bool = False) -> str:
         plt.close("all")
         if example["output"] is None:
             return example[0]
-        lines = "".join(f"{line.rstrip()}\n" for line in printed.getvalue().splitlines())
+        lines = "".join(f"{_wrapped(line)}\n" for line in printed.getvalue().splitlines())
         start, end = (at - example.start() for at in example.span("output"))
         return example[0][:start] + lines + example[0][end:]
 
     return _EXAMPLE.sub(with_output, page.read_text(encoding="utf-8"))
+
+
+def _wrapped(line: str) -> str:
+    """Break a long sentence, but leave the row of a table as it is."""
+    return line.rstrip() if "  " in line else textwrap.fill(line, 100)
 
 
 def _save(path: Path) -> None:
