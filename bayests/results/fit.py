@@ -24,7 +24,6 @@ from bayests.data.transforms import transform_of
 from bayests.errors import (
     ConvergenceWarning,
     InputError,
-    StorageError,
     check_choice,
     check_count,
     check_flag,
@@ -516,5 +515,3 @@ def exhibits_of(fit: Fit) -> Iterator[Exhibit]:
 def sections_of(fit: Fit, options: Mapping[str, Any]) -> list[Section]:
     """Give a fit's answers to the options of an analysis."""
     return fit._sections(options)
-
-

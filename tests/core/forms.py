@@ -65,4 +65,9 @@ FORMS = NORMAL | {
         bt.DynamicGLM(bt.Level() + bt.Regression("x")), COUNTS, {"X": X, "trials": TRIALS}
     ),
     "negative-binomial": Form(bt.DynamicGLM(bt.Trend(), family="negative-binomial"), COUNTS),
+    "sv": Form(bt.StochasticVolatility(mean="regression"), RETURNS, {"X": X}),
+    "sv-drivers": Form(bt.StochasticVolatility(variance_regressors="x"), RETURNS, {"X": X}),
+    "sv-rounded": Form(
+        bt.StochasticVolatility("student", True, tick=0.5), (2 * RETURNS).round() / 2
+    ),
 }

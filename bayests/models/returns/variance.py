@@ -33,15 +33,16 @@ class VarianceRegressors(NamedTuple):
 
     def typical(self, data: Observations) -> Floats:
         """Give the mean of each column over the training rows, on the scale of `design`."""
-        return np.nanmean(self._training(data), axis=0) - self._centre(data)
+        return np.nanmean(self._training(data), axis=0) - self.centre(data)
 
-    def _centre(self, data: Observations) -> Floats | float:
+    def centre(self, data: Observations) -> Floats | float:
+        """Give what each column is measured from."""
         return np.nanmean(self._training(data), axis=0) if self.in_logs else 0.0
 
     def _filled(self, data: Observations) -> Floats:
         """Give every row of the regressors. In a gap that has none, the last one is held."""
         values = pd.DataFrame(data.regressors.values[data.lost :, self._columns(data)])
-        return values.ffill().bfill().to_numpy() - self._centre(data)
+        return values.ffill().bfill().to_numpy() - self.centre(data)
 
     def design(self, data: Observations) -> Floats:
         """Give the regressors (column, time), row for row with ``data.y``."""
@@ -57,7 +58,7 @@ class VarianceRegressors(NamedTuple):
         """Give what they add (origin, step, draw) after each origin. Without any it is empty."""
         if not self.names:
             return np.empty((0, 0, 0))
-        X = data.X_ahead(origins, horizon)[..., self._columns(data)] - self._centre(data)
+        X = data.X_ahead(origins, horizon)[..., self._columns(data)] - self.centre(data)
         filled = self._filled(data)
         rows = np.minimum(origins[:, None] + np.arange(horizon), len(filled) - 1)
         X = np.where(np.isnan(X), filled[rows][:, :, None], X)

@@ -19,11 +19,10 @@ from bayests._random import stream
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.core.marginal import Marginal
 from bayests.core.parameters import POSITIVE, REAL, Default, Parameters, Range
+from bayests.core.state_form import StateForm
 from bayests.data.observations import Observations
-from bayests.data.timeline import plain_times
 from bayests.errors import DataWarning, check_choice, check_flag, warn
 from bayests.models.returns.model import ReturnsModel
-from bayests.models.returns.variance import COEFS
 from bayests.models.sv import sampler
 from bayests.models.sv.forecast import (
     NEXT,
@@ -138,47 +137,14 @@ class StochasticVolatility(ReturnsModel):
         )
 
     def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
-        import pymc as pm
+        from bayests.models.sv.graph import observe
 
-        from bayests.models.sv.distribution import log_variance
+        observe(self, data, variables)
 
-        mu, phi, sigma = (variables[name] for name in ("mu", "phi", "sigma"))
-        rows, nu = self._modelled(data), variables.get("nu")
-        pm.modelcontext(None).add_coord("state_time", plain_times(data.times))
-        eta = pm.Normal("eta", shape=len(data.y) + 1)
-        h = log_variance(mu, phi, sigma, eta)
-        pm.Deterministic("h", h[:-1], dims="state_time")
-        pm.Deterministic("h_ahead", h[-1])
+    def _state_form(self, data: Observations, parameters: Parameters) -> StateForm:
+        from bayests.models.sv.graph import VolatilityForm
 
-        mean, sd = self._mean_and_sd(data, variables, h[rows])
-        observed = {"observed": self._observed(data)[rows], "dims": "time"}
-        if self.leverage:
-            if nu is not None:
-                sd /= pm.math.sqrt(pm.Gamma("weight", nu / 2, nu / 2 - 1, dims="time"))
-            rho = variables["rho"]
-            mean += sd * rho * eta[rows + 1]
-            pm.Normal("y", mean, sd * pm.math.sqrt(1 - rho**2), **observed)
-        elif nu is not None:
-            pm.StudentT("y", nu, mu=mean, sigma=sd * pm.math.sqrt(1 - 2 / nu), **observed)
-        else:
-            pm.Normal("y", mean, sd, **observed)
-
-    def _mean_and_sd(
-        self, data: Observations, variables: dict[str, Any], h: Any
-    ) -> tuple[Any, Any]:
-        """Give the moments of the observed returns in a graph, given their h and their rounding."""
-        import pymc as pm
-
-        quotes, rows = self._quotes(data)[0], self._modelled(data)
-        roots, rounded = np.sqrt(quotes.steps[rows]), np.flatnonzero(quotes.rounded[rows])
-        mean = self._mean._symbolic(self._per_step(data)[1][rows] * roots[:, None], variables)
-        if rounded.size:
-            lower, upper = quotes.bounds[rows[rounded]].T
-            place = pm.Uniform("rounding", 0, 1, shape=rounded.size)
-            mean = mean[rounded].inc(-lower - (upper - lower) * place)
-        if self.variance_regressors:
-            h += (self._variance.design(data).T[rows] * variables[COEFS]).sum(axis=1)
-        return mean, roots * pm.math.exp(h / 2)
+        return VolatilityForm(self, data, parameters)
 
     def _after_last(self, data: Observations) -> int:
         """Give the position after the last return that is not NaN, or that ends a gap."""
@@ -221,8 +187,11 @@ class StochasticVolatility(ReturnsModel):
         return super()._make_fit(data, parameters, samples, record)
 
     def _paths(self, data: Observations, draws: Draws, times: range, rng: Rng) -> Floats:
-        values = np.column_stack([draws[name] for name in self._ranges()])
-        return sampler.paths_at(self._series(data), values, times, rng)
+        return sampler.paths_at(self._series(data), self._values(draws), times, rng)
+
+    def _values(self, draws: Draws) -> Floats:
+        """Give the parameters (draw, entry) in the kernels' order."""
+        return np.column_stack([draws[name] for name in self._ranges()])
 
     def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:
         if self.store_states:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayests._typing import Floats, Rng
+from bayests._typing import Draws, Floats, Rng
 from bayests.errors import InputError
 from bayests.kernels import metropolis
 from bayests.kernels.compiler import pointer
@@ -25,7 +25,15 @@ from bayests.models.sv.kernels.chain import (
     draw_paths,
     run_chain,
 )
-from bayests.models.sv.kernels.likelihood import ROWS, State, SVData, fit_reference, log_likelihood
+from bayests.models.sv.kernels.likelihood import (
+    PUSH,
+    RESIDUAL,
+    ROWS,
+    State,
+    SVData,
+    fit_reference,
+    log_likelihood,
+)
 from bayests.samplers.chains import Chains
 from bayests.samplers.settings import Samples, Settings
 from bayests.samplers.target import ParameterLayout
@@ -73,6 +81,24 @@ def paths_at(series: SVData, values: Floats, times: range, rng: Rng) -> Floats:
     settle(series, state, np.median(values, axis=0), 40, rng)
     draw_paths(values, series, state, _SWEEPS_A_PATH, False, times.start, paths, rng)
     return paths
+
+
+def hidden_at(series: SVData, values: Floats, rng: Rng) -> tuple[Floats, Draws]:
+    """Do as `paths_at` does for every time, and give the graph's other hidden variables too."""
+    state, paths = new_state(series), np.empty((len(values), series.y.size))
+    frame, seen, (lower, upper) = state.frames[0], series.seen > 0, series.bounds.T
+    found: dict[str, list[Floats]] = {"rounding": [], "weight": []}
+    settle(series, state, np.median(values, axis=0), 40, rng)
+    for s, row in enumerate(values):
+        draw_paths(
+            values[s : s + 1], series, state, _SWEEPS_A_PATH, False, 0, paths[s : s + 1], rng
+        )
+        if lower.size:
+            found["rounding"].append((state.within - lower) / (upper - lower))
+        if series.student and series.leverage:
+            squares = frame[RESIDUAL] ** 2 * np.exp(-paths[s])
+            found["weight"].append((frame[PUSH] ** 2 / (1 + squares / (row[3] - 2)))[seen])
+    return paths, {name: np.array(x) for name, x in found.items() if x}
 
 
 def new_state(series: SVData) -> State:

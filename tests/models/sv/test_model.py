@@ -2,8 +2,9 @@
 
 import numpy as np
 import pandas as pd
+import pytensor
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import bayests as bt
 from bayests.core.bound import BoundModel
@@ -224,3 +225,19 @@ def test_bad_input_is_refused(no_sampling):
             bt.StochasticVolatility(**options)
     with pytest.raises(DataError, match="not zero"):
         bt.StochasticVolatility().fit(np.append(np.zeros(50), [0.1, -0.2]))
+
+
+@pytest.mark.usefixtures("python_mode")
+def test_the_hidden_variables_in_a_tree_follow_the_graph(rng):
+    """At draws of a density, the gradient of its logarithm has mean zero."""
+    fixed = {"mu": 0, "phi": 0.8, "sigma": 0.6, "nu": 5, "rho": -0.7}
+    model = bt.StochasticVolatility("student", True, mean="zero", tick=1, priors=fixed)
+    y = rng.standard_t(5, 16).round()
+    graph, tree = model.to_pymc(y), model.fit(y, draws=400, chains=1, seed=1).to_arviz()
+    drawn = {name: tree.posterior[name].to_numpy()[0] for name in ("eta", "weight", "rounding")}
+    points = [drawn["eta"], np.log(drawn["weight"]), special.logit(drawn["rounding"])]
+    values = [graph.rvs_to_values[graph[name]] for name in drawn]
+    slopes = pytensor.function(values, pytensor.grad(graph.logp(), values))
+    assert_mean(
+        np.array([np.concatenate(slopes(*point)) for point in zip(*points, strict=True)]), 0
+    )
