@@ -26,6 +26,7 @@ _SAMPLING = {"sampler": str, "target_accept": float} | dict.fromkeys(
     ["draws", "tune", "chains", "thin"], int
 )
 _BACKTEST = dict.fromkeys(["test", "refit_every", "horizon", "prob", "risk", "combine"], object) | {
+    "update": bool,
     "window": int,
     "baseline": str,
 }

@@ -139,6 +139,7 @@ class BacktestOptions:
     ] = None
     horizon: Annotated[list[int] | None, Option(help="Steps ahead to score. Repeatable.")] = None
     refit_every: Annotated[str, Option(help="The number of origins between fits.")] = "50"
+    update: Annotated[bool, Option("--update", help="Update between fits.")] = False
     window: Annotated[int | None, Option(help="Fit to only this many rows.")] = None
 
     def design(self) -> dict[str, Any]:

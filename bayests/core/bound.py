@@ -29,6 +29,7 @@ from bayests.results.fit import Fit, warn_of_problems
 from bayests.results.intervals import log_mean_density, log_mean_joint_density
 from bayests.results.mixture import PredictiveMixture
 from bayests.results.prediction import Prediction
+from bayests.samplers.resampling import resampled
 from bayests.samplers.settings import Samples, Settings
 
 if TYPE_CHECKING:
@@ -161,13 +162,25 @@ class BoundModel:
         return rows[rows >= self.model._conditioned(self.data)]
 
     def predict(
-        self, draws: Draws, rows: Ints, horizon: int, rng: Rng
+        self, draws: Draws, rows: Ints, horizon: int, rng: Rng, log_weights: Floats | None = None
     ) -> tuple[Prediction, Floats]:
-        """Predict after each row, with paths (origin, step, draw) in the units of the input."""
-        return predict_from(self.model, self.data, draws, rows, horizon, rng)
+        """Predict after each row, with paths (origin, step, draw) in the units of the input.
+
+        With ``log_weights`` (origin, draw), each origin resamples the draws.
+        """
+        if log_weights is None:
+            return predict_from(self.model, self.data, draws, rows, horizon, rng)
+        kept = resampled(log_weights, rng.spawn(1)[0])
+        prediction = self.predict(draws, rows, horizon, rng)[0].resampled(kept)
+        return prediction, self.data.transform.restore(prediction.paths, self.data.values[rows])
 
     def one_step(
-        self, draws: Draws, rows: Ints, prediction: Prediction, rng: Rng
+        self,
+        draws: Draws,
+        rows: Ints,
+        prediction: Prediction,
+        rng: Rng,
+        log_weights: Floats | None = None,
     ) -> PredictiveMixture | None:
         """Give the law of the value after each of many rows, given what `predict` gave for them.
 
@@ -178,8 +191,10 @@ class BoundModel:
             return None
         n, law = prediction.paths.shape[2], prediction.first
         if n > _MIXED:
-            some = {name: x[np.arange(_MIXED) * n // _MIXED] for name, x in draws.items()}
-            law = self.predict(some, rows, 1, rng)[0].first
+            spaced = np.arange(_MIXED) * n // _MIXED
+            some = {name: x[spaced] for name, x in draws.items()}
+            weights = None if log_weights is None else log_weights[:, spaced]
+            law = self.predict(some, rows, 1, rng, weights)[0].first
         data = self.data
         return PredictiveMixture(
             law, prediction.paths[:, 0], data.transform, data.values[rows], 0.1

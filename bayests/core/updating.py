@@ -18,16 +18,19 @@ from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.core.bound import BoundModel
 from bayests.core.parameters import Parameters
 from bayests.data.new_rows import joined, rows_after
+from bayests.data.observations import Observations
 from bayests.data.prices import warn_of_splits
 from bayests.errors import InputError
 from bayests.results.diagnostics import convergence_problems
 from bayests.results.fit import Fit, draws_of, warn_of_problems
 from bayests.results.storage import note_update
 from bayests.samplers.independence import moves
+from bayests.samplers.resampling import resampled
 from bayests.samplers.settings import Samples, Settings
 
 ENOUGH = 0.5  # the effective share of the draws at which weights alone will do
 _FEWEST = 0.1  # the share below which they do not cover the new posterior, even as a start
+_AHEAD = 128  # rows that are weighed at once
 
 
 def updated(
@@ -47,7 +50,13 @@ def updated(
     data = BoundModel.to_series(model, *rows, old.data.calendar.exchange).data
     if not model.traits.counts:
         warn_of_splits(data.series, len(old.data.series))
-    bound = BoundModel(model, dataclasses.replace(data, fitted=old.data.training), fit.priors)
+    return warn_of_problems(carried_to(fit, data))
+
+
+def carried_to(fit: Fit, data: Observations) -> Fit:
+    """Give the posterior for data that go on from the fit's. The caller reports any problem."""
+    model, training = fit.model, BoundModel.behind(fit).data.training
+    bound = BoundModel(model, dataclasses.replace(data, fitted=training), fit.priors)
     rng = stream(fit.settings["seed"], "update", len(data.y))
     parameters = bound.parameters()
     for method, samples in _candidates(fit, bound, parameters, rng):
@@ -62,7 +71,7 @@ def updated(
         )
     result = bound.sample(Settings.checked(**fit.settings))
     note_update(fit.idata, result.idata, "refitted")
-    return warn_of_problems(result)
+    return result
 
 
 def _candidates(
@@ -72,11 +81,9 @@ def _candidates(
     tree, draws, seen = fit.idata, draws_of(fit), len(BoundModel.behind(fit).data.y)
     shape = tree["posterior"].sizes["chain"], tree["posterior"].sizes["draw"]
     latent = [str(k) for k in tree["latent"].data_vars] if "latent" in tree.children else []
+    states: Draws = {}
     if not (latent or parameters.states):
-        log_weights, states = (
-            bound.log_likelihood(draws, rng, seen).sum(axis=0),
-            dict[str, Floats](),
-        )
+        log_weights = bound.log_likelihood(draws, rng, seen).sum(axis=0)
     elif (advanced := bound.model._advance(bound.data, draws, seen, rng)) is not None:
         log_weights, states = advanced
     else:
@@ -119,17 +126,29 @@ def _moves(bound: BoundModel, parameters: Parameters, draws: Draws, rng: Rng) ->
             yield {name: moved[name] for name in parameters.drawn}
 
 
+def running_weights(bound: BoundModel, draws: Draws, rows: Ints, rng: Rng) -> Floats:
+    """Give the log weights (row, draw) that take draws from the first of some rows to each.
+
+    They end before the first row at which too few effective draws would be left.
+    """
+    weights, lost = [np.zeros(len(next(iter(draws.values()))))], bound.data.lost
+    for block in np.split(rows[1:], range(_AHEAD, len(rows) - 1, _AHEAD)):
+        if not block.size:
+            break
+        so_far, first = bound.rows(0, block[-1] + 1), block[0] - lost
+        times = so_far.scored_rows()
+        terms = dict(
+            zip(times[times >= first], so_far.log_likelihood(draws, rng, first), strict=True)
+        )
+        for row in block:
+            if effective_share(new := weights[-1] + terms.get(row - lost, 0.0)) < ENOUGH:
+                return np.array(weights)
+            weights.append(new)
+    return np.array(weights)
+
+
 def effective_share(log_weights: Floats) -> float:
     """Give the effective sample size of importance weights, as a share of their number."""
     if np.isnan(log_weights).any() or not np.isfinite(log_weights.max()):
         return 0.0
     return float(1 / np.sum(special.softmax(log_weights) ** 2) / len(log_weights))
-
-
-def resampled(log_weights: Floats, rng: Rng) -> Ints:
-    """Resample each row of weights systematically, giving positions in rising order."""
-    n = log_weights.shape[1]
-    ends = special.softmax(log_weights, axis=1).cumsum(axis=1)
-    points = (np.arange(n) + rng.random((len(ends), 1))) / n
-    found = [row.searchsorted(own) for row, own in zip(ends, points, strict=True)]
-    return np.minimum(found, n - 1)

@@ -6,6 +6,7 @@ from typing import Any
 from bayests._files import PathLike
 from bayests._inputs import ExecutorLike, SeriesLike, SizesLike, TableLike, TimeLike
 from bayests.data.sizes import given_sizes
+from bayests.evaluation.joint import backtest_of
 from bayests.evaluation.plan import Models, Plan
 from bayests.evaluation.result import Backtest
 from bayests.evaluation.rivals import Rival
@@ -23,6 +24,7 @@ def backtest(
     test: int | TimeLike | None = None,
     horizon: int | Sequence[int] = 1,
     refit_every: int = 50,
+    update: bool = False,
     window: int | None = None,
     baseline: str | None = None,
     prob: float | Sequence[float] = (0.5, 0.9),
@@ -36,8 +38,9 @@ def backtest(
 ) -> Backtest:
     """Forecast the last rows of a series from the rows before them, and compare the models.
 
-    Between refits the parameter draws are held, and the states are filtered through each new
-    observation. Nothing after an origin reaches its forecast, default priors included.
+    Between refits the parameter draws are held or updated, and the states are filtered through
+    each new observation.
+    Nothing after an origin reaches its forecast, default priors included.
 
     A price that is coarsely rounded is an interval, and every model's log score is then
     log(P(interval) / tick). A price that a model of volatility takes to be stale counts as
@@ -65,6 +68,8 @@ def backtest(
         How many steps ahead to score, or several such numbers. ``5`` scores the fifth step alone.
     refit_every
         The number of origins between fits.
+    update
+        Between fits, let the posterior follow every origin, as `Fit.update` does.
     window
         Fit to only this many rows, the latest. By default the window expands from the first row.
     baseline
@@ -105,5 +110,5 @@ def backtest(
     check_resumable(resume, seed)
     design = (test, horizon, refit_every, window, baseline, prob, risk, combine)
     sizes = given_sizes(trials, exposure)
-    plan = Plan(models, y, X, *design, seed, sampling, sizes, rivals, calendar)
-    return plan.run(executor, resume)
+    plan = Plan(models, y, X, *design, seed, sampling, sizes, rivals, calendar, update)
+    return backtest_of(plan.run(executor, resume)).combine(plan.combine)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import numbers
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,13 +11,17 @@ import numpy as np
 import pandas as pd
 
 from bayests._display import label
-from bayests._inputs import TableLike, TimeLike
+from bayests._inputs import SeriesLike, SizesLike, TableLike, TimeLike
 from bayests._random import stream
 from bayests._typing import Ints
 from bayests.core.bound import BoundModel, settings_for
 from bayests.core.model import Model
+from bayests.data.new_rows import joined, rows_after
+from bayests.data.observations import Observations, names_of
+from bayests.data.regressors import Regressors, as_table
 from bayests.data.ticks import Ticks
 from bayests.data.timeline import as_times, in_kind_of
+from bayests.data.transforms import transform_of
 from bayests.errors import DataError, InputError, check_count
 from bayests.evaluation.intervals import shared_ticks
 from bayests.evaluation.refit import Refit
@@ -48,6 +52,7 @@ class Design:
     risk: tuple[float, ...]
     sampling: Settings
     calendar: str | None = None
+    update: bool = False
     rivals: tuple[str, ...] = ()
     combine: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # on rounded and stale prices
@@ -97,6 +102,23 @@ class Design:
         columns = {k: x for own in used for k, x in zip(own.names, own.values.T, strict=True)}
         return pd.DataFrame(columns, self.series.index).dropna(how="all") if columns else None
 
+    def followed_by(
+        self,
+        y: SeriesLike,
+        X: TableLike | None,
+        trials: SizesLike | None,
+        exposure: SizesLike | None,
+    ) -> tuple[Series, pd.DataFrame | None]:
+        """Give the series and the regressors with the later rows of ``y``. See `Fit.update`."""
+        table, series = as_table(self.X), self.series
+        regressors = Regressors(tuple(table.columns), table.reindex(series.index).to_numpy())
+        plain = Observations(series, transform_of(None, names_of(series)), regressors)
+        data = plain.on_exchange(self.calendar)
+        if (added := rows_after(data, y)).empty:
+            return series, self.X
+        strict, every_step = calendar_needs(self.models.values())
+        return joined(data, added, X, trials, exposure, strict, every_step)
+
     def refits(self, name: str) -> list[list[Refit]]:
         """Give a model's refits at each origin: one, or else one for each series."""
         origins, views, refits = self.origins, self.bound[name], []
@@ -110,7 +132,7 @@ class Design:
                 settings = dataclasses.replace(self.sampling, sampler=sampler, seed=own)
                 ticks = tuple(self.ticks if len(views) == 1 else self.ticks[j : j + 1])
                 scoring = Scoring(self.horizon, self.prob, self.risk, ticks, seed)
-                parts.append(Refit(bound, start, rows, scoring, settings))
+                parts.append(Refit(bound, start, rows, scoring, settings, self.update))
             refits.append(parts)
         return refits
 
@@ -119,7 +141,23 @@ class Design:
         return together([part.at_the_end(self.window) for part in self.refits(name)[-1]])
 
 
-PLAIN = ("test", "horizon", "refit_every", "window", "prob", "risk", "combine", "calendar")
+PLAIN = (
+    "test",
+    "horizon",
+    "refit_every",
+    "window",
+    "prob",
+    "risk",
+    "combine",
+    "calendar",
+    "update",
+)
+
+
+def calendar_needs(models: Collection[Model]) -> tuple[str | None, bool]:
+    """Name any model that takes no gaps, and say if one needs a row for every step."""
+    strict = (type(model).__name__ for model in models if not model.traits.takes_missing)
+    return next(strict, None), any(model.traits.seasonal for model in models)
 
 
 def held_out(test: int | TimeLike | None, index: pd.Index) -> int:

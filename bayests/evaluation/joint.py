@@ -3,13 +3,12 @@
 import dataclasses
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import pandas as pd
 
 from bayests._display import listing
-from bayests._files import PathLike
 from bayests._typing import Floats, Ints
 from bayests.errors import InputError, check_choice
 from bayests.evaluation import storage
@@ -88,9 +87,13 @@ class JointBacktest(Backtest):
         tables = {name: self[name].exceedances(horizon) for name in self.series}
         return pd.concat(tables, names=["series"])
 
-    def save(self, path: PathLike) -> None:
-        """See `Backtest.save`."""
-        storage.write(storage.Stored(self._design, self._records, self.refits, self._each), path)
+    @classmethod
+    def _of(cls, stored: storage.Stored) -> Self:
+        return cls(*stored)
+
+    @property
+    def _stored(self) -> storage.Stored:
+        return storage.Stored(self._design, self._records, self.refits, self._each)
 
     def _lines(self, horizon: int) -> list[str]:
         first, *rest = super()._lines(horizon)
@@ -118,6 +121,11 @@ class JointBacktest(Backtest):
         return self.conclusion.splitlines(), pd.concat(tables, names=["series"])[shown]
 
 
+def backtest_of(stored: storage.Stored) -> Backtest:
+    """Give the result, for one series or for several."""
+    return (JointBacktest if stored.each else Backtest)._of(stored)
+
+
 _CLEAR = ("better", "worse")
 
 
@@ -139,9 +147,11 @@ class _Part(Backtest):
         joint = self._whole.forecast(*arguments, **options)
         return joint.portfolio(self._holdings) if self._series is None else joint[self._series]
 
-    def save(self, path: PathLike) -> None:
-        """Refuse: a part is not a whole record."""
-        raise InputError("Save the backtest of all the series. This part can be had from it again.")
+    @property
+    def _stored(self) -> NoReturn:
+        raise InputError(
+            "Save or extend the backtest of all the series. This part can be had from it again."
+        )
 
     @property
     def _values(self) -> np.ndarray:

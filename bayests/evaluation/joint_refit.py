@@ -17,8 +17,6 @@ from bayests.evaluation.scores import (
     log_scores,
 )
 from bayests.evaluation.scoring import HorizonForecasts, Scored
-from bayests.results.diagnostics import convergence_problems
-from bayests.results.fit import draws_of
 from bayests.results.intervals import log_mean_joint_density
 
 _KEPT = 400  # joint draws of each forecast, for a mixture's energy score and for portfolios
@@ -41,18 +39,16 @@ class JointRefit:
 
     def __call__(self) -> Outcome:
         """Fit, forecast and score."""
-        draws, problems = [], []
-        for part in self.parts:
-            fit = part.training.sample(part.settings)
+        each, problems, scores = [part.posteriors() for part in self.parts], [], []
+        for part, own in zip(self.parts, each, strict=True):
             whose = f"{part.bound.data.name}: " if len(self.parts) > 1 else ""
-            problems += [whose + problem for problem in convergence_problems(fit.idata)]
-            draws.append(draws_of(fit))
-        scores = []
-        for rows in self.parts[0].batches(len(self.units)):
-            ahead = [part.forecasts(own, rows) for part, own in zip(self.parts, draws, strict=True)]
+            problems += [whose + text for text in next((x.problems for x in own if x.problems), ())]
+        every = [posterior for own in each for posterior in own]
+        for rows in self.parts[0].batches(every, len(self.units)):
+            ahead = [part.forecasts(own, rows) for part, own in zip(self.parts, each, strict=True)]
             for forecasts in zip(*ahead, strict=True):
                 scores += self._score(forecasts, rows)
-        return Outcome(scores, tuple(problems))
+        return Outcome(scores, tuple(problems), len(every) - len(each))
 
     def _score(self, forecasts: Sequence[HorizonForecasts], rows: Ints) -> list[Scored]:
         whole, scoring = forecasts[0], self.parts[0].scoring

@@ -3,7 +3,7 @@
 from bayests._files import PathLike
 from bayests.errors import StorageError
 from bayests.evaluation import storage
-from bayests.evaluation.joint import JointBacktest
+from bayests.evaluation.joint import backtest_of
 from bayests.evaluation.result import Backtest
 from bayests.results.fit import Fit, draws_of, fit_of
 from bayests.results.storage import read_tree
@@ -32,10 +32,7 @@ def load(path: PathLike) -> Fit | Backtest:
         if what == "fit":
             draws_of(fit := fit_of(tree))
             return fit
-        design, records, refits, each = storage.read(tree)
+        return backtest_of(storage.read(tree))
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise StorageError(f"{path} is not a whole bayests {what}: {cause}") from None
-    return (
-        JointBacktest(design, records, refits, each) if each else Backtest(design, records, refits)
-    )

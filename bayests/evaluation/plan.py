@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayests._display import count, label
 from bayests._files import PathLike
-from bayests._inputs import ExecutorLike, SeriesLike, TableLike, TimeLike
+from bayests._inputs import ExecutorLike, SeriesLike, SizesLike, TableLike, TimeLike
 from bayests._limits import check_horizon
 from bayests._spec import FrozenMap
 from bayests._typing import Bools
@@ -25,20 +25,20 @@ from bayests.errors import (
     InputError,
     check_choice,
     check_count,
+    check_flag,
     check_probability,
     warn,
 )
 from bayests.evaluation.combining import Sketch, check_methods
-from bayests.evaluation.design import Design, held_out
+from bayests.evaluation.design import PLAIN, Design, calendar_needs, held_out
 from bayests.evaluation.intervals import tick_notes
-from bayests.evaluation.joint import JointBacktest
 from bayests.evaluation.joint_refit import JointRefit, step_sizes
 from bayests.evaluation.record import JointRecord, Record, Row
 from bayests.evaluation.refit import Outcome, Refit
-from bayests.evaluation.result import Backtest
 from bayests.evaluation.rivals import Rival, doubt_units, rival_names, score_rival
 from bayests.evaluation.scoring import Scored
 from bayests.evaluation.separately import as_compared
+from bayests.evaluation.storage import Stored
 from bayests.results.risk import check_confidence
 from bayests.samplers.progress import Progress
 from bayests.samplers.settings import Settings
@@ -70,8 +70,16 @@ class Plan:
         sizes: Mapping[str, Any] = FrozenMap(),
         rivals: Mapping[str, Rival] | None = None,
         calendar: str | None = None,
+        update: bool = False,
+        earlier: Stored | None = None,
     ) -> None:
-        self.models = named(models)
+        """Take `backtest`'s arguments. What an ``earlier`` one has scored is not done again."""
+        self.models, self._earlier = named(models), earlier
+        if check_flag("update", update) and window is not None:
+            raise InputError(
+                "update=True adds rows to a posterior, and cannot drop those that leave a window. "
+                "Use one or the other, or a window with refit_every=1."
+            )
         settings = Settings.of({**sampling, "seed": seed})
         self.horizons = tuple(
             sorted({check_count("horizon", h) for h in _some(horizon, "horizon")})
@@ -91,10 +99,9 @@ class Plan:
                 "Their scores cannot be compared."
             )
 
-        strict = (type(m).__name__ for m in self.models.values() if not m.traits.takes_missing)
-        every_step = any(model.traits.seasonal for model in self.models.values())
+        strict, every_step = calendar_needs(self.models.values())
         calendar, given = check_exchange(calendar), as_compared(y, list(self.models.values()))
-        self.series = on_calendar(given, next(strict, None), calendar, every_step)
+        self.series = given if earlier else on_calendar(given, strict, calendar, every_step)
         self.design = design = Design(
             models=self.models,
             series=self.series,
@@ -108,6 +115,7 @@ class Plan:
             risk=risks,
             sampling=settings,
             calendar=calendar,
+            update=update,
             rivals=outsiders,
         )
         self._check_sizes()
@@ -118,13 +126,19 @@ class Plan:
         for bound in itertools.chain(*design.bound.values()):
             known = len(self.series) - design.test
             bound.rows(known - (design.window or known), known).check()  # before reading its ticks
-        self._scorable = {h: self._seen(h) for h in self.horizons}
-        self._parts = [(name, parts) for name in self.models for parts in design.refits(name)]
+        scored = len(earlier.design.series) if earlier else 0
+        self._scorable = {h: self._seen(h, scored) for h in self.horizons}
+        self._parts = [
+            (name, parts)
+            for name in self.models
+            for parts in design.refits(name)
+            if parts[0].rows[-1] + self.horizons[-1] >= scored
+        ]
         for training in (part.training for _, parts in self._parts for part in parts):
             training.check()
             training.parameters()
         self.refits = [(name, self._task(parts)) for name, parts in self._parts]
-        for h, scorable in self._scorable.items():
+        for h, scorable in () if earlier else self._scorable.items():
             if (empty := ~scorable[design.origins].any(axis=0)).any():
                 which = f" of {names_of(self.series)[empty.argmax()]}" if len(empty) > 1 else ""
                 raise DataError(
@@ -136,7 +150,7 @@ class Plan:
         }
         self._check_rivals()
         if not design.counts:
-            warn_of_splits(self.series)
+            warn_of_splits(self.series, scored)
 
     def _check_sizes(self) -> None:
         n, test, window = len(self.series), self.design.test, self.design.window
@@ -167,7 +181,7 @@ class Plan:
         units = step_sizes(self.series.to_numpy()[: -self.design.test])
         return JointRefit(tuple(parts), self._scorable, units)
 
-    def _seen(self, horizon: int) -> Bools:
+    def _seen(self, horizon: int, scored: int) -> Bools:
         """Tell what (origin, series) all models can be scored on. Returns need a price to start.
 
         From a stale price the next return spans a gap, which only some models would know.
@@ -178,6 +192,7 @@ class Plan:
         for views in self.design.bound.values():
             differenced = [bool(data.lost) for bound in views for data in bound.data.columns]
             scorable &= seen | ~np.array(differenced)
+        scorable[: max(scored - horizon, 0)] = False
         return scorable
 
     def _scored(self, outcomes: list[Outcome], *wanted: int | None) -> list[list[Scored]]:
@@ -196,39 +211,50 @@ class Plan:
         for rows in self._rivals.values():
             record = record.with_row(rows.get((h, series), Row({}, {})))
         repeated = np.column_stack([np.roll(ticks.repeated, -h) for ticks in self.design.ticks])
-        return record.marked((repeated[:, own] & scorable).any(axis=1))
+        record = record.marked((repeated[:, own] & scorable).any(axis=1))
+        if self._earlier is None:
+            return record
+        before = self._earlier.records if series is None else [*self._earlier.each.values()][series]
+        return record.after(before[h])
 
     def _records(
         self, kind: type[Record], outcomes: list[Outcome], series: int | None = None
     ) -> dict[int, Record]:
         return {h: self._record(kind, outcomes, h, series) for h in self.horizons}
 
-    def _result(self, outcomes: list[Outcome], refits: pd.DataFrame) -> Backtest:
+    def _result(self, outcomes: list[Outcome], refits: pd.DataFrame) -> Stored:
         each = zip(self.design.ticks, names_of(self.series), strict=True)
         notes = tuple(note for pair in each for note in tick_notes(*pair, self.design.test))
         design, several = dataclasses.replace(self.design, notes=notes), self.series.ndim == 2
         records = self._records(JointRecord if several else Record, outcomes)
         doubt_units(records[self.horizons[0]], design)
-        if not several:
-            return Backtest(design, records, refits)
-        parts = {name: self._records(Record, outcomes, j) for j, name in enumerate(self.series)}
-        return JointBacktest(design, records, refits, parts)
+        if self._earlier is not None:
+            design = dataclasses.replace(design, versions=_both(self._earlier.design, design))
+            refits = pd.concat([self._earlier.refits, refits]).drop_duplicates(
+                ["model", "origin"], keep="last"
+            )
+            order = {name: k for k, name in enumerate(self.models)}
+            refits = refits.iloc[refits["model"].map(order).argsort(kind="stable")]
+        names = self.series.columns if several else ()
+        parts = {name: self._records(Record, outcomes, j) for j, name in enumerate(names)}
+        return Stored(design, records, refits.reset_index(drop=True), parts)
 
     def run(
         self, executor: ExecutorLike | None = None, resume: PathLike | Checkpoints | None = None
-    ) -> Backtest:
+    ) -> Stored:
         """Run the refits, but for those that were finished before."""
         with holding(resume) as checkpoints:
             outcomes = self._outcomes(executor, checkpoints)
         return self.finish(outcomes)
 
-    def finish(self, outcomes: list[Outcome]) -> Backtest:
+    def finish(self, outcomes: list[Outcome]) -> Stored:
         """Gather the outcome of each of the ``refits``, and warn if any has not converged."""
         index, refits = self.series.index, []
         for (name, (task, *_)), outcome in zip(self._parts, outcomes, strict=True):
             ends = {"start": index[task.start], "origin": index[task.rows[0]]}
             verdict = {"converged": not outcome.problems, "problems": " ".join(outcome.problems)}
             refits.append({"model": name, **ends, "seed": task.settings.seed, **verdict})
+            refits[-1] |= {"renewals": outcome.renewals} if self.design.update else {}
 
         if failed := [refit for refit in refits if not refit["converged"]]:
             first = failed[0]
@@ -237,7 +263,7 @@ class Plan:
                 f"For {first['model']} at {label(first['origin'])}: {first['problems']}",
                 ConvergenceWarning,
             )
-        return self._result(outcomes, pd.DataFrame(refits)).combine(self.combine)
+        return self._result(outcomes, pd.DataFrame(refits))
 
     def _outcomes(self, executor: ExecutorLike | None, checkpoints: Checkpoints) -> list[Outcome]:
         # One long refit shows its own bar; many show one between them.
@@ -250,6 +276,49 @@ class Plan:
             "Backtest", len(tasks), self.design.sampling.progress and not alone
         ) as progress:
             return results(keyed, executor, checkpoints, (Outcome, Scored, Sketch), progress.update)
+
+
+def extended(
+    earlier: Stored,
+    y: SeriesLike,
+    X: TableLike | None,
+    trials: SizesLike | None,
+    exposure: SizesLike | None,
+    rivals: Mapping[str, Rival] | None,
+    progress: bool,
+) -> Plan | None:
+    """Plan the forecasts of the rows of ``y`` that follow a backtest, if there are any."""
+    old = earlier.design
+    series, table = old.followed_by(y, X, trials, exposure)
+    if len(series) == len(old.series):
+        return None
+    if set(rival_names(rivals, [])) != set(old.rivals):
+        raise InputError(
+            f"rivals= must have the new forecasts of this backtest's rivals, and no others. They "
+            f"are: {', '.join(old.rivals) or 'none'}."
+        )
+    given = {str(name): rival for name, rival in (rivals or {}).items()}
+    how = old.settings | {"test": old.test + len(series) - len(old.series), "combine": None}
+    design = {name: how.pop(name) for name in PLAIN}
+    return Plan(
+        old.models,
+        series,
+        table,
+        **design,
+        baseline=old.baseline,
+        seed=how.pop("seed"),
+        sampling=how | {"progress": progress},
+        rivals={name: given[name] for name in old.rivals},
+        earlier=earlier,
+    )
+
+
+def _both(*designs: Design) -> dict[str, str]:
+    """Give the version of each package, or all of them if the forecasts come from several."""
+    return {
+        name: ", ".join(dict.fromkeys(v for x in designs for v in x.versions[name].split(", ")))
+        for name in designs[0].versions
+    }
 
 
 def _quiet(task: Refit) -> Refit:

@@ -55,6 +55,20 @@ class Record:
         ]
         return cls(horizon, rows[kept], columns, noise, sketches)
 
+    def after(self, earlier: "Record") -> Self:
+        """Put earlier forecasts before these. Any mixtures among them are left out."""
+        columns, noise = (
+            {key: np.hstack([old[key][: len(x)], x]) for key, x in new.items()}
+            for old, new in ((earlier.columns, self.columns), (earlier.noise, self.noise))
+        )
+        sketches = [
+            Sketch(np.concatenate([old.values, new.values]), new.shares)
+            for old, new in zip(earlier.sketches, self.sketches, strict=True)
+        ]
+        return type(self)(
+            self.horizon, np.append(earlier.rows, self.rows), columns, noise, sketches
+        )
+
     def among(self, forecasts: Ints) -> Self:
         """Keep the scores of some of the forecasts."""
         columns, noise = (

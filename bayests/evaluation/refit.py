@@ -1,13 +1,16 @@
 """The unit of a backtest: one model, fitted once, forecasting from the origins that follow."""
 
-from collections.abc import Iterator
+import dataclasses
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayests._typing import Draws, Ints
+from bayests._random import stream
+from bayests._typing import Draws, Floats, Ints
 from bayests.core.bound import BoundModel
+from bayests.core.updating import carried_to, running_weights
 from bayests.evaluation.scoring import HorizonForecasts, Scored, Scoring
 from bayests.results.diagnostics import convergence_problems
 from bayests.results.fit import Fit, draws_of
@@ -22,6 +25,17 @@ class Outcome(NamedTuple):
 
     scores: list[Scored]
     problems: tuple[str, ...]
+    renewals: int = 0  # how often updated draws wore out, and were moved or sampled again
+
+
+class Posterior(NamedTuple):
+    """Draws, and the origins that they serve."""
+
+    bound: BoundModel  # with the rows from the start of the training data on
+    draws: Draws
+    rows: Ints
+    log_weights: Floats | None  # (origin, draw), if the posterior follows every origin
+    problems: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -33,6 +47,7 @@ class Refit:
     rows: Ints  # the origins; the training data end with the first
     scoring: Scoring
     settings: Settings
+    update: bool = False
 
     @property
     def training(self) -> BoundModel:
@@ -48,19 +63,39 @@ class Refit:
             self.bound.model,
             self.bound.data.rows(self.start, stop),
             design,
+            self.update,
             installed_versions(),
         ]
 
     def __call__(self) -> Outcome:
         """Fit, forecast and score."""
-        fit = self.training.sample(self.settings)
-        draws, counts = draws_of(fit), self.bound.model.traits.counts
+        posteriors, counts = self.posteriors(), self.bound.model.traits.counts
         scores = [
             self.scoring.score(one, rows, counts)
-            for rows in self.batches()
-            for one in self.forecasts(draws, rows)
+            for rows in self.batches(posteriors)
+            for one in self.forecasts(posteriors, rows)
         ]
-        return Outcome(scores, convergence_problems(fit.idata))
+        problems = next((one.problems for one in posteriors if one.problems), ())
+        return Outcome(scores, problems, len(posteriors) - 1)
+
+    def posteriors(self) -> list[Posterior]:
+        """Fit the model. To update it, weigh its draws, and renew them whenever they wear out."""
+        whole = self.bound.rows(self.start, len(self.bound.data.values)).trained_on(self.training)
+        fit, rows, found = self.training.sample(self.settings), self.rows, []
+        while True:
+            draws, log_weights = draws_of(fit), None
+            if self.update:
+                rng = stream(self.settings.seed, "weights", int(rows[0]))
+                log_weights = running_weights(whole, draws, rows - self.start, rng)
+            n = len(rows if log_weights is None else log_weights)
+            problems = convergence_problems(fit.idata)
+            found.append(Posterior(whole, draws, rows[:n], log_weights, problems))
+            if not (rows := rows[n:]).size:
+                return found
+            known = whole.rows(0, rows[0] + 1 - self.start).data
+            fit = carried_to(fit, known)
+            data = dataclasses.replace(whole.data, updated_to=len(known.y))
+            whole = dataclasses.replace(whole, data=data)
 
     def at_the_end(self, window: int | None) -> Fit:
         """Fit the model once more, to the rows that end the series."""
@@ -69,13 +104,15 @@ class Refit:
         bound.check()
         return bound.fit(self.settings)
 
-    def batches(self, series: int = 1) -> list[Ints]:
-        """Split the origins into as many as memory allows at once."""
+    def batches(self, posteriors: Sequence[Posterior], series: int = 1) -> list[Ints]:
+        """Split the origins where the draws change, and into as many as memory allows at once."""
         cells = self.settings.draws * self.settings.chains * self.scoring.horizons[-1] * series
         size = max(_CELLS // cells, 1)
-        return np.split(self.rows, range(size, len(self.rows), size))
+        cuts = {*range(0, len(self.rows), size), *(x.rows[0] - self.rows[0] for x in posteriors)}
+        return np.split(self.rows, sorted(cuts)[1:])
 
-    def forecasts(self, draws: Draws, rows: Ints) -> Iterator[HorizonForecasts]:
-        """Forecast from some of the origins, at each horizon."""
-        bound = self.bound.rows(self.start, len(self.bound.data.values)).trained_on(self.training)
-        return self.scoring.forecasts(bound, draws, rows, self.start, self.settings.seed)
+    def forecasts(self, posteriors: Sequence[Posterior], rows: Ints) -> Iterator[HorizonForecasts]:
+        """Forecast from one of the `batches`, at each horizon."""
+        bound, draws, own, weights, _ = next(x for x in posteriors if rows[0] in x.rows)
+        weights = None if weights is None else weights[rows - own[0]]
+        return self.scoring.forecasts(bound, draws, weights, rows, self.start, self.settings.seed)

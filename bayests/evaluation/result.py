@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayests._display import Displayed
 from bayests._files import PathLike
-from bayests._inputs import PeriodRule
+from bayests._inputs import ExecutorLike, PeriodRule, SeriesLike, SizesLike, TableLike
 from bayests._spec import FrozenMap
 from bayests.core.model import Model
 from bayests.errors import InputError, check_choice
@@ -20,7 +20,9 @@ from bayests.evaluation.design import Design
 from bayests.evaluation.latex import as_latex
 from bayests.evaluation.mixtures import Mixtures
 from bayests.evaluation.persistence import Volatility
+from bayests.evaluation.plan import extended
 from bayests.evaluation.record import Record
+from bayests.evaluation.rivals import Rival
 from bayests.evaluation.scoreboard import Scoreboard
 from bayests.evaluation.scores import percent
 from bayests.evaluation.subperiods import subperiods, usual_rule
@@ -36,7 +38,8 @@ class Backtest(Mixtures, Displayed):
     Attributes
     ----------
     refits
-        A row for each fit: its training rows, its seed, and whether it converged.
+        A row for each fit: its training rows, its seed, and whether it converged. With
+        ``update=True``, ``renewals`` counts the times that its draws were moved or sampled again.
     models, data, X
         The models by name, the series, and the regressors that were used, if any.
     baseline
@@ -284,7 +287,46 @@ class Backtest(Mixtures, Displayed):
         >>> result.save("dax.nc")
         >>> bt.load("dax.nc").table
         """
-        storage.write(storage.Stored(self._design, self._records, self.refits, {}), path)
+        storage.write(self._stored, path)
+
+    def extend(
+        self,
+        y: SeriesLike,
+        *,
+        X: TableLike | None = None,
+        trials: SizesLike | None = None,
+        exposure: SizesLike | None = None,
+        rivals: Mapping[str, Rival] | None = None,
+        executor: ExecutorLike | None = None,
+        progress: bool = True,
+    ) -> Self:
+        """Score the rows that have come since, and keep every earlier score as it is.
+
+        The fits keep their schedule and their seeds. The last one is sampled again, since a
+        backtest does not hold its draws.
+
+        Parameters
+        ----------
+        y
+            The longer series, or only its new rows. Rows that overlap the old ones must agree.
+        X, trials, exposure
+            As for `backtest`, at the new times.
+        rivals
+            The same rivals' forecasts, from at least the new origins.
+        executor, progress
+            As for `backtest`.
+
+        Returns
+        -------
+        Backtest
+            A new backtest; or this one, if no row is new.
+
+        Examples
+        --------
+        >>> bt.load("dax.nc").extend(bt.read_series("dax.csv")).save("dax.nc")
+        """
+        plan = extended(self._stored, y, X, trials, exposure, rivals, progress)
+        return self if plan is None else self._of(plan.run(executor)).combine(self._design.combine)
 
     def plot(self, horizon: int | None = None, ax: "Axes | None" = None) -> "Figure":
         """Draw each model's cumulative log score against the baseline's, at one horizon."""
@@ -317,6 +359,14 @@ class Backtest(Mixtures, Displayed):
         kept = np.flatnonzero(~np.isnan(columns["pit"]).all(axis=1))
         names = [self.names[k] for k in kept]
         return scores.calibration(names, {key: values[kept] for key, values in columns.items()})
+
+    @classmethod
+    def _of(cls, stored: storage.Stored) -> Self:
+        return cls(stored.design, stored.records, stored.refits)
+
+    @property
+    def _stored(self) -> storage.Stored:
+        return storage.Stored(self._design, self._records, self.refits, {})
 
     @cached_property
     def _boards(self) -> dict[int, Scoreboard]:

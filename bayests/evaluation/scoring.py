@@ -90,12 +90,18 @@ class Scoring:
         return [self.horizons, self.probs, self.risks, cells, self.seed, Scored._fields]
 
     def forecasts(
-        self, bound: BoundModel, draws: Draws, rows: Ints, start: int, seed: int
+        self,
+        bound: BoundModel,
+        draws: Draws,
+        log_weights: Floats | None,
+        rows: Ints,
+        start: int,
+        seed: int,
     ) -> Iterator[HorizonForecasts]:
         """Forecast each horizon from one set of paths. The bound rows are those from ``start``."""
         data, origins, transform = bound.data, rows - start, bound.data.transform
         rng = stream(seed, "backtest", int(rows[0]))
-        prediction, paths = bound.predict(draws, origins, self.horizons[-1], rng)
+        prediction, paths = bound.predict(draws, origins, self.horizons[-1], rng, log_weights)
         for h in self.horizons:
             actual = _at(data.values, origins + h)
             tick = np.where(np.isnan(actual), 0.0, self._widths(rows, h).reshape(actual.shape))
@@ -108,7 +114,7 @@ class Scoring:
             exact = None
             if h == 1:
                 rng = stream(seed, "one step", int(rows[0]))
-                law = bound.one_step(draws, origins, prediction, rng)
+                law = bound.one_step(draws, origins, prediction, rng, log_weights)
                 exact = law and self._exact(law, target, bounds)
             chance = None if prediction.chance is None else prediction.chance(h)
             own = actual, tick, paths[:, h - 1], target, points, jacobian, densities, stretch

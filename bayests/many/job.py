@@ -13,6 +13,8 @@ from bayests.data.observations import as_series
 from bayests.data.prices import suspect_values
 from bayests.errors import InputError, collecting
 from bayests.evaluation.combining import Sketch
+from bayests.evaluation.design import calendar_needs
+from bayests.evaluation.joint import backtest_of
 from bayests.evaluation.plan import Plan
 from bayests.evaluation.refit import Outcome
 from bayests.evaluation.scoring import Scored
@@ -24,7 +26,7 @@ from bayests.samplers.settings import Settings
 from bayests.tasks.packing import digest
 
 _SCORES = ["model", "horizon", "origin", "time", "actual", "median", "log_score", "crps"]
-_SHAPING = ("test", "horizon", "refit_every", "window", "prob", "risk", "combine")
+_SHAPING = ("test", "horizon", "refit_every", "update", "window", "prob", "risk", "combine")
 
 
 class Final(NamedTuple):
@@ -65,12 +67,11 @@ class Request:
         stages = {}
         if self.backtest is not None:
             # A model that takes no gaps decides for all whether absent days count as rows.
-            strict = not all(model.traits.takes_missing for model in self.models.values())
-            every_step = any(model.traits.seasonal for model in self.models.values())
+            strict, every_step = calendar_needs(self.models.values())
             ticks = {getattr(model, "tick", None) for model in self.models.values()} - {None}
             design = [str(self.backtest[key]) for key in _SHAPING]  # The test may be a date.
             stages["backtest"] = digest(
-                design, strict, every_step, sorted(map(repr, ticks)), Scored._fields
+                design, bool(strict), every_step, sorted(map(repr, ticks)), Scored._fields
             )
         if self.forecast is not None:
             stages["final"] = digest(self.forecast, self.prob)
@@ -150,7 +151,7 @@ class Job:
                 own = [task() for model, task in plan.refits if model == name]
                 checkpoints["backtest", name] = own if plan.combine else list(map(_slim, own))
             outcomes += checkpoints["backtest", name]
-        result = plan.finish(outcomes)
+        result = backtest_of(plan.finish(outcomes)).combine(plan.combine)
         comparison = pd.concat({h: result.table_at(h) for h in plan.horizons}, names=["horizon"])
         return {"comparison": comparison, "scores": result.scores[_SCORES]}
 

@@ -33,7 +33,17 @@ from bayests.samplers.settings import Settings, available_cores
 from bayests.tasks.checkpoints import Checkpoints, check_resumable, holding
 from bayests.tasks.running import as_executor, completed
 
-_DESIGN = ("test", "horizon", "refit_every", "window", "baseline", "prob", "risk", "combine")
+_DESIGN = (
+    "test",
+    "horizon",
+    "refit_every",
+    "update",
+    "window",
+    "baseline",
+    "prob",
+    "risk",
+    "combine",
+)
 
 
 def run_many(

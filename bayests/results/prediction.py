@@ -40,6 +40,28 @@ class NormalLaw(NamedTuple):
         return (y - self.centre) / self.sd
 
 
+class _ResampledLaw(NamedTuple):
+    """A `Law` at other draws (origin, draw) for each origin."""
+
+    law: Law
+    kept: Ints
+
+    @property
+    def centre(self) -> Floats:
+        return _taken(self.law.centre, self.kept)
+
+    def log_density(self, y: Floats) -> Floats:
+        return _taken(self.law.log_density(y), self.kept)
+
+    def normal_score(self, y: Floats) -> Floats:
+        return _taken(self.law.normal_score(y), self.kept)
+
+
+def _taken(values: Floats, kept: Ints) -> Floats:
+    whole = np.broadcast_to(values, kept.shape + values.shape[2:])
+    return whole[np.arange(len(kept))[:, None], kept]
+
+
 class Prediction(NamedTuple):
     """A model's view from several origins, on its own scale, given each parameter draw.
 
@@ -69,6 +91,25 @@ class Prediction(NamedTuple):
         if horizon == 1:
             return self.first.log_density(targets[:, None])
         return self.later(horizon, targets)
+
+    def resampled(self, kept: Ints) -> "Prediction":
+        """Give each origin its own choice (origin, draw) of the draws."""
+        paths = _taken(self.paths.swapaxes(1, 2), kept).swapaxes(1, 2)
+        joint, chance = self.joint, self.chance
+
+        def share(h: int) -> tuple[Floats, Floats]:
+            assert chance is not None
+            before, trials = chance(h)
+            change = paths[:, h - 1].mean(axis=1) - self.paths[:, h - 1].mean(axis=1)
+            return np.clip(before + change / np.maximum(trials, 1), 0, 1), trials
+
+        return Prediction(
+            paths,
+            _ResampledLaw(self.first, kept),
+            lambda h, targets: _taken(self.later(h, targets), kept),
+            joint and (lambda h, targets: _taken(joint(h, targets), kept)),
+            chance and share,
+        )
 
 
 class Predictor(Protocol):

@@ -10,7 +10,7 @@ them, and the diagnostics allow for it.
 import numpy as np
 from scipy import special
 
-from bayests._typing import Floats, Rng
+from bayests._typing import Floats, Ints, Rng
 from bayests.errors import InputError
 from bayests.kernels.compiler import pointer
 from bayests.kernels.importance import coordinates_of, weigh
@@ -50,6 +50,15 @@ def sample(
     chosen = rng.choice(len(z), shape, p=weights)
     stats = {"lp": logs.sum(axis=1)[chosen], "importance_ess": np.full(shape, _ess(log_weights))}
     return Samples(layout.split(values[chosen]), stats)
+
+
+def resampled(log_weights: Floats, rng: Rng) -> Ints:
+    """Resample each row of weights systematically, giving positions in rising order."""
+    n = log_weights.shape[1]
+    ends = special.softmax(log_weights, axis=1).cumsum(axis=1)
+    points = (np.arange(n) + rng.random((len(ends), 1))) / n
+    found = [row.searchsorted(own) for row, own in zip(ends, points, strict=True)]
+    return np.minimum(found, n - 1)
 
 
 def _finite(log_weights: Floats) -> Floats:
