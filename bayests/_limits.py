@@ -1,9 +1,11 @@
 """The sizes past which work is refused, before it can exhaust the memory."""
 
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-from bayests.errors import InputError
+from bayests.errors import InputError, check_count
 
 FILE_BYTES = 1_000_000_000
 FILE_CELLS = 100_000_000
@@ -13,6 +15,12 @@ CHAINS = 1_000
 HORIZON = 100_000
 STATES = 1_000
 NUMBERS = 500_000_000  # in one array of draws
+ORDER = 1_000  # of a recursion, in lags
+REGIMES = 30
+SEASONS = 10_000
+REPLICATIONS = 1_000_000
+WORKERS = 1_000
+NESTING = 30  # of lists and tables in an analysis file
 
 _PER_DRAW = 200  # bytes, for a model of a few parameters with its statistics and diagnostics
 
@@ -33,6 +41,20 @@ def check_limit(what: str, size: int, limit: int, memory: float, remedy: str) ->
             f"Too many {what}: {size:,}, and the limit is {limit:,}. "
             f"That would need about {in_bytes(memory)} of memory. {remedy}"
         )
+
+
+def check_size(name: str, value: object, limit: int, minimum: int = 1) -> int:
+    """Return an argument that sets a size as an int, if it is a whole number within its limit."""
+    if (size := check_count(name, value, minimum)) > limit:
+        raise InputError(f"{name} is too large: {size:,}, and the limit is {limit:,}.")
+    return size
+
+
+def listed(name: str, values: Iterable[Any], limit: int = HORIZON) -> list[Any]:
+    """List what may be a vast range, without first building it."""
+    if len(found := list(itertools.islice(values, limit + 1))) > limit:
+        raise InputError(f"{name} has too many entries: the limit is {limit:,}.")
+    return found
 
 
 def check_draws(draws: int, chains: int, tune: int) -> None:

@@ -41,3 +41,45 @@ def test_too_large_a_file_is_refused_unread(tmp_path):
     (tmp_path / "a.csv").write_text("t,x\n" + "1,2\n" * 20_000 + "," * 10_000)
     with pytest.raises(InputError, match="Too many cells"):
         bt.read_series(tmp_path / "a.csv")
+
+
+WIDE = np.random.default_rng(0).normal(size=(300, 101))
+
+
+@pytest.mark.parametrize(
+    "request_",
+    [
+        lambda: bt.GARCH(1, 10**6),
+        lambda: bt.GARCH(10**6),
+        lambda: bt.GARCH(mean=bt.Mean(10**9)),
+        lambda: bt.BVAR(10**9),
+        lambda: bt.BVAR(1, seasons=10**9),
+        lambda: bt.VECM(1, 10**9),
+        lambda: bt.MarkovSwitching(100),
+        lambda: bt.MarkovSwitching(3, 10**10),
+        lambda: bt.SETAR(10**9),
+        lambda: bt.priors.DiscreteUniform(1, 10**12),
+        lambda: bt.Regression("x", lags=range(10**12)),
+        lambda: bt.Fourier(12, range(1, 10**12)),
+        lambda: bt.MultivariateGARCH().fit(WIDE),
+        lambda: bt.RandomWalk().fit(prices(), thin=10**12),
+        lambda: bt.RandomWalk().prior_predictive(prices(), draws=10**9),
+        lambda: bt.RandomWalk().prior_predictive(prices(), draws=10**7),
+        lambda: bt.backtest(WALK, prices(), horizon=range(1, 10**12)),
+        lambda: bt.run_many(WALK, {"a": prices()}, backtest={"horizon": range(1, 10**12)}),
+        lambda: bt.run_many(WALK, {"a": prices()}, workers=10**6),
+        lambda: bt.calibrate(bt.RandomWalk(), replications=10**12),
+    ],
+)
+def test_every_size_has_a_limit(request_, no_sampling):
+    with pytest.raises(InputError, match=r"the limit is [\d,]+"):
+        request_()
+
+
+@pytest.mark.parametrize(
+    "deep", ["x = " + "[" * 2000 + "]" * 2000, "x = " + "[" * 40 + "]" * 40, "x." * 900 + "x = 1"]
+)
+def test_an_analysis_file_cannot_nest_without_end(deep, tmp_path):
+    (tmp_path / "deep.toml").write_text(f"[models.m.priors]\n{deep}")
+    with pytest.raises(InputError, match=r"deep\.toml.*nested too deeply"):
+        bt.run_analysis(tmp_path / "deep.toml", tmp_path / "out")

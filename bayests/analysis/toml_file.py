@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from bayests._limits import NESTING
 from bayests._spec import decode
 from bayests.analysis.design import AUTO
 from bayests.analysis.request import Analysis, Source
@@ -30,6 +31,7 @@ _BACKTEST = dict.fromkeys(["test", "refit_every", "horizon", "prob", "risk", "co
     "window": int,
     "baseline": str,
 }
+_TOO_DEEP = f"Its lists and tables are nested too deeply: the limit is {NESTING} levels."
 _KINDS = {
     str: "text",
     int: "a whole number",
@@ -47,12 +49,23 @@ def read_analysis(path: Path) -> Analysis:
         document = tomllib.loads("\n".join([*lines, ""]))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except RecursionError:
+        raise InputError(f"{path}: {_TOO_DEEP}") from None
     except tomllib.TOMLDecodeError as error:
         at = re.search(r"\(at line (\d+), column \d+\)$", str(error))
         line = f" The line is {lines[int(at[1]) - 1][:80]!r}." if at else ""
         raise InputError(f"{path} is not valid TOML: {error}.{line}") from None
     with _place(str(path)):
+        _check_nesting(document, NESTING)
         return _analysis(document, path.parent)
+
+
+def _check_nesting(value: Any, allowed: int) -> None:
+    if allowed < 0:
+        raise InputError(_TOO_DEEP)
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_nesting(item, allowed - 1)
 
 
 @contextmanager

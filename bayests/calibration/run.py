@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from bayests._inputs import ExecutorLike, SeriesLike, SizesLike, TableLike
+from bayests._limits import REPLICATIONS, check_size
 from bayests._spec import FrozenMap
 from bayests.calibration.replication import Replication, Replications, Simulator
 from bayests.calibration.result import Calibration
 from bayests.core.bound import BoundModel, regressors_for, settings_for
 from bayests.core.model import Model
 from bayests.data.regressors import SIZES
-from bayests.errors import InputError, WorkerError, check_count
+from bayests.errors import InputError, WorkerError
 from bayests.samplers.progress import Progress
 from bayests.samplers.settings import Settings
 from bayests.tasks.running import as_executor, completed
@@ -64,7 +65,10 @@ def calibrate(
     """
     if not isinstance(model, Model):
         raise InputError(f"model must be one model, such as RandomWalk(), not {model!r}.")
-    n, where = check_count("replications", replications, minimum=10), as_executor(executor)
+    n, where = (
+        check_size("replications", replications, REPLICATIONS, minimum=10),
+        as_executor(executor),
+    )
     given = Settings.of({**_SAMPLING, **sampling, "seed": seed})
     settings = dataclasses.replace(settings_for(model, given), progress=False)
     if y is None:

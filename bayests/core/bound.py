@@ -16,7 +16,13 @@ from bayests.core.contract import ModelContract
 from bayests.core.overruling import warn_if_overruled
 from bayests.core.parameters import Parameters, PriorLike
 from bayests.data.columns import as_columns
-from bayests.data.observations import Observations, as_series, check_informative, on_calendar
+from bayests.data.observations import (
+    Observations,
+    as_series,
+    check_informative,
+    names_of,
+    on_calendar,
+)
 from bayests.data.prices import warn_of_splits
 from bayests.data.quotes import Quotes, by_series
 from bayests.data.regressors import as_table
@@ -78,6 +84,11 @@ class BoundModel:
         calendar: str | None = None,
     ) -> Self:
         """Bind a model to a series that is already in order, of which parts will be fitted."""
+        if (width := len(names_of(series))) > model.traits.most_series:
+            raise InputError(
+                f"Too many series for this {type(model).__name__}: {width:,}, and the limit is "
+                f"{model.traits.most_series:,}. {model.traits.for_more_series}"
+            )
         if X is not None:
             model = model._with_indicators(as_table(X), series.index)
         data = model._view(series, X).on_exchange(calendar)

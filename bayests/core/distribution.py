@@ -11,8 +11,9 @@ from pymc.pytensorf import extract_obs_data
 from pytensor.graph import Variable
 from pytensor.raise_op import CheckAndRaise
 
+from bayests._limits import FILE_CELLS, check_size
 from bayests._typing import Bools, Floats
-from bayests.errors import InputError, check_count
+from bayests.errors import InputError
 
 type TensorLike = Variable | ArrayLike
 """Numbers, or a variable of a PyMC model."""
@@ -101,7 +102,7 @@ def _without_batch(x: Any, core: int) -> Any:
 def steps_of(steps: int | None, kwargs: dict[str, Any], axis: int = -1) -> int:
     """Give the length of a series: as stated, or that of its observed values."""
     if steps is not None:
-        return check_count("steps", steps)
+        return check_size("steps", steps, FILE_CELLS)
     if (observed := kwargs.get("observed")) is None:
         raise InputError("Give steps= or observed=, so that the series has a length.")
     return int(shape_of(observed)[axis])

@@ -8,6 +8,7 @@ import xarray as xr
 from typing_extensions import TypeVar
 
 from bayests._inputs import SeriesLike, SizesLike, TableLike, TimesLike
+from bayests._limits import DRAWS, check_numbers, check_size
 from bayests._random import resolve_seed, stream
 from bayests._typing import Draws, Ints, Rng
 from bayests.core.bound import BoundModel
@@ -15,7 +16,7 @@ from bayests.core.contract import ModelContract
 from bayests.core.evidence import log_evidence
 from bayests.core.updating import updated
 from bayests.data.sizes import given_sizes
-from bayests.errors import InputError, check_count, check_flag
+from bayests.errors import InputError, check_flag
 from bayests.results.checks import PredictiveCheck, predictive_check
 from bayests.results.fit import Fit
 from bayests.samplers.settings import Settings
@@ -209,10 +210,9 @@ class Model(ModelContract, Generic[FitT], abstract=True):
         seed: int | None = None,
     ) -> PredictiveCheck:
         """Replicate the data from the priors, and compare. See `Fit.posterior_predictive`."""
-        bound, n = (
-            BoundModel.of(self, y, X, trials, exposure, calendar),
-            check_count("draws", draws),
-        )
+        n = check_size("draws", draws, DRAWS)
+        bound = BoundModel.of(self, y, X, trials, exposure, calendar)
+        check_numbers("the replicates", {"draws": n, "values": bound.data.y.size}, "Lower draws.")
         rng = stream(resolve_seed(seed), "prior")
         drawn = bound.parameters().draw(n, rng)
         return predictive_check(self, bound.data, drawn, "prior", joint, rng)

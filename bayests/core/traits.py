@@ -14,6 +14,8 @@ class Traits:
     ----------
     multivariate
         Whether it describes several series jointly.
+    most_series, for_more_series
+        How many it can take, and a sentence on what to do with more.
     takes_missing
         Whether its likelihood integrates over missing values.
     seasonal
@@ -43,6 +45,8 @@ class Traits:
     """
 
     multivariate: bool = False
+    most_series: int = 1_000
+    for_more_series: str = "Model them in groups, or one by one with run_many."
     takes_missing: bool = True
     seasonal: bool = False
     periods: tuple[float, ...] = ()

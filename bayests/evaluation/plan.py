@@ -11,7 +11,7 @@ import pandas as pd
 from bayests._display import count, label
 from bayests._files import PathLike
 from bayests._inputs import ExecutorLike, SeriesLike, SizesLike, TableLike, TimeLike
-from bayests._limits import check_horizon
+from bayests._limits import check_horizon, listed
 from bayests._spec import FrozenMap
 from bayests._typing import Bools
 from bayests.core.model import Model
@@ -326,7 +326,8 @@ def _quiet(task: Refit) -> Refit:
 
 
 def _some(value: Any, name: str) -> list[Any]:
-    values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    values = listed(name, value) if several else [value]
     if not values:
         raise InputError(f"{name} is empty.")
     return values

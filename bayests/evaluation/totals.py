@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from bayests._display import Displayed, count
 from bayests._inputs import PeriodRule, SeriesLike
+from bayests._limits import listed
 from bayests._random import stream
 from bayests._typing import Floats, Ints
 from bayests.core.bound import BoundModel, series_for, settings_for
@@ -195,7 +196,8 @@ def backtest_totals(
     series = series_for(fine, as_series(y))
     periods = Periods.of(series.index, rule, len(series))
     totals, n = periods.gathered(series, check_choice("how", how, WAYS)), len(periods.labels)
-    horizons = sorted({check_count("horizon", h) for h in np.ravel(horizon).tolist()})
+    asked = listed("horizon", horizon) if isinstance(horizon, Iterable) else [horizon]
+    horizons = sorted({check_count("horizon", h) for h in asked})
     test = n // 4 if test is None else check_count("test", test)
     if not horizons or not horizons[-1] + _FEWEST - 1 <= test <= n - 2:
         raise InputError(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayests._files import PathLike
 from bayests._inputs import ExecutorLike, SeriesLike
-from bayests._limits import check_horizon
+from bayests._limits import check_horizon, listed
 from bayests.core.bound import settings_for
 from bayests.data.exchanges import check_exchange
 from bayests.data.panel import as_panel
@@ -145,7 +145,7 @@ def _request(
         for key, value in ({} if backtest is True else backtest).items():
             several = pd.api.types.is_list_like(value)
             design[check_choice("key of backtest", key, _DESIGN)] = (
-                list(value) if several else value
+                listed(key, value) if several else value
             )
     if forecast is not None:
         forecast = check_count("forecast", forecast)

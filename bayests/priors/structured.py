@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayests._limits import HORIZON, check_size
 from bayests._typing import Floats, Rng
 from bayests.errors import InputError, check_count, check_number
 from bayests.kernels.composites import CORRELATION, DIRICHLET, WHOLE
@@ -148,7 +149,9 @@ class DiscreteUniform(JointPrior):
 
     def __post_init__(self) -> None:
         self._set("lower", check_count("DiscreteUniform's lower", self.lower, minimum=0))
-        self._set("upper", check_count("DiscreteUniform's upper", self.upper, self.lower + 1))
+        self._set(
+            "upper", check_size("DiscreteUniform's upper", self.upper, HORIZON, self.lower + 1)
+        )
 
     def _parts(self, shape: _Shape) -> list[Part]:
         ends = (float(self.lower), self.upper + 1.0)

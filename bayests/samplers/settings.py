@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from bayests._limits import check_draws
+from bayests._limits import DRAWS, check_draws, check_size
 from bayests._random import resolve_seed
 from bayests._spec import FrozenMap
 from bayests._typing import Floats
@@ -55,7 +55,7 @@ class Settings:
             draws=check_count("draws", draws),
             tune=check_count("tune", tune, minimum=0),
             chains=check_count("chains", chains),
-            thin=check_count("thin", thin),
+            thin=check_size("thin", thin, DRAWS),
             seed=resolve_seed(seed),
             target_accept=target_accept,
             cores=available_cores() if cores is None else check_count("cores", cores),

@@ -10,7 +10,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from bayests._inputs import ExecutorLike
-from bayests.errors import InputError, WorkerError, check_count
+from bayests._limits import WORKERS, check_size
+from bayests.errors import InputError, WorkerError
 from bayests.tasks.checkpoints import Checkpoints
 
 type Task[T] = Callable[[], T]
@@ -22,7 +23,7 @@ _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 def as_executor(given: Any, workers: int | None = None) -> Executor | None:
     """Check where work is to run. A Dask client gives its own executor."""
     if workers is not None:
-        check_count("workers", workers)
+        check_size("workers", workers, WORKERS)
         if given is not None:
             raise InputError("Give either a number of local workers or an executor, not both.")
     if hasattr(given, "get_executor"):
@@ -70,6 +71,12 @@ def completed[K, T](
             yield from ((label, task()) for label, task in tasks)
 
 
+def _on_one_thread[T](task: Task[T]) -> T:
+    """Carry the limit to a worker process. It stays, since other tasks may be running there."""
+    threadpool_limits(1, "blas")
+    return task()
+
+
 def _on[K, T](
     executor: Executor,
     tasks: Iterator[tuple[K, Task[T]]],
@@ -81,7 +88,7 @@ def _on[K, T](
         while True:
             for label, task in itertools.islice(tasks, most - len(running)):
                 unfinished[label] = task
-                running[executor.submit(task)] = label
+                running[executor.submit(_on_one_thread, task)] = label
             if not running:
                 return
             done = wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done

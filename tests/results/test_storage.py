@@ -1,10 +1,13 @@
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+import xarray as xr
 
 import bayests as bt
-from bayests.errors import InputError, StorageError
-from tests.support import prices
+from bayests._spec import Spec
+from bayests.errors import BayestsWarning, InputError, StorageError
+from tests.support import ROOT, prices
 
 
 @pytest.fixture(scope="module")
@@ -48,3 +51,40 @@ def test_what_is_not_a_whole_fit_is_refused_by_name(fit, tmp_path):
     for name, cause in causes.items():
         with pytest.raises(StorageError, match=f"{name}.*{cause}"):
             bt.load(tmp_path / name)
+
+
+def test_damage_anywhere_in_a_file_is_noticed(fit, tmp_path):
+    fit.save(path := tmp_path / "fit.nc")
+    whole = path.read_bytes()
+    for at in [*range(0, len(whole), len(whole) // 60), 41, len(whole) - 40, len(whole) - 1]:
+        path.write_bytes(whole[:at] + bytes([whole[at] ^ 4]) + whole[at + 1 :])
+        with pytest.raises(StorageError, match="damaged"):
+            bt.load(path)
+
+
+def test_other_programs_open_a_sealed_file_and_may_write_it_again(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    with xr.open_datatree(tmp_path / "fit.nc") as tree:
+        tree.to_netcdf(tmp_path / "copy.nc")
+    assert bt.load(tmp_path / "copy.nc").summary().equals(fit.summary())
+
+
+def test_a_user_s_class_and_ours_never_stand_in_for_each_other(tmp_path, monkeypatch):
+    monkeypatch.setattr(Spec, "_classes", dict(Spec._classes))
+    bt.RandomWalk().fit(prices(), seed=1).save(tmp_path / "ours.nc")
+    before = dict(Spec._classes)
+
+    @dataclass(frozen=True, repr=False)
+    class RandomWalk(bt.RandomWalk):
+        pass
+
+    RandomWalk().fit(prices(), seed=1).save(tmp_path / "theirs.nc")
+    assert type(bt.load(tmp_path / "ours.nc").model) is bt.RandomWalk
+    assert type(bt.load(tmp_path / "theirs.nc").model) is RandomWalk
+    with pytest.warns(
+        BayestsWarning, match="taken to be that of bayests"
+    ):  # It does not say whose.
+        assert type(bt.load(ROOT / "tests/stored/format1/RandomWalk.nc").model) is bt.RandomWalk
+    monkeypatch.setattr(Spec, "_classes", before)
+    with pytest.raises(StorageError, match=r"a class of your own.*define or import it"):
+        bt.load(tmp_path / "theirs.nc")

@@ -17,11 +17,12 @@ from typing import Any
 
 import numpy as np
 
+from bayests._limits import ORDER, check_size
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.core.parameters import NON_NEGATIVE, POSITIVE, REAL, Default, Parameters, Range
 from bayests.core.region import Inequality
 from bayests.data.observations import Observations
-from bayests.errors import InputError, check_choice, check_count, check_number
+from bayests.errors import InputError, check_choice, check_number
 from bayests.models.garch.kernels.forecast import news_impact, run_ahead, volatilities
 from bayests.models.garch.kernels.intervals import MEAN_SIZE
 from bayests.models.garch.kernels.likelihood import Returns, log_likelihood
@@ -106,8 +107,8 @@ class GARCH(ReturnsModel):
     def __post_init__(self) -> None:
         check_choice("kind", self.kind, POWERS)
         check_choice("errors", self.errors, _SHOCKS)
-        self._set("p", check_count("p", self.p))
-        self._set("q", check_count("q", self.q, minimum=0))
+        self._set("p", check_size("p", self.p, ORDER))
+        self._set("q", check_size("q", self.q, ORDER, minimum=0))
         if self.kind == "arch":
             if self.q > 1:
                 raise InputError(f'ARCH has no beta. For q={self.q}, use kind="garch".')

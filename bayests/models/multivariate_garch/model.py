@@ -87,7 +87,7 @@ class MultivariateGARCH(QuotedModel[MultivariateGARCHFit]):
     @property
     def traits(self) -> Traits:
         """See `Traits`."""
-        return replace(super().traits, multivariate=True, volatility=True)
+        return replace(super().traits, multivariate=True, most_series=100, volatility=True)
 
     def _ranges(self) -> dict[str, Range]:
         ranges = {"omega": POSITIVE, "alpha": NON_NEGATIVE, "beta": NON_NEGATIVE}

@@ -14,14 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from bayests._limits import check_states
+from bayests._limits import ORDER, REGIMES, check_size, check_states
 from bayests._typing import Bools, Draws, Floats, Ints, Rng
 from bayests.core.parameters import POSITIVE, REAL, Default, Parameters, Range
 from bayests.core.region import increasing
 from bayests.core.traits import Traits
 from bayests.data.observations import Observations
 from bayests.data.quotes import Quotes
-from bayests.errors import DataError, InputError, check_choice, check_count
+from bayests.errors import DataError, InputError, check_choice
 from bayests.models.regimes.autoregression import Ahead, end_to_end, lagged, places
 from bayests.models.regimes.kernels import hmm, switching
 from bayests.models.regimes.kernels.switching import SwitchingData
@@ -76,8 +76,8 @@ class MarkovSwitching(QuotedModel[MarkovSwitchingFit]):
     samplers = ("gibbs", "metropolis", "nuts")  # Metropolis alone can stick where a regime empties.
 
     def __post_init__(self) -> None:
-        self._set("regimes", check_count("regimes", self.regimes, minimum=2))
-        self._set("order", check_count("order", self.order, minimum=0))
+        self._set("regimes", check_size("regimes", self.regimes, REGIMES, minimum=2))
+        self._set("order", check_size("order", self.order, ORDER, minimum=0))
         given = self.switching if isinstance(self.switching, list | tuple) else [self.switching]
         parts = tuple(dict.fromkeys(check_choice("switching", part, _PARTS) for part in given))
         if not parts or ("ar" in parts and not self.order):

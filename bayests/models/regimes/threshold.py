@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from bayests._limits import check_numbers
+from bayests._limits import ORDER, check_numbers, check_size
 from bayests._typing import Bools, Draws, Floats, Ints, Rng
 from bayests.core.model import Model
 from bayests.core.parameters import POSITIVE, REAL, Default, Parameters, Range
@@ -60,7 +60,7 @@ class SETAR(Model[SETARFit]):
     variable: str | None = None
 
     def __post_init__(self) -> None:
-        self._set("order", check_count("order", self.order))
+        self._set("order", check_size("order", self.order, ORDER))
         if check_count("regimes", self.regimes) not in (2, 3):
             raise InputError(f"regimes must be 2 or 3, not {self.regimes}.")
         self._set("regimes", int(self.regimes))

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayests.errors import check_count, warn
+from bayests._limits import REPLICATIONS, check_size
+from bayests.errors import warn
 from bayests.models.regimes.autoregression import end_to_end, places
 from bayests.models.regimes.kernels import threshold
 from bayests.results.exhibits import Exhibit
@@ -54,7 +55,9 @@ class SETARFit(Fit):
         """
         model, data, rng = self.model, self._data, self._rng(seed, "evidence")
         parameters, rows = model._parameters(data), model._sorted(data)
-        values = end_to_end(parameters.draw(check_count("draws", draws, 2), rng), parameters.own)
+        values = end_to_end(
+            parameters.draw(check_size("draws", draws, REPLICATIONS, 2), rng), parameters.own
+        )
         priors, own = parameters.layout().space.priors, [*rows.places[0], values.shape[1] - 1]
         single = rows._replace(places=places(1, model.order, [True] * 3))
         samples = {

@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayests._display import listing
+from bayests._limits import ORDER, check_size
 from bayests._spec import Spec
 from bayests._typing import Bools, Draws, Floats, Ints
 from bayests.core.parameters import REAL, Default, Range
 from bayests.data.observations import Observations
 from bayests.data.quotes import Quotes
-from bayests.errors import DataError, InputError, check_count, check_flag, unknown
+from bayests.errors import DataError, InputError, check_flag, unknown
 from bayests.priors import Normal
 
 
@@ -45,7 +46,7 @@ class Mean(Spec):
     intercept: bool = True
 
     def __post_init__(self) -> None:
-        self._set("lags", check_count("lags", self.lags, minimum=0))
+        self._set("lags", check_size("lags", self.lags, ORDER, minimum=0))
         check_flag("intercept", self.intercept)
         if isinstance(self.regressors, bool):
             return

@@ -13,6 +13,7 @@ import functools
 
 import numpy as np
 
+from bayests._limits import SEASONS, check_horizon, check_size
 from bayests._typing import Draws, Floats
 from bayests.errors import InputError, check_count
 from bayests.models.sarima.orders import Orders
@@ -60,7 +61,7 @@ def _invertible_factor(covariances: Floats) -> Floats:
 
 def aggregate(orders: Orders, values: Draws, m: int) -> tuple[Orders, Draws]:
     """Give the orders and the parameters of the sums."""
-    if orders.s % (m := check_count("m", m)):
+    if orders.s % (m := check_size("m", m, SEASONS)):
         raise InputError(
             f"m = {m} does not divide the seasonal period {orders.s}, so the sums have no seasonal "
             "ARIMA of the same orders. Choose an m that does; forecast.aggregate takes any."
@@ -122,6 +123,7 @@ def _responses(orders: Orders, values: Draws, length: int) -> Floats:
 def errors(orders: Orders, values: Draws, m: int, horizon: int) -> tuple[Floats, Floats]:
     """Give the mean squared errors (draw, horizon) of the fine route and of the coarse one."""
     horizon = check_count("horizon", horizon)
+    check_horizon(check_size("m", m, SEASONS) * horizon, len(next(iter(values.values()))))
     coarse = _responses(*aggregate(orders, values, m), horizon)
     fine = _product(_responses(orders, values, m * horizon), np.ones((1, m)))[:, : m * horizon]
     return (fine**2).cumsum(axis=1)[:, m - 1 :: m], (coarse**2).cumsum(axis=1)

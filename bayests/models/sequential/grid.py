@@ -11,11 +11,11 @@ import pandas as pd
 from scipy import special
 
 from bayests._display import Displayed, count, listing
-from bayests._limits import check_numbers
+from bayests._limits import DRAWS, check_numbers, check_size
 from bayests._random import resolve_seed, stream
 from bayests._typing import Floats
 from bayests.data.observations import Observations
-from bayests.errors import InputError, check_choice, check_count, warn
+from bayests.errors import InputError, check_choice, warn
 from bayests.kernels.priors import log_prior
 from bayests.models.dlm.components.model import vectors
 from bayests.models.sequential.history import Run
@@ -61,7 +61,7 @@ class Grid(Displayed):
         self, horizon: int, *, draws: int = 4000, seed: int | None = None, **arguments: Any
     ) -> Forecast:
         """Forecast from the mixture of all the points. See `Fit.forecast`."""
-        seed, n = resolve_seed(seed), check_count("draws", draws)
+        seed, n = resolve_seed(seed), check_size("draws", draws, DRAWS)
         rows = stream(seed, "grid").choice(len(self.table), (1, n), p=self.table.probability)
         points = {name: column.to_numpy()[rows] for name, column in self._points.items()}
         # Any prior will do to mark these parameters as drawn.

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from bayests._display import listing
+from bayests._limits import ORDER, check_size
 from bayests.data.regressors import SIZES, check_names
-from bayests.errors import InputError, check_count
+from bayests.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +47,7 @@ class Steps:
     regressors: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "lags", check_count("lags", self.lags, minimum=0))
+        object.__setattr__(self, "lags", check_size("lags", self.lags, ORDER, minimum=0))
         object.__setattr__(self, "regressors", check_names(self.regressors) or ())
         if not callable(self.law):
             raise InputError(

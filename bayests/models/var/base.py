@@ -17,6 +17,7 @@ import pandas as pd
 
 from bayests._display import count, label, listing
 from bayests._inputs import TableLike
+from bayests._limits import SEASONS, check_size
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.core.model import FitT, Model
 from bayests.core.parameters import Range
@@ -46,7 +47,7 @@ class VectorModel(Model[FitT], abstract=True):
 
     def __post_init__(self) -> None:
         if self.seasons is not None:
-            self._set("seasons", check_count("seasons", self.seasons, minimum=2))
+            self._set("seasons", check_size("seasons", self.seasons, SEASONS, minimum=2))
         self._set("regressors", check_names(self.regressors))
         super().__post_init__()
 

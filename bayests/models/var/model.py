@@ -18,6 +18,7 @@ from scipy import special
 
 from bayests._display import count, listing
 from bayests._inputs import SeriesLike, TableLike
+from bayests._limits import ORDER, check_size, listed
 from bayests._typing import Draws, Floats
 from bayests.core.bound import BoundModel
 from bayests.core.marginal import Marginal
@@ -72,7 +73,7 @@ class BVAR(VectorModel[VARFit]):
     prior: Litterman = field(default=Litterman())
 
     def __post_init__(self) -> None:
-        self._set("lags", check_count("lags", self.lags, minimum=0))
+        self._set("lags", check_size("lags", self.lags, ORDER, minimum=0))
         if not isinstance(self.prior, Litterman):
             raise InputError(f"prior must be a Litterman(...), not {self.prior!r}.")
         check_flag("constant", self.constant)
@@ -126,7 +127,7 @@ class BVAR(VectorModel[VARFit]):
         if not self.prior.conjugate:
             raise InputError("A marginal likelihood needs prior=Litterman(conjugate=True).")
         given = range(min(self.lags, 1), self.lags + 1) if lags is None else lags
-        if not isinstance(given, Iterable) or not (given := list(given)):
+        if not isinstance(given, Iterable) or not (given := listed("lags", given, ORDER)):
             raise InputError(f"lags must list the lengths to compare, not {lags!r}.")
         lengths = sorted({check_count("lags", p, minimum=0) for p in given})
         longest = dataclasses.replace(self, lags=lengths[-1])

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayests._limits import ORDER, check_size
 from bayests._typing import Floats, Rng
-from bayests.errors import InputError, check_choice, check_count, check_flag
+from bayests.errors import InputError, check_choice, check_flag
 
 TRIES = 2000  # rotations for each draw
 _SIGNS = {1: 1, -1: -1, "+": 1, "-": -1}
@@ -56,7 +57,7 @@ def identify(
     """Identify shocks as the arguments of `VARFit.impulse_responses` ask."""
     if (order is not None) + check_flag("generalised", generalised) + (signs is not None) > 1:
         raise InputError("Give at most one of order=, generalised=True and signs=.")
-    if check_count("sign_steps", sign_steps) > 1 and signs is None:
+    if check_size("sign_steps", sign_steps, ORDER) > 1 and signs is None:
         raise InputError("sign_steps says for how long signs= holds. Give that too.")
     if signs is not None:
         wanted = _sign_table(signs, names)

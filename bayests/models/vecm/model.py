@@ -17,6 +17,7 @@ from scipy import special
 
 from bayests._display import count
 from bayests._inputs import SeriesLike, TableLike
+from bayests._limits import ORDER, REPLICATIONS, check_size
 from bayests._random import resolve_seed, stream
 from bayests._typing import Draws, Floats
 from bayests.core.bound import BoundModel
@@ -79,7 +80,7 @@ class VECM(VectorModel[VECMFit]):
 
     def __post_init__(self) -> None:
         self._set("rank", check_count("rank", self.rank, minimum=0))
-        self._set("lags", check_count("lags", self.lags, minimum=0))
+        self._set("lags", check_size("lags", self.lags, ORDER, minimum=0))
         if not isinstance(self.prior, Cointegration):
             raise InputError(f"prior must be a priors.Cointegration(...), not {self.prior!r}.")
         for name, term in (("constant", self.constant), ("trend", self.trend)):
@@ -117,7 +118,10 @@ class VECM(VectorModel[VECMFit]):
         if "long_run" in self.priors:
             raise InputError("long_run is fixed, so there are no ranks to compare.")
         full, rng = replace(self, rank=1), stream(resolve_seed(seed), "ranks")
-        data, size = BoundModel.of(full, y, X).data, check_count("draws", draws, minimum=2)
+        data, size = (
+            BoundModel.of(full, y, X).data,
+            check_size("draws", draws, REPLICATIONS, minimum=2),
+        )
         ranks = pd.RangeIndex(len(data.names) + 1, name="rank")
         designs = (replace(self, rank=r)._parameters(data).design for r in ranks)
         logs, errors = np.transpose(

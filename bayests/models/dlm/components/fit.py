@@ -1,5 +1,6 @@
 """The answers that any model of components gives."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -7,8 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayests._limits import HORIZON, check_horizon, check_size
 from bayests._typing import Floats
-from bayests.errors import InputError, check_count
+from bayests.errors import InputError
 from bayests.models.dlm.components import AR, Cycle, Fourier, Transfer
 from bayests.models.dlm.components.assembly import Assembly
 from bayests.models.dlm.kernels.likelihood import Structure
@@ -83,7 +85,11 @@ class ComponentFit(Fit):
 
         The unit lasts one step, or for good if ``cumulative``. The gain is that of the last time.
         """
-        steps, parts = np.arange(check_count("lags", lags, minimum=0) + 1), self._parts_of(Transfer)
+        steps, parts = (
+            np.arange(check_size("lags", lags, HORIZON, minimum=0) + 1),
+            self._parts_of(Transfer),
+        )
+        check_horizon(lags, math.prod(self._shape))
         gains = self._paths(lambda theta: theta[-1, [p.states.stop - 1 for p in parts.values()]])
         tables = {}
         for name, gain in zip(parts, gains, strict=True):

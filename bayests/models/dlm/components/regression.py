@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayests._limits import check_states
+from bayests._limits import check_states, listed
 from bayests.core.parameters import Default, Range
 from bayests.errors import InputError, check_count
 from bayests.models.dlm.components.base import (
@@ -48,7 +48,10 @@ class Regression(Component):
         lags = self.lags
         if not isinstance(lags, Sequence | np.ndarray):
             lags = range(check_states(check_count("lags", lags, minimum=0) + 1))
-        self._set("lags", tuple(sorted({check_count("A lag", lag, minimum=0) for lag in lags})))
+        self._set(
+            "lags",
+            tuple(sorted({check_count("A lag", lag, minimum=0) for lag in listed("lags", lags)})),
+        )
         if not self.columns or not self.lags:
             raise InputError("Regression needs at least one column and one lag.")
         if len(set(map(identifier, self.columns))) < len(self.columns):

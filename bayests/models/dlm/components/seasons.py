@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayests._limits import check_states
+from bayests._limits import check_states, listed
 from bayests.errors import DataError, InputError, check_count, check_number
 from bayests.models.dlm.components.base import Block, Component, Noise, Training, identifier
 
@@ -92,7 +92,7 @@ class Fourier(_Periodic):
         if not isinstance(given, Sequence | np.ndarray):
             check_states(2 * check_count("harmonics", given))
             given = range(1, check_count("harmonics", given) + 1)
-        chosen = tuple(sorted({check_count("A harmonic", j) for j in given}))
+        chosen = tuple(sorted({check_count("A harmonic", j) for j in listed("harmonics", given)}))
         if not chosen or 2 * chosen[-1] > self.period:
             raise InputError(
                 f"A period of {self.period:g} has the harmonics 1 to {self.period // 2:.0f}, "
