@@ -89,7 +89,7 @@ class StateForm(abc.ABC):
         return {
             name: _middle(found[name][0]) if name in found else np.array([prior], float)
             for name, prior in self.parameters.priors.items()
-        }
+        } or {"none": np.zeros(1)}  # to carry the number of draws
 
 
 def _middle(draws: Floats) -> Floats:

@@ -195,6 +195,6 @@ def idle_weekends(index: pd.Index, values: Floats, known: int, still: float | No
     """Mark the weekends, if the training rows have a month of them and nothing moved in any."""
     if not isinstance(index, pd.DatetimeIndex):
         return np.zeros(len(index), bool)
-    weekend = np.asarray(index.dayofweek >= 5)
+    weekend = np.asarray(index.day_of_week >= 5)
     moves = _moves(values, still)[:known][weekend[:known]]
     return weekend & ((moves == 0).sum() >= 8 and not (np.abs(moves) > 0).any())

@@ -121,7 +121,7 @@ def test_a_var_takes_every_column_that_is_left(command):
         ("forecast data.csv --model bvar --regressor price --future prize=1", "'prize'"),
         ("forecast data.csv --model bvar --future price=1", "there are no regressors"),
         ("forecast data.csv --model bvar --given gpd=1", "series 'gpd'"),
-        ("forecast data.csv --column gdp --given gdp=1", "need a vector autoregression"),
+        ("forecast data.csv --column gdp --given gdp=1", "need a model such as BVAR"),
         ("compare data.csv --column gdp --column cpi --transform gpd=log", "series 'gpd'"),
         ("run bad.toml", "series 'gpd'"),
     ],

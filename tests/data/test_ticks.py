@@ -96,8 +96,8 @@ def test_nothing_after_the_training_rows_depends_on_a_later_row():
 def test_the_calendar_tells_closed_days_that_a_coarse_tick_could_explain():
     days = pd.date_range("2019-01-02", periods=400)
     y = pd.Series(walk(0.5, 400).round(2), days)
-    weekends = quotes(y.mask(days.dayofweek >= 5).ffill())
-    assert (weekends.ticks.stale == (days.dayofweek >= 5)).all()
+    weekends = quotes(y.mask(days.day_of_week >= 5).ffill())
+    assert (weekends.ticks.stale == (days.day_of_week >= 5)).all()
 
     y = y.set_axis(pd.bdate_range("2019-01-02", periods=400))
     y["2019-12-25"] = y["2019-12-24"]

@@ -134,7 +134,8 @@ def test_the_conclusion_tells_real_differences_from_chance(figures):
     )
 
     honest = bt.backtest(MODELS, y, test=250, seed=1)
-    assert "no model beats the baseline, walk" in honest.conclusion
+    assert "which is weak evidence" in honest.conclusion
+    assert honest.verdicts()["rcar"] in ("could be chance", "too short to tell")
     assert "intervals" not in honest.conclusion
     assert "too narrow" in bt.backtest(walk(0.01), y, test=250, seed=1).conclusion
     assert "too few" in bt.backtest(models, y, test=12, horizon=5, seed=1).conclusion

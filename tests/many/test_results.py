@@ -83,6 +83,9 @@ def test_series_may_keep_time_in_different_ways():
     assert result.ranking["wins"].tolist() == [3]
 
 
+NO_NOISE = pd.Series({"a": 0.0, "b": 0.0})
+
+
 def test_the_error_of_the_gain_allows_for_series_that_move_together(rng):
     def z(n=20, days=100):
         gains = rng.normal(size=days) + 0.3 * rng.normal(size=(n, days))
@@ -91,7 +94,7 @@ def test_the_error_of_the_gain_allows_for_series_that_move_together(rng):
             log_score=gains[listed]
         )
         scores = pd.concat([rows.assign(model="a"), rows.assign(model="b", log_score=0.0)])
-        row = _pooled_gain(scores, "b", 1).loc["a"]
+        row = _pooled_gain(scores, NO_NOISE, "b", 1).loc["a"]
         return row["gain"] / row["se"]
 
     # Taking the series as independent would give a spread of about 4.
@@ -109,7 +112,7 @@ def test_markets_are_pooled_by_local_date_whatever_their_zones_and_hours(freq, r
             pd.DataFrame({"series": k, "time": t, "log_score": x}) for k, (t, x) in each
         )
         scores = pd.concat([rows.assign(model="a"), rows.assign(model="b", log_score=0.0)])
-        return _pooled_gain(scores, "b", 5).se["a"]
+        return _pooled_gain(scores, NO_NOISE, "b", 5).se["a"]
 
     ends = days + pd.offsets.MonthEnd() if freq == "MS" else days + pd.Timedelta(hours=17)
     zoned = (days.tz_localize(zone) for zone in ("Asia/Tokyo", "America/New_York"))

@@ -17,7 +17,7 @@ from bayests.models.steps.laws import is_discrete
 from bayests.models.steps.parameters import DefinedParameters
 from bayests.models.steps.rows import rows_of, split
 from bayests.models.steps.symbols import depends
-from bayests.models.steps.tracing import Trace
+from bayests.models.steps.tracing import Traced
 
 _STEPS = 40  # that are run for every draw from the priors
 _FEW = 4  # draws at which every value is tried
@@ -25,7 +25,7 @@ _TOLERATED = 0.01  # the share of the priors that may lie outside the law's doma
 _OVERFLOW = 1e100
 
 
-def check_values(trace: Trace, data: Observations, model: str) -> None:
+def check_values(trace: Traced, data: Observations, model: str) -> None:
     """Refuse a value or a size that the model cannot take, whether it is fitted or scored."""
     given = dict(zip(data.regressors.names, data.X.T, strict=False))
     problems = {}

@@ -19,13 +19,13 @@ from bayests.models.steps.batch import Batched, Point, RandomBatched
 from bayests.models.steps.likelihood import SeriesData
 from bayests.models.steps.rows import complete_rows, joined, rows_of, split
 from bayests.models.steps.symbols import LOCK, Tensor, interpreted
-from bayests.models.steps.tracing import Trace
+from bayests.models.steps.tracing import Traced
 
 
 class Derived:
     """All that is computed from a definition. It holds no data, and so serves every fit."""
 
-    def __init__(self, trace: Trace) -> None:
+    def __init__(self, trace: Traced) -> None:
         self.trace, self.priors = trace, trace.priors
 
     @property

@@ -11,12 +11,12 @@ from pytensor.graph.traversal import toposort
 from pytensor.tensor.type import TensorType
 
 from bayests.models.steps.symbols import Tensor
-from bayests.models.steps.tracing import Trace
+from bayests.models.steps.tracing import Traced
 
 _ADDRESS = re.compile(r"0x[0-9a-f]+")
 
 
-def fingerprint(trace: Trace) -> str:
+def fingerprint(trace: Traced) -> str:
     """Digest the graphs of a definition, and the names by which its data and draws are matched."""
     priors = trace.priors
     graphs = [priors.log_density, *priors.deterministic.values(), trace.law, trace.log_density]

@@ -20,7 +20,7 @@ from bayests.models.steps.parameters import LAST_STATE
 from bayests.models.steps.recursion import scanned
 from bayests.models.steps.rows import complete_rows, rows_of
 from bayests.models.steps.symbols import Tensor, substitute
-from bayests.models.steps.tracing import Definition, Trace, run
+from bayests.models.steps.tracing import Definition, Traced, run
 
 
 def build(
@@ -97,7 +97,7 @@ def _add_states(
 
 
 def _add_series(
-    trace: Trace,
+    trace: Traced,
     data: Observations,
     series: Mapping[Tensor, Tensor],
     variables: Mapping[Tensor, Tensor],
@@ -136,7 +136,7 @@ def _add_series(
     )
 
 
-def _simulated(trace: Trace, series: Mapping[Tensor, Tensor], first_past: Tensor) -> Tensor:
+def _simulated(trace: Traced, series: Mapping[Tensor, Tensor], first_past: Tensor) -> Tensor:
     """Simulate the whole series, given the parameters and the innovations."""
     value, past = trace.given["value"], trace.given["past"]
     drawn = pt.specify_shape(trace.law.reshape(value.type.shape), value.type.shape).astype(

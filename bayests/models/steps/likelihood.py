@@ -16,7 +16,7 @@ from bayests.models.steps.recursion import Values, fastest, looped, scanned
 from bayests.models.steps.rows import size_of, split
 from bayests.models.steps.scalar_code import NotScalarError
 from bayests.models.steps.symbols import Tensor, placeholders_in, substitute, unchecked
-from bayests.models.steps.tracing import Trace
+from bayests.models.steps.tracing import Traced
 
 type Runner = Callable[[Sequence[Tensor], Values, Values, Tensor], list[Tensor]]
 
@@ -25,7 +25,7 @@ class SeriesData(NamedTuple):
     """The data of the compiled functions. Its type is the same for every model and length."""
 
     summaries: Floats
-    rows: Floats  # (column, time): those of `Trace.given`, end to end
+    rows: Floats  # (column, time): those of `Traced.given`, end to end
 
 
 class Unrolled(NamedTuple):
@@ -41,14 +41,14 @@ def over_time(step: Sequence[Tensor], series: Mapping[Tensor, Tensor]) -> list[T
     return vectorize_graph(list(step), {x: series[x] for x in placeholders_in(step) if x in series})
 
 
-def as_parts(trace: Trace, graphs: Sequence[Tensor]) -> list[Tensor]:
+def as_parts(trace: Traced, graphs: Sequence[Tensor]) -> list[Tensor]:
     """Give the graphs of a state the types of its placeholders."""
     pairs = zip(graphs, trace.state, strict=True)
     return [pt.specify_shape(x.astype("float64"), part.type.shape) for x, part in pairs]
 
 
-def unroll(trace: Trace, series: Values, run: Runner = scanned) -> Unrolled:
-    """Run the model along ``series``, which holds `Trace.given` and the innovations of a step."""
+def unroll(trace: Traced, series: Values, run: Runner = scanned) -> Unrolled:
+    """Run the model along ``series``, which holds `Traced.given` and the innovations of a step."""
     states, n = [], series[trace.given["value"]].shape[0]
     if trace.state:
         first, step = (
@@ -71,7 +71,7 @@ def unroll(trace: Trace, series: Values, run: Runner = scanned) -> Unrolled:
     return Unrolled(states, terms, sum((x.sum() for x in noise), pt.zeros((), "float64")))
 
 
-def _posterior(trace: Trace) -> tuple[list[Tensor], Tensor, Unrolled]:
+def _posterior(trace: Traced) -> tuple[list[Tensor], Tensor, Unrolled]:
     """Give the inputs, the log prior and the rest, for one vector of all that is sampled.
 
     It holds the coordinates, the innovations of the start, and then those of each step in turn.
@@ -100,7 +100,7 @@ def _shaped(rows: Tensor, like: Tensor) -> Tensor:
     return pt.specify_shape(rows, (None, *like.type.shape))
 
 
-def kernel_of(trace: Trace) -> Callable[[Floats, SeriesData], float]:
+def kernel_of(trace: Traced) -> Callable[[Floats, SeriesData], float]:
     """Compile the log posterior of the coordinates, for `samplers.metropolis`."""
     inputs, log_prior, series = _posterior(trace)
     function = compiled(inputs, [log_prior, series.terms]).vm.jit_fn
@@ -113,7 +113,7 @@ def kernel_of(trace: Trace) -> Callable[[Floats, SeriesData], float]:
     return log_posterior
 
 
-def gradient_of(trace: Trace) -> Callable[[Floats, SeriesData], tuple[Any, ...]]:
+def gradient_of(trace: Traced) -> Callable[[Floats, SeriesData], tuple[Any, ...]]:
     """Compile the log posterior, its gradient and the parts of the state, for NUTS."""
     inputs, log_prior, series = _posterior(trace)
     total = log_prior + series.terms.sum()

@@ -2,12 +2,12 @@
 
 from bayests.errors import InputError
 from bayests.models.steps.symbols import LOCK, Shape
-from bayests.models.steps.tracing import Definition, SeriesCountError, Trace, trace
+from bayests.models.steps.tracing import Definition, SeriesCountError, Traced, trace
 
 _MOST_TRIED = 30  # series, for a definition that fixes their number without showing it in its law
 
 
-def first_trace(definition: Definition) -> Trace:
+def first_trace(definition: Definition) -> Traced:
     """Trace a definition for one series, or else for the fewest that it can describe."""
     errors: dict[Shape, InputError] = {}
     waiting: list[Shape] = [(), *((k,) for k in range(2, _MOST_TRIED + 1))]

@@ -1,4 +1,4 @@
-"""The data of a series, as values for the placeholders of a `Trace`."""
+"""The data of a series, as values for the placeholders of a `Traced`."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from bayests._limits import check_numbers
 from bayests._typing import Floats
 from bayests.data.observations import Observations
 from bayests.models.steps.symbols import Tensor
-from bayests.models.steps.tracing import Trace
+from bayests.models.steps.tracing import Traced
 
 
 def complete_rows(data: Observations) -> Floats:
@@ -18,7 +18,7 @@ def complete_rows(data: Observations) -> Floats:
     return y[~np.isnan(y.reshape(len(y), -1)).any(axis=1)]
 
 
-def known_ahead(trace: Trace, data: Observations, X: Floats) -> dict[Tensor, Floats]:
+def known_ahead(trace: Traced, data: Observations, X: Floats) -> dict[Tensor, Floats]:
     """Split regressors (..., column) into x, the trials and the exposure, which is 1 by default."""
     names, X = data.regressors.names, np.nan_to_num(X)
     found = {trace.given["x"]: X[..., [names.index(name) for name in trace.regressors]]}
@@ -29,15 +29,15 @@ def known_ahead(trace: Trace, data: Observations, X: Floats) -> dict[Tensor, Flo
     return found
 
 
-def pasts(trace: Trace, y: Floats, times: np.ndarray) -> Floats:
+def pasts(trace: Traced, y: Floats, times: np.ndarray) -> Floats:
     """Give ``past`` (time, lag, ...) at some positions in y."""
     shape = {"times": len(times), "lags": trace.lags, "series": math.prod(y.shape[1:])}
     check_numbers("the lags", shape, "Use fewer lags.")
     return y[times[:, None] - 1 - np.arange(trace.lags)]
 
 
-def rows_of(trace: Trace, data: Observations) -> dict[Tensor, Floats]:
-    """Give each of `Trace.given` at every time after the first ``lags``.
+def rows_of(trace: Traced, data: Observations) -> dict[Tensor, Floats]:
+    """Give each of `Traced.given` at every time after the first ``lags``.
 
     A missing value is replaced by a seen one, so that its term, which is dropped, stays finite.
     """

@@ -3,12 +3,17 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bayests._display import listing
 from bayests._limits import ORDER, check_size
 from bayests.data.regressors import SIZES, check_names
 from bayests.errors import InputError
+
+if TYPE_CHECKING:
+    from bayests.core.distribution import TensorLike
+
+    type StateLike = TensorLike | tuple[TensorLike, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +46,7 @@ class Steps:
     """
 
     law: Callable[..., Any]
-    start: Any = None
+    start: "StateLike | None" = None
     advance: Callable[..., Any] | None = None
     lags: int = 0
     regressors: Sequence[str] = ()

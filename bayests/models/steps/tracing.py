@@ -47,7 +47,7 @@ class SeriesCountError(InputError):
         self.described = described
 
 
-class Dynamics(NamedTuple):
+class Transition(NamedTuple):
     """The start of the state or its step, in both forms. The lists run over the state's parts."""
 
     random: list[Tensor]  # as it was written
@@ -55,7 +55,7 @@ class Dynamics(NamedTuple):
     innovations: list[Innovation]
 
 
-class Trace(NamedTuple):
+class Traced(NamedTuple):
     """A definition, as graphs whose only inputs are placeholders."""
 
     priors: Priors
@@ -63,8 +63,8 @@ class Trace(NamedTuple):
     given: dict[str, Tensor]  # those of value, seen, past, x, trials and exposure
     law: Tensor
     log_density: Tensor  # of the value, or of the entries that are seen if some can be missing
-    start: Dynamics
-    advance: Dynamics
+    start: Transition
+    advance: Transition
     summaries: dict[Tensor, Tensor]  # see `training.with_summaries`
     y: Tensor
     state_names: tuple[str, ...]
@@ -113,7 +113,7 @@ def run(
     return model, steps
 
 
-def trace(definition: Definition, priors: Mapping[str, PriorLike], series: Shape) -> Trace:
+def trace(definition: Definition, priors: Mapping[str, PriorLike], series: Shape) -> Traced:
     """Trace a definition for values of this shape: () for one series, and (k,) for several."""
     y = pt.tensor("y", shape=(None, *series), dtype="float64")
     model, steps = run(definition, priors, y)
@@ -147,7 +147,7 @@ def trace(definition: Definition, priors: Mapping[str, PriorLike], series: Shape
     if skips := skips and (not series or laws.margins(law, value) is not None):
         density = laws.log_density_of_seen(law, value, given["seen"])
     dynamics = [
-        Dynamics(parts, *non_centred(parts, y, role))
+        Transition(parts, *non_centred(parts, y, role))
         for parts, role in ((start, "start"), (advance, "step"))
     ]
     graphs, summaries = _summarised((read, state, given, law, density, *dynamics), y, model)
@@ -156,7 +156,7 @@ def trace(definition: Definition, priors: Mapping[str, PriorLike], series: Shape
     shapes = {x.name: shape_of(x, y, x.name) for x in (*model.free_RVs, *model.deterministics)}
     shapes |= {name: shape_of(model[name], y, name) for name in priors}
     asked = {name for arguments in asking.values() for name in arguments.by_name}
-    return Trace(
+    return Traced(
         read,
         state,
         given,

@@ -23,7 +23,11 @@ TAILS = {"nu": Gamma(8, 1)}
 SV = {"mu": Normal(-9.2, 0.5), "phi": Beta(12, 2, lower=-1), "sigma": Gamma(4, 10)} | MEAN
 SKEWED = {"gamma": Normal(0.05, 0.1), "skew": Uniform(-0.5, 0.3), "ar": Normal(0.2, 0.2)}
 DCC = {"correlation": LKJ(3), "dcc_alpha": Beta(2, 20), "dcc_beta": Beta(6, 3)}
-REGIMES = {"mean": Normal(0, 0.003), "sigma": LogNormal(-4.5, 0.5), "transition": Dirichlet(3)}
+REGIMES = {
+    "mean": Normal(0, 0.003),
+    "sigma": LogNormal(-4.5, 0.5),
+    "transition": Dirichlet([[3, 3], [3, 3]]),
+}
 MODELS = {
     "garch": bt.GARCH(errors="student", priors=GARCH | TAILS, **PRICES),
     "gjr": bt.GARCH(
