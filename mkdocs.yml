@@ -31,7 +31,7 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - Using it: [fitting.md, dates.md, diagnostics.md, updating.md, comparing.md, evidence.md, files.md, analyses.md, many-series.md, storage.md]
+  - Using it: [fitting.md, dates.md, diagnostics.md, prices.md, updating.md, evenings.md, comparing.md, verdict.md, evidence.md, files.md, analyses.md, many-series.md, storage.md]
   - Models:
       - random-coefficients.md
       - garch.md

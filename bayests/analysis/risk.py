@@ -55,5 +55,6 @@ def in_words(risk: pd.DataFrame, data: pd.Series | pd.DataFrame) -> str:
                 share = "" if price is None else f" ({loss / price:.2%})"
                 row[key.replace("_", " ")] = f"{number(loss)} ± {error:.2g}{share}"
             rows.append(row)
-    heading = f"Losses from {label(data.index[-1])}, with their Monte Carlo errors"
+    start = "the last row" if data.index.dtype.kind == "f" else label(data.index[-1])
+    heading = f"Losses from {start}, with their Monte Carlo errors"
     return f"{heading}\n{pd.DataFrame(rows).to_string(index=False)}"

@@ -1,19 +1,27 @@
-"""How every kernel is compiled, cached and handed to another kernel."""
+"""How every kernel is compiled, cached and handed to another kernel.
+
+numba would optimise each function, wrap it for Python and make machine code of it, and then do the
+same to its copy in every caller. Here a kernel that another calls is only translated, and kept as
+LLVM bitcode. The rest is done once, for a kernel that Python calls, with all its callees linked in.
+"""
 
 import ast
 import contextlib
 import functools
+import gc
 import hashlib
 import pickle
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 import numba.experimental.function_type  # It teaches numba the type of a `pointer`.
-from numba.core import caching
+from numba.core import caching, types
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, compile_result
+from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 from numba.core.types.function_type import CompileResultWAP
 
@@ -115,18 +123,60 @@ class _Cache(caching.FunctionCache):
         return found if found and found.signature.args == tuple(signature) else None
 
 
-class _Library(JITCodeLibrary):
-    """Machine code that calls its own copy of each callee.
+class _CalleePlaces(_Places):
+    def get_filename_base(self, fullname: str, abiflags: str) -> str:
+        return f"{super().get_filename_base(fullname, abiflags)}.callee"
 
-    numba optimises a callee again in every caller, and a process uses whichever copy it met first.
-    Copies round differently, so a seed's draws would depend on what had been compiled or run.
+    def reduce(self, result: Any) -> Any:
+        result.fndesc.typemap = result.fndesc.calltypes = None
+        return result.library.bitcode, result.fndesc, result.signature
+
+    def rebuild(self, context: Any, payload: Any) -> Any:
+        library = _Bitcode(context.codegen(), payload[1].qualname)
+        library.bitcode, library._finalized = payload[0], True
+        return _callee(context, library, *payload[1:])
+
+
+class _CalleeCache(_Cache):
+    _impl_class = _CalleePlaces
+
+
+def _callee(context: Any, library: Any, fndesc: Any, signature: Any) -> Any:
+    """Describe code that can be linked but not run. Its entry point serves only as a key."""
+    described = {"library": library, "fndesc": fndesc, "signature": signature}
+    return compile_result(
+        target_context=context, entry_point=lambda: None, objectmode=False, lifted=(), **described
+    )
+
+
+class _Bitcode(JITCodeLibrary):
+    """A callee. It is always linked from its bytes, so that fresh and cached ones behave alike."""
+
+    bitcode: bytes
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage.name == "external":
+                function.linkage = "linkonce_odr"
+        self.bitcode, self._finalized = self._final_module.as_bitcode(), True
+
+    def _get_module_for_linking(self) -> Any:
+        return llvm.parse_bitcode(self.bitcode)
+
+
+class _MachineCode(JITCodeLibrary):
+    """A kernel with its own copy of each callee.
+
+    Otherwise a process would use whichever copy it met first. Copies round differently, so a seed's
+    draws would depend on what had been compiled or run.
     """
 
     def _optimize_final_module(self) -> None:
         super()._optimize_final_module()
-        self._finalized = True
-        self._get_module_for_linking()  # It is kept, so that callers can still merge the copies.
-        self._finalized = False
         for function in self._final_module.functions:
             if function.linkage.name == "linkonce_odr":
                 function.linkage = "internal"
@@ -134,19 +184,72 @@ class _Library(JITCodeLibrary):
 
 class _Compiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library = _MachineCode(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
 
-def _compile(function: Any, **options: Any) -> Any:
-    options.setdefault("fastmath", False)  # Unset, it would follow the first caller.
-    dispatcher = numba.njit(
-        function, nogil=True, error_model="numpy", pipeline_class=_Compiler, **options
-    )
-    # numba freezes every global that a kernel reads. Only of our own do we know all the sources.
+class _CalleeCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        context, self.state.flags.no_compile = self.state.targetctx, True
+        self.state.library = _Bitcode(context.codegen(), function.__qualname__)
+        found = super().compile_extra(function)
+        result = _callee(context, found.library, found.fndesc, found.signature)
+        found.library.finalize()
+        context.insert_user_function(result.entry_point, result.fndesc, [result.library])
+        return result
+
+    def _compile_bytecode(self) -> Any:
+        # Under a name that is the same in every process, two cached copies are linked as one.
+        if path := _our_file(self.state.func_id.func):
+            self.state.func_id.unique_id = int(source_hash(path)[:8], 16)
+        return super()._compile_bytecode()
+
+
+class _Callee(CPUDispatcher):
+    def add_overload(self, result: Any) -> None:
+        self.overloads[tuple(result.signature.args)] = result  # and not for Python to call
+
+
+class _Kernel(CPUDispatcher):
+    """A kernel as Python calls it. Other kernels see its `callee` in its place."""
+
+    @functools.cached_property
+    def callee(self) -> Any:
+        options = self.targetoptions | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        twin = _Callee(self.py_func, targetoptions=options, pipeline_class=_CalleeCompiler)
+        if _our_file(self.py_func):
+            twin._cache = _CalleeCache(self.py_func)
+        return twin
+
+    def compile(self, signature: Any) -> Any:
+        """Spare the garbage collector from searching numba's many objects, over and over."""
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile(signature)
+        finally:
+            if collecting:
+                gc.enable()
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self.callee)
+
+
+def _our_file(function: Any) -> Path | None:
+    """Give the file of a kernel of ours. Only of those do we know every global that is frozen."""
     path = Path(function.__code__.co_filename)
-    if not numba.config.DISABLE_JIT and path.is_relative_to(_ROOT / "bayests") and path.is_file():
+    return path if path.is_relative_to(_ROOT / "bayests") and path.is_file() else None
+
+
+def _compile(function: Any, **options: Any) -> Any:
+    if numba.config.DISABLE_JIT:
+        return function
+    options.setdefault("fastmath", False)  # Unset, it would follow the first caller.
+    options |= {"nopython": True, "nogil": True, "error_model": "numpy"}
+    dispatcher = _Kernel(function, targetoptions=options, pipeline_class=_Compiler)
+    if _our_file(function):
         dispatcher._cache = _Cache(function)
     return dispatcher
 

@@ -15,7 +15,7 @@ from bayests._typing import Floats, Rng
 from bayests.results.prediction import Law, Prediction
 
 _NARROW = 0.01  # in normal scores. Here the density serves, and a difference of cdfs loses digits.
-_NODES = {1: 4, 2: 4, 3: 3, 4: 2, 5: 2}  # on each side of a box, by its dimension
+_NODES = {1: 4, 2: 4, 3: 3, 4: 2, 5: 2, 6: 2, 7: 2}  # on each side of a box, by its dimension
 
 
 def log_mean_density(
