@@ -32,10 +32,11 @@ def label(value: Any) -> str:
 
 
 def span(first: Any, last: Any) -> str:
-    """Show the ends of a stretch. A long one in years, such as 1991.496, needs no decimals."""
-    if isinstance(first, float) and (first % 1 or last % 1) and 1000 < first < last - 0.5 < 3000:
+    """Show the ends of a stretch. Times in years, such as 1991.496, need no decimals."""
+    if isinstance(first, float) and (first % 1 or last % 1) and 1000 < first < last < 3000:
         thirds = (divmod(math.floor(3 * time + 1e-4), 3) for time in (first, last))
-        return " to ".join(f"{('early ', 'mid-', 'late ')[k]}{year}" for year, k in thirds)
+        words = (f"{('early ', 'mid-', 'late ')[k]}{year}" for year, k in thirds)
+        return " to ".join(dict.fromkeys(words))
     return f"{label(first)} to {label(last)}"
 
 

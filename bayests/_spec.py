@@ -74,7 +74,8 @@ class Spec:
 
 def origin(kind: type) -> str:
     """Say where a class comes from: this package, or a user's module."""
-    return _OURS if kind.__module__.partition(".")[0] == _OURS else kind.__module__
+    module = kind.__module__ or "__main__"  # Code that was run by `exec` may have none.
+    return _OURS if module.partition(".")[0] == _OURS else module
 
 
 def _arguments(spec: Spec | type[Spec]) -> list[dataclasses.Field[Any]]:

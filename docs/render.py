@@ -39,7 +39,7 @@ _EXAMPLE = re.compile(
 
 def run(page: Path, draw: bool = False) -> str:
     """Run a page's examples in the working folder, and give its text with their present output."""
-    variables = {}
+    variables = {"__name__": "__main__"}
     pd.set_option("display.width", 100, "display.max_columns", 20)
 
     def with_output(example: re.Match) -> str:

@@ -56,8 +56,9 @@ def last_price(series: pd.Series) -> float | None:
 def suspect_values(series: pd.Series | pd.DataFrame) -> list[str]:
     """Flag the moves of a price-like series that look like a split or a bad tick.
 
-    A move counts if it is over a quarter of the level and ten times the usual one. It is a bad
-    tick if the next move undoes it, and a split if it lasts and is close to a usual ratio.
+    A move counts if it is over a quarter of the level, ten times the usual one, and five times
+    those around it. It is a bad tick if the next move undoes it, and a split if it lasts and is
+    close to a usual ratio.
     """
     return _sentences(series, _suspects)
 
@@ -88,9 +89,10 @@ def _sentences(
 
 def _wanders(series: pd.Series) -> bool:
     """Tell a price, whose moves add up, from noise about a level that shifts now and then."""
-    logs = np.log(series[series > 0].to_numpy(float))
+    moves = np.diff(np.log(series[series > 0].to_numpy(float)))
+    logs = np.cumsum(moves[np.abs(moves) < max(10 * _usual(moves), _LEAP)])  # without the jumps
     # Over ten steps a random walk moves 3.2 times as far as over one, and noise no further.
-    return len(logs) < 40 or _usual(logs[10:] - logs[:-10]) > 1.5 * _usual(np.diff(logs))
+    return len(logs) < 40 or _usual(logs[10:] - logs[:-10]) > 1.8 * _usual(np.diff(logs))
 
 
 def _usual(moves: Floats) -> float:
@@ -120,7 +122,8 @@ def _suspects(series: pd.Series) -> list[_Suspect]:
     ]
     undone = -1
     for i in np.flatnonzero(np.abs(moves) > max(10 * usual, _LEAP)):
-        if i == undone:
+        near = np.append(moves[max(i - 10, 0) : i], moves[i + 2 : i + 12])
+        if i == undone or (near.any() and abs(moves[i]) < 5 * _usual(near)):
             continue
         row = int(rows[i + 1])
         before, after, time = number(levels[i]), number(levels[i + 1]), series.index[row]

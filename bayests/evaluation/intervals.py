@@ -50,7 +50,7 @@ def widths(ticks: Ticks, origins: Ints, horizon: int) -> Floats:
     that was forecast: a model of volatility could put a spike there.
     """
     rounded = ticks.coarse | (ticks.repeated & (horizon == 1))
-    return ticks.size * np.pad(rounded, (0, horizon))[origins + horizon]
+    return np.where(np.pad(rounded, (0, horizon))[origins + horizon], ticks.size, 0.0)
 
 
 def tick_notes(ticks: Ticks, name: str, test: int) -> list[str]:

@@ -258,9 +258,11 @@ class Plan:
 
         if failed := [refit for refit in refits if not refit["converged"]]:
             first = failed[0]
+            when = f"row {index.get_loc(first['origin']) + 1:,}"  # A time in years says less.
+            when = when if index.dtype.kind == "f" else label(first["origin"])
             warn(
                 f"{len(failed)} of {count(len(refits), 'refit')} did not converge; see .refits. "
-                f"For {first['model']} at {label(first['origin'])}: {first['problems']}",
+                f"For {first['model']} at {when}: {first['problems']}",
                 ConvergenceWarning,
             )
         return self._result(outcomes, pd.DataFrame(refits))
@@ -298,7 +300,8 @@ def extended(
             f"are: {', '.join(old.rivals) or 'none'}."
         )
     given = {str(name): rival for name, rival in (rivals or {}).items()}
-    how = old.settings | {"test": old.test + len(series) - len(old.series), "combine": None}
+    how = old.settings
+    how.update(test=old.test + len(series) - len(old.series), combine=None)
     design = {name: how.pop(name) for name in PLAIN}
     return Plan(
         old.models,

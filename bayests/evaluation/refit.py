@@ -28,7 +28,7 @@ class Outcome(NamedTuple):
     renewals: int = 0  # how often updated draws wore out, and were moved or sampled again
 
 
-class Posterior(NamedTuple):
+class HeldDraws(NamedTuple):
     """Draws, and the origins that they serve."""
 
     bound: BoundModel  # with the rows from the start of the training data on
@@ -78,7 +78,7 @@ class Refit:
         problems = next((one.problems for one in posteriors if one.problems), ())
         return Outcome(scores, problems, len(posteriors) - 1)
 
-    def posteriors(self) -> list[Posterior]:
+    def posteriors(self) -> list[HeldDraws]:
         """Fit the model. To update it, weigh its draws, and renew them whenever they wear out."""
         whole = self.bound.rows(self.start, len(self.bound.data.values)).trained_on(self.training)
         fit, rows, found = self.training.sample(self.settings), self.rows, []
@@ -89,7 +89,7 @@ class Refit:
                 log_weights = running_weights(whole, draws, rows - self.start, rng)
             n = len(rows if log_weights is None else log_weights)
             problems = convergence_problems(fit.idata)
-            found.append(Posterior(whole, draws, rows[:n], log_weights, problems))
+            found.append(HeldDraws(whole, draws, rows[:n], log_weights, problems))
             if not (rows := rows[n:]).size:
                 return found
             known = whole.rows(0, rows[0] + 1 - self.start).data
@@ -104,14 +104,14 @@ class Refit:
         bound.check()
         return bound.fit(self.settings)
 
-    def batches(self, posteriors: Sequence[Posterior], series: int = 1) -> list[Ints]:
+    def batches(self, posteriors: Sequence[HeldDraws], series: int = 1) -> list[Ints]:
         """Split the origins where the draws change, and into as many as memory allows at once."""
         cells = self.settings.draws * self.settings.chains * self.scoring.horizons[-1] * series
         size = max(_CELLS // cells, 1)
         cuts = {*range(0, len(self.rows), size), *(x.rows[0] - self.rows[0] for x in posteriors)}
         return np.split(self.rows, sorted(cuts)[1:])
 
-    def forecasts(self, posteriors: Sequence[Posterior], rows: Ints) -> Iterator[HorizonForecasts]:
+    def forecasts(self, posteriors: Sequence[HeldDraws], rows: Ints) -> Iterator[HorizonForecasts]:
         """Forecast from one of the `batches`, at each horizon."""
         bound, draws, own, weights, _ = next(x for x in posteriors if rows[0] in x.rows)
         weights = None if weights is None else weights[rows - own[0]]

@@ -71,7 +71,8 @@ class HorizonForecasts(NamedTuple):
         """Take one of several series."""
         own: list[Any] = [x[..., j] for x in self[1:9]]
         exact = self.exact and Exact(*(x[..., j] for x in self.exact))
-        return HorizonForecasts._make([self.horizon, *own, self.bounds[:, j], exact, None, None])
+        rest: list[Any] = [self.bounds[:, j], exact]
+        return HorizonForecasts(self.horizon, *own, *rest)
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ class Scoring:
             if h == 1:
                 rng = stream(seed, "one step", int(rows[0]))
                 law = bound.one_step(draws, origins, prediction, rng, log_weights)
-                exact = law and self._exact(law, target, bounds)
+                exact = None if law is None else self._exact(law, target, bounds)
             chance = None if prediction.chance is None else prediction.chance(h)
             own = actual, tick, paths[:, h - 1], target, points, jacobian, densities, stretch
             yield HorizonForecasts(h, *own, bounds, exact, prediction.joint, chance)

@@ -9,7 +9,7 @@ from bayests._display import Displayed, listing
 from bayests._files import PathLike, replacing_folder
 from bayests._spec import FrozenMap
 from bayests._tables import write_csv
-from bayests.errors import BayestsWarning, ConvergenceWarning, InputError, check_choice
+from bayests.errors import BayestsWarning, ConvergenceWarning, DataWarning, InputError, check_choice
 from bayests.many.job import Done, Request
 from bayests.many.ranking import in_words, ranking
 from bayests.results.fit import Fit
@@ -202,4 +202,8 @@ def cautions_of(result: Many) -> dict[str, type[BayestsWarning]]:
         cautions[f"Some fits did not converge, for {unconverged}; see .warnings."] = (
             ConvergenceWarning
         )
+    said = result.warnings["warning"]
+    if len(split := said[said.str.contains(r"looks like a .* split|may be a split")]):
+        name, text = split.index[0], split.iloc[0]
+        cautions[f"{name}: {text} See .warnings for every series."] = DataWarning
     return cautions

@@ -22,6 +22,7 @@ def exact(y):
     return {"drift": (steps.sum() / 0.02**2 / precision, precision**-0.5)}
 
 
+@pytest.mark.filterwarnings("ignore:The move from")
 @pytest.mark.parametrize(("jump", "method"), [(0, "reweighted"), (0.2, "moved"), (0.6, "refitted")])
 def test_each_method_gives_the_conjugate_posterior(fit, jump, method):
     y = Y[:101].copy()
@@ -63,6 +64,7 @@ def test_revised_history_is_named(fit):
         fit.update(Y[:102].mask(Y.index[:102] == "2020-01-08", 1.0))
 
 
+@pytest.mark.filterwarnings("ignore:The move from")
 def test_a_poor_update_warns_and_foreign_draws_are_not_replaced(fit):
     with pytest.warns(ConvergenceWarning):
         few = KNOWN.fit(Y[:100], draws=20, seed=1)

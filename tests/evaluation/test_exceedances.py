@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import bayests as bt
 from bayests.evaluation.exceedances import exceedance_tests, shortfall_test
-from tests.support import Z, assert_mean, prices
+from tests.support import Z, prices
 
 
 def likelihood_ratios(hits, rate):
@@ -84,9 +84,8 @@ def test_a_backtest_counts_the_falls_beyond_the_value_at_risk():
     models = {k: bt.RandomWalk(transform="log", priors={"sigma": k}) for k in (0.02, 0.01)}
     result = bt.backtest(models, y, test=300, risk=0.95, seed=1)
     table, rows = result.exceedances().loc[0.95], result.scores.query("model == '0.02'")
-    assert_mean(
-        stats.norm.cdf(np.log(rows.floor_95 / y[99:-1].to_numpy()) / 0.02), 0.05 + 0.9 / 4001
-    )
+    levels = stats.norm.cdf(np.log(rows.floor_95 / y[99:-1].to_numpy()) / 0.02)
+    np.testing.assert_allclose(levels, 0.05)
     assert table.exceedances["0.02"] == (rows.actual < rows.floor_95).sum()
     assert table.expected["0.02"] == 15
     assert table.p_kupiec["0.01"] < 1e-6 < 0.01 < table.p_kupiec["0.02"]

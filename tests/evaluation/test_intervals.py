@@ -91,7 +91,9 @@ def test_a_calendar_reaches_the_models_and_the_file(tmp_path):
     result.save(tmp_path / "a.nc")
     stored = bt.load(tmp_path / "a.nc")
     assert stored.settings["calendar"] == "XNYS"
-    assert stored.forecast(1).summary().index[0] == pd.Timestamp("2023-12-26")
+    assert stored._design.final_fit("RandomWalk").forecast(1).summary().index[0] == pd.Timestamp(
+        "2023-12-26"
+    )
     many = bt.run_many(walk(0.02), {"a": y}, calendar="XNYS", forecast=1, draws=9, workers=1)
     assert many.forecasts.reset_index()["time"].iloc[0] == pd.Timestamp("2023-12-26")
     with pytest.raises(InputError, match="XNSY"):

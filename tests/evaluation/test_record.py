@@ -80,7 +80,7 @@ def test_latex_keeps_a_user_s_text_as_text(result):
     text = result.to_latex(caption=r"\input{x} for 5$", label="tab:a")
     assert r"50\%\_wide \& more" in text
     assert r"\input{x}" not in text
-    assert f"{result.table.log_score['true']:.3f}" in text.replace("$", "")
+    assert f"{result.table.log_score['true']:.4f}" in text
     with pytest.raises(InputError, match="label"):
         result.to_latex(label="a}")
 

@@ -10,7 +10,8 @@ from tests.support import prices
 def test_residuals_of_a_known_walk_are_its_steps_even_in_a_crash():
     y = prices()
     y.iloc[60:] *= 2  # 35 standard deviations
-    residuals = bt.RandomWalk(transform="log", priors={"sigma": 0.02}).fit(y).residuals()
+    with pytest.warns(bt.errors.DataWarning, match="split"):
+        residuals = bt.RandomWalk(transform="log", priors={"sigma": 0.02}).fit(y).residuals()
     steps = np.log(y).diff().dropna() / 0.02
     np.testing.assert_allclose(residuals.table.residual, steps)
     np.testing.assert_allclose(residuals.table.error, y.diff().dropna())

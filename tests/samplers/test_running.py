@@ -27,7 +27,7 @@ def test_ctrl_c_stops_an_endless_run(sampler, monkeypatch):
 
     monkeypatch.setattr(progress.Progress, "update", interrupt)
     threads = threading.active_count()
-    endless = {"tune": 10**7} if sampler == "nuts" else {"thin": 10**9}
+    endless = {"tune": 10**7} if sampler == "nuts" else {"thin": 10**7}
     with pytest.raises(KeyboardInterrupt):
         MODEL.fit(prices(), sampler=sampler, **endless)
     assert sampler == "nuts" or threading.active_count() <= threads

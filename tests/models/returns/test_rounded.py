@@ -119,6 +119,7 @@ def test_a_constant_volatility_has_the_likelihood_of_the_definition():
         assert likelihood.log_likelihood(values, likelihood.data) == pytest.approx(expected)
 
 
+@pytest.mark.filterwarnings("ignore:Regime 0 or 1 is empty")  # These returns have one regime.
 @some("walk", "switching", "switching_ar", slow=("switching_ar",))
 def test_gibbs_on_the_unrounded_values_keeps_the_posterior(model, rng):
     """Sweeps from the draws of Metropolis-Hastings, which integrates them out, change no law."""

@@ -50,6 +50,7 @@ def test_updating_one_value_at_a_time_equals_one_fit(model, y, X, tmp_path):
     assert len(first.data) == 30
 
 
+@pytest.mark.filterwarnings("ignore:The move from")
 def test_an_update_filters_the_new_values_alone(monkeypatch):
     fit = bt.DiscountDLM(bt.Trend()).fit(prices(5000)).update(30.0)
     spans, run = [], sequential.run
