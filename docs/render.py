@@ -65,7 +65,9 @@ def _answer(command: str) -> str:
     """Run a command. One of ours runs in this process, which has loaded its kernels already."""
     if not command.startswith("bayests "):
         path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-        return subprocess.check_output(command, shell=True, text=True, env=os.environ | {"PATH": path})
+        return subprocess.check_output(
+            command, shell=True, text=True, env=os.environ | {"PATH": path}
+        )
     printed = io.StringIO()
     with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
         try:

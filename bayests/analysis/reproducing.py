@@ -13,6 +13,7 @@ from bayests._display import count, listing, number
 from bayests._typing import Floats
 from bayests.core.bound import BoundModel
 from bayests.evaluation.backtest import backtest
+from bayests.evaluation.refit import KEPT
 from bayests.evaluation.result import Backtest
 from bayests.results.diagnostics import MIN_ESS
 from bayests.results.fit import Fit, draws_of
@@ -109,7 +110,7 @@ def compare_backtests(stored: Backtest, again: Backtest) -> Reproduction:
     if old.equals(new):
         return Reproduction("identical", [f"All {len(old):,} forecasts and scores are the same."])
     # A day's error is that of independent draws, and a converged fit may have this many fewer.
-    draws = stored.settings["chains"] * stored.settings["draws"]
+    draws = stored.settings["chains"] * (stored.settings["draws"] or KEPT)
     inflation, gaps = math.sqrt(max(draws / MIN_ESS, 1)), {}
     for (name, h), rows in old.groupby(level=["model", "horizon"], sort=False).indices.items():
         if name not in stored.models:  # A mixture follows from its models.

@@ -45,7 +45,7 @@ def many(
         raise InputError(f"--out would replace the input, {data}.")
     panel = read_many(data, columns, id=id, **vars(Layout.from_flags(rows.read)))
     print(f"Read {panel}.")
-    how: dict[str, Any] = {**vars(sampling), "last": rows.last, "drop_missing": rows.drop_missing}
+    how: dict[str, Any] = {**sampling.given(), "last": rows.last, "drop_missing": rows.drop_missing}
     how |= {"backtest": backtest and design.design(), "forecast": forecast or None}
     how |= {"calendar": calendar, "workers": workers, "progress": not quiet}
     with resuming(out) as checkpoints, connected(scheduler) as client:

@@ -118,15 +118,22 @@ class SamplingOptions:
     """The arguments of `Model.fit`."""
 
     sampler: Annotated[str, Option(help="auto, metropolis, gibbs, conjugate or nuts.")] = "auto"
-    draws: Annotated[int, Option(help="Draws kept from each chain.")] = 1000
+    draws: Annotated[
+        int | None,
+        Option(help="Draws kept from each chain. Default: 1000, or in a backtest enough."),
+    ] = None
     tune: Annotated[int, Option(help="Iterations of warm-up.")] = 1000
     chains: Annotated[int, Option(help="Number of chains.")] = 4
     thin: Annotated[int, Option(help="Keep one iteration in this many.")] = 1
     seed: Annotated[int, Option(help="Fixes every number.")] = 1
 
+    def given(self) -> dict[str, Any]:
+        """Give the arguments that have a value."""
+        return {name: value for name, value in vars(self).items() if value is not None}
+
     def analysis(self, source: Source, models: dict[str, Model], **rest: Any) -> Analysis:
         """Describe an analysis that samples in this way."""
-        sampling = dataclasses.asdict(self)
+        sampling = self.given()
         return Analysis(source, models, seed=sampling.pop("seed"), sampling=sampling, **rest)
 
 

@@ -41,7 +41,7 @@ from bayests.samplers.settings import Samples, Settings
 if TYPE_CHECKING:
     import pymc as pm
 
-_MIXED = 250
+_MIXED, _QUICK_NODES = 125, 20
 
 
 @dataclass(frozen=True)
@@ -195,8 +195,8 @@ class BoundModel:
     ) -> PredictiveMixture | None:
         """Give the law of the value after each of many rows, given what `predict` gave for them.
 
-        To be quick it averages over 250 evenly spaced draws, which leaves a twentieth or so of
-        the noise of 4,000 paths in a 1% quantile. Counts have none: their paths serve.
+        To be quick it averages over 125 evenly spaced draws, which leaves a small part of the
+        noise of paths in a 1% quantile. Counts have none: their paths serve.
         """
         if self.model.traits.counts:
             return None
@@ -208,7 +208,7 @@ class BoundModel:
             law = self.predict(some, rows, 1, rng, weights)[0].first
         data = self.data
         return PredictiveMixture(
-            law, prediction.paths[:, 0], data.transform, data.values[rows], 0.1
+            law, prediction.paths[:, 0], data.transform, data.values[rows], 0.1, _QUICK_NODES
         )
 
     def paths(self, draws: Draws, row: int, horizon: int, rng: Rng) -> Floats:

@@ -95,7 +95,8 @@ def backtest(
         A folder that keeps each finished refit. A later call with a seed does only what it lacks.
     **sampling
         For `Model.fit`: ``sampler``, ``draws``, ``tune``, ``chains``, ``thin``, ``cores``,
-        ``target_accept`` and ``progress``.
+        ``target_accept`` and ``progress``. Unless ``draws`` is given, a fit stops at half the usual
+        length if it has converged by then, and each forecast uses 250 draws of each chain.
 
     Returns
     -------

@@ -19,7 +19,7 @@ from bayests.errors import InputError, check_choice
 from bayests.results.forecast import Forecast
 
 METHODS = ("stacking", "bma")
-_BINS = 500
+_BINS = 250
 
 
 def check_methods(given: Any, models: Iterable[str], rivals: Iterable[str] = ()) -> tuple[str, ...]:

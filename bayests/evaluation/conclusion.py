@@ -42,7 +42,7 @@ def in_lines(table: pd.DataFrame, baseline: str, horizon: int, n: int) -> list[s
     lines = [f"{setting}, {_these_days(table, baseline)}."]
     if n < FEWEST_BLOCKS * horizon:
         return [*lines, "The forecasts are too few to tell whether any difference will last."]
-    lines.append(_capital(lasting(table, baseline)))
+    lines.append(f"Will it last? {_capital(lasting(table, baseline))}")
     if table["p_best"].notna().any():
         lines.append(_confidence_set(table))
     return lines

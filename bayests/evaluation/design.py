@@ -24,7 +24,7 @@ from bayests.data.timeline import as_times, in_kind_of
 from bayests.data.transforms import transform_of
 from bayests.errors import DataError, InputError, check_count
 from bayests.evaluation.intervals import shared_ticks
-from bayests.evaluation.refit import Refit
+from bayests.evaluation.refit import KEPT, Refit
 from bayests.evaluation.scoring import Scoring
 from bayests.evaluation.separately import Separately, Series, members, own_seed, together
 from bayests.results.fit import Fit
@@ -53,6 +53,7 @@ class Design:
     sampling: Settings
     calendar: str | None = None
     update: bool = False
+    brief: bool = False  # The user left the number of draws to us.
     rivals: tuple[str, ...] = ()
     combine: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # on rounded and stale prices
@@ -71,7 +72,13 @@ class Design:
     @property
     def settings(self) -> dict[str, Any]:
         """The arguments of `backtest` that are plain values, but for the baseline."""
-        return {name: getattr(self, name) for name in PLAIN} | self.sampling.record()
+        plain = {name: getattr(self, name) for name in PLAIN} | self.sampling.record()
+        return plain | ({"draws": None} if self.brief else {})
+
+    @property
+    def draws(self) -> int:
+        """How many draws are behind each forecast."""
+        return self.sampling.chains * (KEPT if self.brief else self.sampling.draws)
 
     @property
     def origins(self) -> Ints:
@@ -132,7 +139,7 @@ class Design:
                 settings = dataclasses.replace(self.sampling, sampler=sampler, seed=own)
                 ticks = tuple(self.ticks if len(views) == 1 else self.ticks[j : j + 1])
                 scoring = Scoring(self.horizon, self.prob, self.risk, ticks, seed)
-                parts.append(Refit(bound, start, rows, scoring, settings, self.update))
+                parts.append(Refit(bound, start, rows, scoring, settings, self.update, self.brief))
             refits.append(parts)
         return refits
 

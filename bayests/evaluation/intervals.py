@@ -49,7 +49,7 @@ def widths(ticks: Ticks, origins: Ints, horizon: int) -> Floats:
     It serves where the tick is far below a move, unless the price has stood still for the one step
     that was forecast: a model of volatility could put a spike there.
     """
-    rounded = ticks.coarse | (ticks.repeated & (horizon == 1))
+    rounded = (ticks.coarse | (ticks.repeated & (horizon == 1))) & ~ticks.stale
     return np.where(np.pad(rounded, (0, horizon))[origins + horizon], ticks.size, 0.0)
 
 

@@ -121,8 +121,7 @@ class Mixtures:
         raise NotImplementedError
 
     def _with_mixture(self, records: Mapping[int, Record], method: str) -> dict[int, Record]:
-        sampling = self._design.sampling
-        design = (sampling.chains * sampling.draws, self._design.prob, self._design.risk)
+        design = (self._design.draws, self._design.prob, self._design.risk)
         return {
             h: record.with_mixture(self._weights(method, h, record.rows), *design)
             for h, record in records.items()

@@ -80,7 +80,9 @@ class Plan:
                 "update=True adds rows to a posterior, and cannot drop those that leave a window. "
                 "Use one or the other, or a window with refit_every=1."
             )
-        settings = Settings.of({**sampling, "seed": seed})
+        brief = sampling.get("draws") is None
+        chosen = {key: x for key, x in sampling.items() if key != "draws" or not brief}
+        settings = Settings.of({**chosen, "seed": seed})
         self.horizons = tuple(
             sorted({check_count("horizon", h) for h in _some(horizon, "horizon")})
         )
@@ -116,6 +118,7 @@ class Plan:
             sampling=settings,
             calendar=calendar,
             update=update,
+            brief=brief,
             rivals=outsiders,
         )
         self._check_sizes()
@@ -160,8 +163,7 @@ class Plan:
             raise InputError(f"horizon={self.horizons[-1]} reaches past the {test} test rows.")
         if window is not None and window > n - test:
             raise InputError(f"window={window} is longer than the {n - test} rows before the test.")
-        draws = self.design.sampling.chains * self.design.sampling.draws
-        check_horizon(self.horizons[-1], draws, len(names_of(self.series)))
+        check_horizon(self.horizons[-1], self.design.draws, len(names_of(self.series)))
 
     def _check_rivals(self) -> None:
         for (name, rows), h in itertools.product(self._rivals.items(), self.horizons):

@@ -13,11 +13,12 @@ from bayests.core.bound import BoundModel
 from bayests.core.updating import carried_to, running_weights
 from bayests.evaluation.scoring import HorizonForecasts, Scored, Scoring
 from bayests.results.diagnostics import convergence_problems
-from bayests.results.fit import Fit, draws_of
+from bayests.results.fit import Fit, draws_of, thinned
 from bayests.results.storage import installed_versions
 from bayests.samplers.settings import Settings
 
 _CELLS = 4_000_000  # origins by steps by draws in memory at once
+KEPT = 250  # draws of each chain that a brief refit forecasts from
 
 
 class Outcome(NamedTuple):
@@ -48,6 +49,7 @@ class Refit:
     scoring: Scoring
     settings: Settings
     update: bool = False
+    brief: bool = False  # whether to stop at enough effective draws, and forecast from a sample
 
     @property
     def training(self) -> BoundModel:
@@ -63,7 +65,7 @@ class Refit:
             self.bound.model,
             self.bound.data.rows(self.start, stop),
             design,
-            self.update,
+            (self.update, self.brief),
             installed_versions(),
         ]
 
@@ -81,9 +83,9 @@ class Refit:
     def posteriors(self) -> list[HeldDraws]:
         """Fit the model. To update it, weigh its draws, and renew them whenever they wear out."""
         whole = self.bound.rows(self.start, len(self.bound.data.values)).trained_on(self.training)
-        fit, rows, found = self.training.sample(self.settings), self.rows, []
+        fit, rows, found = self._fit(), self.rows, []
         while True:
-            draws, log_weights = draws_of(fit), None
+            draws, log_weights = draws_of(thinned(fit, KEPT) if self.brief else fit), None
             if self.update:
                 rng = stream(self.settings.seed, "weights", int(rows[0]))
                 log_weights = running_weights(whole, draws, rows - self.start, rng)
@@ -97,6 +99,15 @@ class Refit:
             data = dataclasses.replace(whole.data, updated_to=len(known.y))
             whole = dataclasses.replace(whole, data=data)
 
+    def _fit(self) -> Fit:
+        """Try a run of half the length first. Most samplers converge well within it."""
+        full = self.settings
+        if self.brief:
+            half = dataclasses.replace(full, draws=full.draws // 2, tune=full.tune // 2)
+            if not convergence_problems((fit := self.training.sample(half)).idata):
+                return fit
+        return self.training.sample(full)
+
     def at_the_end(self, window: int | None) -> Fit:
         """Fit the model once more, to the rows that end the series."""
         n = len(self.bound.data.values)
@@ -106,7 +117,12 @@ class Refit:
 
     def batches(self, posteriors: Sequence[HeldDraws], series: int = 1) -> list[Ints]:
         """Split the origins where the draws change, and into as many as memory allows at once."""
-        cells = self.settings.draws * self.settings.chains * self.scoring.horizons[-1] * series
+        cells = (
+            (KEPT if self.brief else self.settings.draws)
+            * self.settings.chains
+            * self.scoring.horizons[-1]
+            * series
+        )
         size = max(_CELLS // cells, 1)
         cuts = {*range(0, len(self.rows), size), *(x.rows[0] - self.rows[0] for x in posteriors)}
         return np.split(self.rows, sorted(cuts)[1:])

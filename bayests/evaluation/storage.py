@@ -48,7 +48,7 @@ def write(stored: Stored, path: PathLike) -> None:
         "rivals": design.rivals,
         "notes": design.notes,
         "baseline": design.baseline,
-        "design": {name: getattr(design, name) for name in PLAIN},
+        "design": {name: getattr(design, name) for name in (*PLAIN, "brief")},
         "sampling": design.sampling.record(),
         "data": names | {"time": time},
         "regressors": [] if X is None else list(X.columns),

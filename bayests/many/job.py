@@ -51,6 +51,7 @@ class Request:
     forecast: int | None
     prob: float
     calendar: str | None = None
+    brief: bool = False  # whether the draws of the backtests were left to us
 
     def sampling(self, name: str) -> dict[str, Any]:
         """Give the arguments of `Model.fit` for a series. Its seed depends on its name alone."""
@@ -71,7 +72,12 @@ class Request:
             ticks = {getattr(model, "tick", None) for model in self.models.values()} - {None}
             design = [str(self.backtest[key]) for key in _SHAPING]  # The test may be a date.
             stages["backtest"] = digest(
-                design, bool(strict), every_step, sorted(map(repr, ticks)), Scored._fields
+                design,
+                self.brief,
+                bool(strict),
+                every_step,
+                sorted(map(repr, ticks)),
+                Scored._fields,
             )
         if self.forecast is not None:
             stages["final"] = digest(self.forecast, self.prob)
@@ -143,6 +149,7 @@ class Job:
     ) -> dict[str, pd.DataFrame]:
         sampling = self.request.sampling(str(self.series.name))
         seed = sampling.pop("seed")
+        sampling |= {"draws": None} if self.request.brief else {}
         how = {"seed": seed, "sampling": sampling, "calendar": self.request.calendar}
         plan = Plan(self.request.models, self.series, None, **design, **how)
         outcomes = []

@@ -113,7 +113,9 @@ def run_many(
     workers = min(workers or available_cores(), len(series))
     sampling = ({"cores": 1} if pool is not None or workers > 1 else {}) | sampling
     request = _request(models, backtest, forecast, prob, seed, sampling)
-    request = dataclasses.replace(request, calendar=check_exchange(calendar))
+    request = dataclasses.replace(
+        request, calendar=check_exchange(calendar), brief="draws" not in sampling
+    )
 
     with holding(resume) as checkpoints:
         done = _carry_out(request, series, checkpoints, pool, workers)

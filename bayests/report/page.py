@@ -1,5 +1,7 @@
 """The report of an analysis: the verdict, then risk, then each model."""
 
+import math
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -11,10 +13,11 @@ from bayests.report.parts import Content, html_table, image, template
 from bayests.report.risk import risk_tables
 from bayests.report.verdict import verdict
 from bayests.results.exhibits import Exhibit, Section
-from bayests.results.fit import Fit, exhibits_of, priors_in_words
+from bayests.results.fit import Fit, exhibits_of, priors_in_words, thinned
 from bayests.results.forecast import Forecast, times_of
 
 _MOST_ROWS = 80  # of a table of parameters
+_CHECKED = 200  # draws, behind the residuals and the predictive check
 
 
 def render(findings: Findings) -> str:
@@ -69,8 +72,9 @@ def _exhibit(exhibit: Exhibit) -> Content:
 
 
 def _fit(name: str, fit: Fit) -> Content:
-    summary, residuals, check = fit.summary(), fit.residuals(), fit.posterior_predictive()
-    diagnosis = fit.diagnose()
+    few = thinned(fit, math.ceil(_CHECKED / fit.settings["chains"]))
+    residuals, check = few.residuals(), few.posterior_predictive()
+    summary, diagnosis = fit.summary(), fit.diagnose()
     return {
         "name": name,
         "call": repr(fit.model),

@@ -4,13 +4,13 @@ import dataclasses
 import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayests._display import Displayed, count, label
+from bayests._display import Displayed, count, span
 from bayests._files import PathLike
 from bayests._inputs import SeriesLike, SizesLike, TableLike, TimesLike
 from bayests._limits import DRAWS, check_horizon, check_limit, check_numbers, check_paths
@@ -473,7 +473,7 @@ class Fit(Displayed):
         index, (chains, draws) = self._data.series.index, self._shape
         lines = [
             f"{type(self.model).__name__} fitted to {self._data.name}, "
-            f"{count(len(index), 'row')} from {label(index[0])} to {label(index[-1])}",
+            f"{count(len(index), 'row')} from {span(index[0], index[-1])}",
             self._data.calendar.describe(index),
             f"Transform: {self.model.transform}. Sampler: {self.settings['sampler']}, "
             f"{count(chains, 'chain')} of {count(draws, 'draw')}, seed {self.settings['seed']}.",
@@ -500,6 +500,13 @@ def warn_of_problems[F: Fit](fit: F) -> F:
 def draws_of(fit: Fit) -> Draws:
     """Give the draws of every parameter and latent variable, chain after chain."""
     return fit._draws()
+
+
+def thinned[F: Fit](fit: F, most: int) -> F:
+    """Keep at most so many evenly spaced draws of each chain."""
+    if fit._shape[1] <= most:
+        return fit
+    return cast(F, fit_of(fit.idata.isel(draw=fit._spaced(most), missing_dims="ignore"), fit.model))
 
 
 def priors_in_words(fit: Fit) -> list[str]:

@@ -16,7 +16,6 @@ from bayests.results.prediction import Law
 from bayests.results.summaries import sorted_quantiles
 
 _STEPS = 60
-_NODES = 80  # of the quadrature over a tail
 
 
 class _Root(NamedTuple):
@@ -41,6 +40,8 @@ class PredictiveMixture:
     tolerance
         The search ends with a Newton step that is below this, in standard normal scores. The error
         that is left is of the order of its square.
+    nodes
+        Those of the quadrature over a tail.
     """
 
     def __init__(
@@ -50,7 +51,9 @@ class PredictiveMixture:
         transform: Transform,
         last: Floats,
         tolerance: float = 1e-5,
+        nodes: int = 80,
     ) -> None:
+        self._nodes = nodes
         self._law, self._transform, self._last, self._tolerance = law, transform, last, tolerance
         self._ordered = np.sort(np.moveaxis(simulated, 1, -1))
         self._roots: dict[float, _Root] = {}
@@ -95,7 +98,7 @@ class PredictiveMixture:
     def _tail_shares(self, level: float) -> Floats:
         (root, density, surplus), quantile = self._root(level), self.quantile(level)
         width = level / density  # the scale of the tail
-        nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+        nodes, weights = np.polynomial.legendre.leggauss(self._nodes)
         beyond = np.zeros(())
         for t, weight in zip((nodes + 1) / 2, weights / 2, strict=True):
             # This change of variable reaches the power tail of a Student with nu just above 2.
