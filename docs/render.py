@@ -20,9 +20,9 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pandas as pd
-from PIL import Image
 
 from bayests.cli import main
+from bayests.plots.canvas import small_png
 
 DOCS = Path(__file__).resolve().parent
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -51,7 +51,7 @@ def run(page: Path, draw: bool = False) -> str:
         if example["figure"] and not plt.get_fignums():
             raise ValueError(f"In {page.name}, no example draws {example['figure']}.")
         if example["figure"] and draw:
-            _save(page.parent / example["figure"])
+            (page.parent / example["figure"]).write_bytes(small_png(plt.gcf(), 100))
         plt.close("all")
         if example["output"] is None:
             return example[0]
@@ -84,15 +84,6 @@ def _wrapped(text: str) -> str:
         line.rstrip() if "  " in line else textwrap.fill(line, 100) for line in text.splitlines()
     )
     return "".join(f"{line}\n" for line in lines)
-
-
-def _save(path: Path) -> None:
-    """Save the current figure with few colours, which makes it about a third of the size."""
-    path.parent.mkdir(exist_ok=True)
-    plt.savefig(picture := io.BytesIO(), format="png", dpi=100)
-    Image.open(picture).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(
-        path, optimize=True
-    )
 
 
 if __name__ == "__main__":

@@ -7,16 +7,14 @@ p_kt is the density that model k of K gave to outcome t. The last term of stacki
 worth one forecast: it makes the weights unique, and equal while nothing is known.
 """
 
-import copy
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from bayests._typing import Floats, Ints, Rng
+from bayests._typing import Floats, Ints
 from bayests.errors import InputError, check_choice
-from bayests.results.forecast import Forecast
 
 METHODS = ("stacking", "bma")
 _BINS = 250
@@ -111,16 +109,3 @@ def mixture_log_scores(log_scores: Floats, weights: Floats) -> tuple[Floats, Flo
         )
         total = special.logsumexp(terms, axis=1)
         return total, np.nan_to_num(np.exp(terms - total[:, None]))
-
-
-def mixture_forecast(forecasts: Sequence[Forecast], weights: Floats, rng: Rng) -> Forecast:
-    """Take each whole path from one of the forecasts, in numbers that follow the weights."""
-    first = forecasts[0]
-    every = [f.draws.to_numpy().reshape(-1, *f.draws.shape[2:]) for f in forecasts]
-    paths, n = np.empty(every[0].shape), len(every[0])
-    chosen = weights.cumsum()[:-1].searchsorted((rng.permutation(n) + rng.random()) / n)
-    for k, own in enumerate(every):
-        paths[chosen == k] = own[np.resize(rng.permutation(len(own)), (chosen == k).sum())]
-    mixed = copy.copy(first)
-    mixed.draws = first.draws.copy(data=paths.reshape(first.draws.shape))
-    return mixed

@@ -10,12 +10,12 @@ from bayests._inputs import TableLike, TimesLike
 from bayests._random import stream
 from bayests._typing import Floats, Ints
 from bayests.errors import InputError, check_count
-from bayests.evaluation.combining import check_methods, mixture_forecast
+from bayests.evaluation.combining import check_methods
 from bayests.evaluation.design import Design
 from bayests.evaluation.record import Record
 from bayests.evaluation.separately import Separately, regressors_of
 from bayests.results.fit import Fit
-from bayests.results.forecast import Forecast, times_of
+from bayests.results.forecast import Forecast, mixture_forecast, times_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

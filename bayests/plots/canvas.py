@@ -1,5 +1,6 @@
 """What all the figures share."""
 
+import io
 from typing import Any
 
 import matplotlib.dates as mdates
@@ -7,7 +8,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from bayests.data.timeline import plain_times
 
@@ -59,3 +62,15 @@ def times(ax: Axes, index: pd.Index) -> np.ndarray:
     else:
         ax.ticklabel_format(axis="x", useOffset=False)
     return x
+
+
+def small_png(figure: Figure, dots_per_inch: int) -> bytes:
+    """Draw a figure with a palette of few colours, which makes it about a third of the size."""
+    figure.set_dpi(dots_per_inch)
+    canvas, buffer = FigureCanvasAgg(figure), io.BytesIO()
+    canvas.draw()
+    pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    few = pixels.quantize(128, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    few.putpalette([255 if level > 252 else level for level in few.getpalette() or ()])
+    few.save(buffer, "png")
+    return buffer.getvalue()

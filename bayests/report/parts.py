@@ -1,20 +1,17 @@
 """The tables, pictures and templates of every page."""
 
 import base64
-import io
 import math
 from typing import Any
 
 import jinja2
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
 
 from bayests._display import label, listing, rounded
 from bayests.evaluation.comparison import LEVEL
+from bayests.plots.canvas import small_png
 
 type Content = dict[str, Any]
 """What a template shows in one place."""
@@ -53,14 +50,9 @@ def template(name: str) -> jinja2.Template:
 
 
 def image(figure: Figure) -> str:
-    """Close a figure, and give it as the address of a PNG. A palette makes it much smaller."""
+    """Close a figure, and give it as the address of a PNG."""
     plt.close(figure)
-    figure.set_dpi(_DOTS_PER_INCH)
-    canvas, buffer = FigureCanvasAgg(figure), io.BytesIO()
-    canvas.draw()
-    pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    pixels.quantize(128, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE).save(buffer, "png")
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    return "data:image/png;base64," + base64.b64encode(small_png(figure, _DOTS_PER_INCH)).decode()
 
 
 def html_table(frame: pd.DataFrame) -> Content:

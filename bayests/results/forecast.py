@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayests._display import Displayed, count, label
 from bayests._inputs import PeriodRule
-from bayests._typing import Floats
+from bayests._typing import Floats, Rng
 from bayests.data.calendars import Calendar
 from bayests.data.future import Future
 from bayests.data.numbers import as_numbers
@@ -264,3 +264,18 @@ def forecast_at(
 def times_of(forecast: Forecast) -> pd.Index:
     """Give the labels of a forecast's steps."""
     return forecast._times
+
+
+def mixture_forecast(forecasts: Sequence[Forecast], weights: Floats, rng: Rng) -> Forecast:
+    """Take each whole path from one of the forecasts, in numbers that follow the weights."""
+    first, n = forecasts[0], len(forecasts[0]._position.paths)
+    paths = np.empty((n, *first.draws.shape[2:]))
+    steps = np.empty(first._position.paths.shape)  # with any that ``index=`` skipped
+    chosen = weights.cumsum()[:-1].searchsorted((rng.permutation(n) + rng.random()) / n)
+    for k, own in enumerate(forecasts):
+        picks = np.resize(rng.permutation(len(own._position.paths)), (chosen == k).sum())
+        paths[chosen == k] = own.draws.to_numpy().reshape(-1, *paths.shape[1:])[picks]
+        steps[chosen == k] = own._position.paths[picks]
+    mixed = Forecast(paths.reshape(first.draws.shape), first._times, first._history)
+    mixed._calendar = first._calendar
+    return mixed._holding(first._position._replace(paths=steps, first=None))

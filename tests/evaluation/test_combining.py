@@ -100,6 +100,13 @@ def test_the_forecast_mixes_whole_paths(result, y, figures):
     steps = np.diff(flat(forecast.draws), prepend=y.iloc[-1])
     assert_moments(steps, 0, w @ SDS**2)
     assert_mean((steps[:, 0] * steps[:, 5]) ** 2, w @ SDS**4)
+    losses = y.iloc[-1] - flat(forecast.draws)  # Its risk is the mixture's, not its first model's.
+    np.testing.assert_allclose(
+        forecast.value_at_risk(0.9, kind="prices"), np.quantile(losses, 0.9, axis=0)
+    )
+    np.testing.assert_allclose(
+        forecast.quantile(0.1)[0.1], np.quantile(flat(forecast.draws), 0.1, axis=0)
+    )
     fits = {name: model.fit(y, seed=5) for name, model in MODELS.items()}
     assert result.forecast(6, fits=fits).draws.equals(forecast.draws)
     with pytest.raises(InputError, match="lacks 'wild'"):
