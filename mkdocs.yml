@@ -38,6 +38,9 @@ nav:
       - stochastic-volatility.md
       - correlations.md
       - dlm.md
+      - general-dlm.md
+      - multivariate-dlm.md
+      - regression.md
       - glm.md
       - sequential.md
       - sarima.md

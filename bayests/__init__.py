@@ -15,19 +15,15 @@ from bayests.evaluation.totals import backtest_totals, granger_newbold
 from bayests.many.result import Many
 from bayests.many.run import run_many
 from bayests.models.discount import (
-    AddEffect,
-    AddNoise,
     CommonComponentsDLM,
     DiscountDLM,
     DiscountGLM,
     DynamicBVAR,
-    Ignore,
     Monitor,
     RecursiveLeastSquares,
-    SetPrior,
     VarianceLaw,
 )
-from bayests.models.dlm import DLM
+from bayests.models.dlm import DLM, AddEffect, AddNoise, Ignore, SetPrior
 from bayests.models.dlm.components import (
     AR,
     Component,
@@ -44,10 +40,12 @@ from bayests.models.dlm.components import (
 from bayests.models.garch import EWMA, GARCH
 from bayests.models.glm import DynamicGLM
 from bayests.models.multiprocess import MultiProcessDLM
+from bayests.models.multivariate_dlm import MultivariateDLM
 from bayests.models.multivariate_garch import MultivariateGARCH
 from bayests.models.random_walk import RandomWalk
 from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
 from bayests.models.regimes import SETAR, MarkovSwitching
+from bayests.models.regression import ConjugateRegression
 from bayests.models.returns import Mean
 from bayests.models.sarima import SARIMA
 from bayests.models.steps import Steps, from_pymc
@@ -73,6 +71,7 @@ __all__ = [
     "Calibration",
     "CommonComponentsDLM",
     "Component",
+    "ConjugateRegression",
     "Custom",
     "Cycle",
     "DiscountDLM",
@@ -94,6 +93,7 @@ __all__ = [
     "Model",
     "Monitor",
     "MultiProcessDLM",
+    "MultivariateDLM",
     "MultivariateGARCH",
     "RandomWalk",
     "RecursiveLeastSquares",

@@ -13,6 +13,7 @@ USE = """
 import arviz as az, pandas as pd, bayests as bt
 nile = bt.datasets.load("nile")
 nile.to_parquet("nile.parquet"), nile.to_excel("nile.xlsx")
+nile = nile["flow"]
 assert bt.read_series("nile.xlsx").sum() == bt.read_series("nile.parquet").sum() == nile.sum()
 bt.RandomWalk().fit(nile, sampler="nuts", seed=1).save("fit.nc")
 az.loo(bt.load("fit.nc").to_arviz())

@@ -36,12 +36,12 @@ from bayests.results.intervals import log_mean_density, log_mean_joint_density
 from bayests.results.mixture import PredictiveMixture
 from bayests.results.prediction import Prediction
 from bayests.samplers.resampling import resampled
-from bayests.samplers.settings import Samples, Settings
+from bayests.samplers.settings import LAPLACE, Samples, Settings
 
 if TYPE_CHECKING:
     import pymc as pm
 
-_MIXED, _QUICK_NODES = 125, 20
+_MIXED, _QUICK_NODES = 125, 28
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ class BoundModel:
     def check(self) -> None:
         """Refuse data that are too short or constant, or that this model cannot fit."""
         least = self.model.traits.minimum_length or len(self.model._ranges()) + 2
-        for column in self.data.columns:
+        for column in self.data.columns if self.model.traits.needs_data else ():
             check_informative(column, type(self.model).__name__, least, self.model.traits.counts)
         self.model._check(self.data)
 
@@ -146,7 +146,7 @@ class BoundModel:
         check_numbers("the posterior", shape, "Lower draws or chains, or use a smaller model.")
         warn_if_overruled(parameters, self.model.priors)
         samples = Samples({}, {})
-        if parameters.drawn or parameters.states:
+        if parameters.drawn or parameters.states or parameters.latent:
             moves = self.model.traits.nuts_trajectories if settings.sampler == "nuts" else 1
             run = dataclasses.replace(settings, thin=settings.thin * moves)
             samples = self.model._sample(self.data, parameters, run)
@@ -265,6 +265,8 @@ def series_for(
 ) -> pd.Series | pd.DataFrame:
     """Put what a user gave in time order, with NaN at each absent step if the model takes that."""
     read = as_columns if model.traits.multivariate else as_series
+    if not model.traits.needs_data and np.ndim(y) and len(y) < 2:  # type: ignore[arg-type]
+        return as_series(y if len(y) else [np.nan], least=1)  # type: ignore[arg-type]
     strict = None if model.traits.takes_missing else type(model).__name__
     return on_calendar(read(y), strict, calendar, every_step=model.traits.seasonal)
 
@@ -277,9 +279,16 @@ def regressors_for(model: ModelContract, offered: tuple[str, ...] = ()) -> tuple
 def settings_for(model: ModelContract, settings: Settings) -> Settings:
     """Put a model's own choices in place of each ``"auto"``, and refuse a sampler that it lacks."""
     sampler = model.samplers[0] if settings.sampler == "auto" else settings.sampler
-    if sampler not in model.samplers:
-        what = f"sampler for {type(model).__name__}:"
-        raise InputError(unknown(what, sampler, ["auto", *model.samplers]))
+    name, offered = type(model).__name__, ["auto", *model.samplers]
+    if "metropolis" in offered and not model.traits.collapses_coefficients:
+        offered.append(LAPLACE)
+    elif sampler == LAPLACE:
+        raise InputError(
+            f"This {name} has no closed-form likelihood of all that it draws, for a normal "
+            f'approximation to follow. Use sampler="{model.samplers[0]}", which is exact.'
+        )
+    if sampler not in offered:
+        raise InputError(unknown(f"sampler for {name}:", sampler, offered))
     if settings.target_accept == "auto":
         settings = dataclasses.replace(settings, target_accept=model.traits.target_accept)
     return dataclasses.replace(settings, sampler=sampler)

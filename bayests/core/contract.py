@@ -31,7 +31,7 @@ from bayests.results.ahead import paths_from
 from bayests.results.fit import Fit, fit_of
 from bayests.results.prediction import Prediction
 from bayests.results.storage import build_tree
-from bayests.samplers import hamiltonian, metropolis
+from bayests.samplers import compiled
 from bayests.samplers.settings import Samples, Settings
 from bayests.samplers.target import Likelihood
 
@@ -208,9 +208,7 @@ class ModelContract(Spec, abc.ABC, abstract=True):
     def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
         """Run the sampler: by default NUTS on the graph, or a shared chain on `_likelihood`."""
         if settings.sampler != "nuts":
-            likelihood = self._likelihood(data)
-            sampler = metropolis if likelihood.gradient is None else hamiltonian
-            return sampler.sample(likelihood, parameters.layout(), settings)
+            return compiled.sample(self._likelihood(data), parameters.layout(), settings)
         from bayests.samplers import nuts
 
         graph, states = self._graph(data, parameters), tuple(parameters.states)

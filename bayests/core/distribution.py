@@ -13,6 +13,7 @@ from pytensor.raise_op import CheckAndRaise
 
 from bayests._limits import FILE_CELLS, check_size
 from bayests._typing import Bools, Floats
+from bayests.core.ops import PythonOp
 from bayests.errors import InputError
 
 type TensorLike = Variable | ArrayLike
@@ -54,6 +55,35 @@ def series_variable(
             message = f"The observed {name} has another shape than its parameters give it."
             arrays[i] = checked(arrays[i], pt.eq(observed.shape[-axis], length), message)
     return pm.CustomDist(name, *arrays, logp=logp, random=random, signature=signature, **kwargs)
+
+
+def kernel_variable(
+    name: str,
+    vector: Any,
+    log_terms: Callable[[Floats, Floats], Floats],
+    draw: Callable[..., np.ndarray],
+    **kwargs: Any,
+) -> Any:
+    """Make a variable from ``log_terms(vector, y)``, a Python function with no gradient.
+
+    Central differences stand in for one, which suits a short vector of parameters.
+    """
+
+    def pullback(values: Floats, y: Floats, weights: Floats) -> Floats:
+        steps = np.diag(1e-6 * np.abs(values) + 1e-14)
+        rises = [weights @ (log_terms(values + h, y) - log_terms(values - h, y)) for h in steps]
+        return rises / (2 * steps.diagonal())
+
+    terms, shape = PythonOp(log_terms, 1, PythonOp(pullback, 1)), np.shape(kwargs["observed"])
+    out = "(t)" if len(shape) == 1 else "(t,p)"
+    return series_variable(
+        name,
+        [vector, np.zeros(shape)],
+        f"(k),{out}->{out}",
+        lambda y, values, _: pt.specify_shape(terms(values, y), shape[:1]),
+        lambda rng, values, _: draw(rng, values),
+        **kwargs,
+    )
 
 
 def as_float(x: Any) -> Any:

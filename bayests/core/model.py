@@ -83,7 +83,8 @@ class Model(ModelContract, Generic[FitT], abstract=True):
             An exchange, such as ``"BVMF"`` or ``"XNYS"``. A trading day with no row is then a
             missing value, where otherwise it is taken as a holiday. Forecasts keep the calendar.
         sampler
-            One of the model's `samplers`, or ``"auto"`` for the fastest.
+            One of the model's `samplers`, or ``"auto"`` for the fastest. ``"laplace"`` draws from
+            the normal approximation at the mode, and warns if importance weights show it is poor.
         draws
             The draws kept from each chain.
         tune

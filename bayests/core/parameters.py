@@ -69,6 +69,13 @@ class Default:
         return tuple(len(labels) for labels in self.coords.values())
 
 
+def default_from(prior: Prior, allowed: Range) -> Default:
+    """Start the chains in the middle of a prior, where the data offer no guess."""
+    draws = prior._draw(allowed.limits, (201,), np.random.default_rng(0))
+    lower, middle, upper = np.quantile(draws, [0.3, 0.5, 0.7])
+    return Default(prior, middle, upper - lower)
+
+
 def check_priors(given: Any, ranges: Mapping[str, Range]) -> FrozenMap[PriorLike]:
     """Check a model's ``priors`` argument, and copy it."""
     if not isinstance(given, Mapping | None):
@@ -139,6 +146,8 @@ class Parameters:
     """The free parameters that linear constraints bind together."""
     states: Mapping[str, Mapping[str, Sequence[Any]]] = field(default_factory=dict)
     """The labelled dimensions of any hidden states that are drawn, and kept, with them."""
+    latent: bool = False
+    """Whether the sampler draws something beside them, and so must run even if all are fixed."""
     allowed: Callable[[Draws], Bools] | None = None
     """Marks the draws that meet a constraint that is not linear. The likelihood must impose it."""
 

@@ -30,6 +30,8 @@ class Traits:
         The shortest lag at which each regressor enters, where that is above 0.
     regressors_carry_over
         Whether a regressor's value bears on later times, so that a forecast needs it at every step.
+    needs_data
+        False if its priors are proper and owe nothing to the data, so that it can start from none.
     minimum_length
         The fewest usable values that it can be fitted to. By default, two more than its parameters.
     baseline_rank
@@ -40,6 +42,8 @@ class Traits:
         How many NUTS trajectories make one iteration, after the warm-up.
     states_only_integrated
         Whether it has hidden states that no graph of it holds as variables.
+    collapses_coefficients
+        Whether its samplers integrate some parameters out, so that no one likelihood takes all.
     options
         The optional requests of an analysis that its fit can answer, such as ``"given"``.
     """
@@ -54,9 +58,11 @@ class Traits:
     volatility: bool = False
     regressor_lags: Mapping[str, int] = field(default_factory=FrozenMap)
     regressors_carry_over: bool = True
+    needs_data: bool = True
     minimum_length: int | None = None
     baseline_rank: int = 0
     target_accept: float = 0.95
     nuts_trajectories: int = 1
     states_only_integrated: bool = False
+    collapses_coefficients: bool = False
     options: tuple[str, ...] = ()

@@ -26,7 +26,7 @@ from bayests.results.fit import Fit, draws_of, warn_of_problems
 from bayests.results.storage import note_update
 from bayests.samplers.independence import moves
 from bayests.samplers.resampling import resampled
-from bayests.samplers.settings import Samples, Settings
+from bayests.samplers.settings import LAPLACE, Samples, Settings
 
 ENOUGH = 0.5  # the effective share of the draws at which weights alone will do
 _FEWEST = 0.1  # the share below which they do not cover the new posterior, even as a start
@@ -64,7 +64,7 @@ def carried_to(fit: Fit, data: Observations) -> Fit:
         if not convergence_problems(result.idata):
             note_update(fit.idata, result.idata, method)
             return result
-    if fit.settings["sampler"] not in model.samplers:
+    if fit.settings["sampler"] not in (*model.samplers, LAPLACE):
         raise InputError(
             "The new rows move the posterior too far for these draws, which were sampled elsewhere "
             "and so cannot be repeated. Sample the graph again with all the rows."
@@ -82,6 +82,8 @@ def _candidates(
     shape = tree["posterior"].sizes["chain"], tree["posterior"].sizes["draw"]
     latent = [str(k) for k in tree["latent"].data_vars] if "latent" in tree.children else []
     states: Draws = {}
+    if fit.settings["sampler"] == LAPLACE:  # Its check holds only for the rows that it has seen.
+        return
     if not (latent or parameters.states):
         log_weights = bound.log_likelihood(draws, rng, seen).sum(axis=0)
     elif (advanced := bound.model._advance(bound.data, draws, seen, rng)) is not None:

@@ -192,6 +192,11 @@ def joined(*parts: pd.Index) -> pd.Index:
 def _at_median_spacing(index: pd.Index, steps: Ints) -> pd.Index:
     periods = isinstance(index, pd.PeriodIndex)
     times = pd.Index(index.asi8) if periods else index
-    step = (times[1:] - times[:-1]).sort_values()[(len(index) - 1) // 2]
+    if len(index) == 1 and isinstance(index, pd.DatetimeIndex):
+        raise InputError(
+            "One date does not tell how far apart the steps are. Label the value with a period, as "
+            'in y.to_period("M"), or put a row of NaN before it.'
+        )
+    step = (times[1:] - times[:-1]).sort_values()[(len(index) - 1) // 2] if len(index) > 1 else 1
     ahead = pd.Index([times[-1] + step * int(k) for k in steps])
     return pd.PeriodIndex.from_ordinals(ahead, freq=index.freq) if periods else ahead

@@ -162,7 +162,7 @@ def names_of(series: pd.Series | pd.DataFrame) -> tuple[str, ...]:
     return tuple(series.columns) if series.ndim == 2 else (name_of(series),)
 
 
-def as_series(y: Any) -> pd.Series:
+def as_series(y: Any, least: int = 2) -> pd.Series:
     """Copy what the user gave into a float series in time order, without infinities."""
     if isinstance(y, pd.DataFrame):
         if y.shape[1] != 1:
@@ -176,7 +176,7 @@ def as_series(y: Any) -> pd.Series:
     elif not isinstance(y, pd.Series):
         y = _from_array(y)
     name = name_of(y)
-    if len(y) < 2:
+    if len(y) < least:
         raise DataError(f"Too short: {name} has {len(y)} of the two or more values needed.")
     y = in_time_order(y, name)
     return pd.Series(as_numbers(y, name), index=y.index, name=y.name)

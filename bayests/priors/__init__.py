@@ -5,6 +5,7 @@ beyond its parameter's range is cut to that range, so a `Normal` on a scale is a
 """
 
 from bayests.priors.cointegration import Cointegration
+from bayests.priors.conjugate import Conjugate
 from bayests.priors.each import Each
 from bayests.priors.joint import Anchored, InverseWishart, Invertible, Stationary
 from bayests.priors.litterman import Litterman
@@ -29,6 +30,7 @@ __all__ = [
     "Anchored",
     "Beta",
     "Cointegration",
+    "Conjugate",
     "Dirichlet",
     "DiscreteUniform",
     "Each",

@@ -50,6 +50,11 @@ def forecast_from(
     model: Predictor, data: Observations, draws: Draws, row: int, horizon: int, rng: Rng
 ) -> tuple[Floats, Prediction | None]:
     """Give those paths, and the model's prediction if its first step is theirs."""
+    if data.multivariate and data.lost and data.series[: row + 1].isna().any(axis=1).all():
+        # A replicate of a series that starts late begins at its first value.
+        series = data.series.copy()
+        series.iloc[0] = series.bfill().iloc[0]
+        data = dataclasses.replace(data, series=series, fitted=data.training)
     start = last_known_row(data, row)
     steps = horizon + row - start
     prediction, paths = predict_from(model, data, draws, np.array([start]), steps, rng)

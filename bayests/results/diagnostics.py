@@ -15,6 +15,7 @@ from bayests.results import convergence
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+_LEAST_SHARE, _MOST_MOVE = 0.5, 0.25  # of an approximation: see `_approximation`
 _MOST_FOR_ARVIZ = 32  # quantities
 _COLUMNS = ["r_hat", "gelman_rubin", "ess_bulk", "ess_tail", "mcse_mean", "mcse_sd"]
 
@@ -40,6 +41,7 @@ class Diagnosis(Displayed):
     problems: tuple[str, ...]
     divergences: int
     acceptance: tuple[float, ...]
+    _approximation: str = ""
 
     @property
     def ok(self) -> bool:
@@ -49,6 +51,8 @@ class Diagnosis(Displayed):
     @property
     def verdict(self) -> str:
         """The result in words."""
+        if self._approximation:
+            return " ".join(self.problems) or self._approximation
         if self.problems:
             return " ".join(["Not converged.", *self.problems])
         if self.table.empty:
@@ -108,6 +112,9 @@ def diagnose(idata: xr.DataTree, most_for_arviz: int = _MOST_FOR_ARVIZ) -> Diagn
     problems: tuple[str, ...] = ()
     if (weights := _statistic(idata, "importance_ess")) is not None:
         table, problems = _resampled(table, float(weights.min()))
+    if (weights := _statistic(idata, "log_weight")) is not None:
+        words, poor = _approximation(names, rows.reshape(len(rows), -1), weights.ravel())
+        return Diagnosis(table, (words,) * poor, 0, (), words)
     rates = _statistic(idata, "acceptance_rate", "mean_tree_accept")
     by_chain = () if rates is None else tuple(rates.reshape(len(rates), -1).mean(axis=1).tolist())
     divergences = _divergences(idata)
@@ -132,6 +139,25 @@ def _resampled(table: pd.DataFrame, ess: float) -> tuple[pd.DataFrame, tuple[str
         f"{ess:.0f}, below {MIN_ESS}. Narrow the priors, raise draws, or try another sampler."
     )
     return table, (problem,) * (ess < MIN_ESS)
+
+
+def _approximation(names: list[str], rows: Floats, log_weights: Floats) -> tuple[str, bool]:
+    """Say how far importance weights would move draws (quantity, draw), and if that is too far."""
+    weights, sd = np.exp(log_weights - log_weights.max()), rows.std(axis=1)
+    weights /= weights.sum()
+    share, varying = 1 / (weights**2).sum() / len(weights), np.flatnonzero(sd > 0)
+    scores = (rows - rows.mean(axis=1, keepdims=True))[varying] / sd[varying, None]
+    mean = scores @ weights
+    moves = np.maximum(np.abs(mean), np.abs(np.sqrt((scores - mean[:, None]) ** 2 @ weights) - 1))
+    few, move = share * len(weights) < MIN_ESS, moves.max(initial=0)
+    poor = share < _LEAST_SHARE or move > _MOST_MOVE
+    verdict = "is poor" if poor else "has too few draws to check" if few else "passes its check"
+    worst = names[varying[moves.argmax()]] if varying.size else "any parameter"
+    words = (
+        f"The normal approximation {verdict}: importance weights keep {share:.0%} of its draws "
+        f"effective, and would move the mean or the sd of {worst} by {move:.2f} sd."
+    )
+    return words + ' Use sampler="auto", which is exact.' * bool(poor or few), bool(poor or few)
 
 
 def _by_arviz(rows: Floats) -> Floats:

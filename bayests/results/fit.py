@@ -362,8 +362,12 @@ class Fit(Displayed):
     def _warn(self) -> None:
         """Warn of whatever casts doubt on the draws."""
         if problems := convergence_problems(self.idata):
-            name = type(self.model).__name__
-            warn(f"{name} has not converged. {' '.join(problems)}", ConvergenceWarning)
+            fault = (
+                "cannot be trusted"
+                if self.settings["sampler"] == "laplace"
+                else "has not converged"
+            )
+            warn(f"{type(self.model).__name__} {fault}. {' '.join(problems)}", ConvergenceWarning)
 
     def _repeated(self, paths: int | None, horizon: int) -> Ints:
         """Give the draw behind each of a chain's paths."""

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from bayests._typing import Floats
+from bayests.results.prediction import Law
 
 
 class StudentLaw(NamedTuple):
@@ -62,3 +63,26 @@ class NormalMixtureLaw(NamedTuple):
         z = self._scores(y)
         below, above = (special.logsumexp(special.log_ndtr(x), -1, self.weights) for x in (z, -z))
         return np.sign(above - below) * special.ndtri_exp(np.minimum(below, above))
+
+
+class ScaleMixtureLaw(NamedTuple):
+    """A `Law` that is a mixture of others with one centre, which run along the last axis."""
+
+    weights: Floats
+    parts: Law
+
+    @property
+    def centre(self) -> Floats:
+        """The median."""
+        return self.parts.centre[..., 0]
+
+    def log_density(self, y: Floats) -> Floats:
+        """Evaluate the log density."""
+        return special.logsumexp(self.parts.log_density(y[..., None]), axis=-1, b=self.weights)
+
+    def normal_score(self, y: Floats) -> Floats:
+        """Give the standard normal quantile of the cdf at y, from the nearer tail."""
+        tails = special.log_ndtr(-np.abs(self.parts.normal_score(y[..., None])))
+        return np.sign(self.centre - y) * special.ndtri_exp(
+            special.logsumexp(tails, -1, self.weights).clip(max=0)
+        )

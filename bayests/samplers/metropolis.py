@@ -17,7 +17,7 @@ from bayests.kernels.metropolis import Moves, Trace
 from bayests.samplers.chains import Chains
 from bayests.samplers.settings import Samples, Settings
 from bayests.samplers.target import Likelihood, ParameterLayout, starting_point
-from bayests.samplers.tuning import covariance_root, tune_moves
+from bayests.samplers.tuning import covariance_root, sweeps_needed, tune_moves
 
 _EXPLORING = 0.04  # shares of the warm-up; the rest is the last stage of fitting
 _FITTING = (0.25,)
@@ -28,7 +28,8 @@ def sample(likelihood: Likelihood, layout: ParameterLayout, settings: Settings) 
     layout = layout.followed_by(likelihood.latent.shapes if likelihood.latent else {})
     with Chains(settings) as chains:
         run = _Run(likelihood, layout, chains, gibbs=settings.sampler == "gibbs")
-        traces = run.advance(run.warm_up(settings.tune), settings.draws, settings.thin)
+        moves = run.warm_up(settings.tune)
+        traces = run.advance(moves, settings.draws, settings.thin * run.repeats)
     stats = np.stack([trace.stats for trace in traces])
     tried = stats[..., compiled.INDEPENDENT_TRIED] + stats[..., compiled.LOCAL_TRIED]
     accepted = stats[..., compiled.INDEPENDENT_ACCEPTED] + stats[..., compiled.LOCAL_ACCEPTED]
@@ -46,7 +47,7 @@ class _Run:
         self, likelihood: Likelihood, layout: ParameterLayout, chains: Chains, gibbs: bool
     ) -> None:
         self.layout, self.chains = layout.for_metropolis(), chains
-        self.likelihood, self.gibbs = likelihood, gibbs
+        self.likelihood, self.gibbs, self.repeats = likelihood, gibbs, 1
         data, sweep = self._data_at(layout.guess), likelihood.sweep if gibbs else compiled.no_sweep
         self.log_likelihood = pointer(likelihood.log_likelihood, layout.guess, data)
         self.sweep = pointer(sweep, layout.guess, layout.space.priors, data, chains.rngs[0])
@@ -88,6 +89,9 @@ class _Run:
             acceptance = totals[compiled.INDEPENDENT_ACCEPTED] / totals[compiled.INDEPENDENT_TRIED]
             points = np.vstack([trace.z for trace in traces])
             moves = tune_moves(points, spread, acceptance, sweeps)
+            if self.likelihood.most_sweeps > 1:
+                z = np.stack([trace.z for trace in traces])
+                self.repeats = sweeps_needed(z, self.likelihood.most_sweeps, iterations=5)
         return moves
 
     def adapt(self, points: Floats) -> None:

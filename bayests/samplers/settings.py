@@ -13,6 +13,9 @@ from bayests._spec import FrozenMap
 from bayests._typing import Floats
 from bayests.errors import check_choice, check_count, check_flag, check_probability
 
+LAPLACE = "laplace"
+"""An approximation, and so not among any model's ``samplers``."""
+
 
 def available_cores() -> int:
     """Count the cores that this process may use."""

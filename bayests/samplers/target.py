@@ -34,6 +34,7 @@ class Likelihood(NamedTuple):
     sweep: Any = None
     latent: Latent | None = None
     most_steps: int | None = None  # of Metropolis-Hastings after a sweep that mixes well alone
+    most_sweeps: int = 1  # in an iteration, if the warm-up shows that the chains mix slowly
     gradient: Any = None  # which makes the proposals those of `kernels.hamiltonian`
 
 

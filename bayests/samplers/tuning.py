@@ -110,3 +110,13 @@ def _normal_mixture(x: Floats) -> tuple[Floats, Floats, Floats]:
         share = np.exp(share - share.max(axis=0))
         share /= share.sum(axis=0)
     return weights, means, roots
+
+
+def sweeps_needed(z: Floats, most: int, batch: int = 100, iterations: float = 3) -> int:
+    """Choose sweeps so that some ``iterations`` are worth an independent draw, by batch means."""
+    chains, length, d = z.shape
+    if length < 2 * batch or not d:
+        return 1
+    means = z[:, length % batch :].reshape(chains, -1, batch, d).mean(axis=2)
+    slowness = batch * means.var(axis=(0, 1)) / np.maximum(z.var(axis=(0, 1)), 1e-300)
+    return int(np.clip(round(slowness.max() / iterations), 1, most))

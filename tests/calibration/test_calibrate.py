@@ -77,6 +77,7 @@ def test_a_right_model_passes(figures):
     assert [ax.get_title() for ax in result.plot().axes] == list(result.ranks)
 
 
+@pytest.mark.slow
 def test_the_right_degrees_of_freedom_pass():
     assert bt.calibrate(Exact(priors=CONJUGATE), SHORT, **QUICK | {"replications": 500}).ok
 

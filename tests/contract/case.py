@@ -47,6 +47,7 @@ class Case:
     # For a model that takes no transform, and keeps its last state among its draws. Its own tests
     # hold its densities to quadrature, since its filter starts from those draws.
     linked: bool = False
+    hidden_scales: bool = False  # Its errors have scales that a fit keeps, and so no evidence.
     untransformed: bool = False  # for any other model that takes no transform
     stepwise: bool = False  # Its forecasts hold W, so only `_replicate` simulates its likelihood.
     scale_free: bool = True  # whether every prior scales with the data
@@ -54,7 +55,7 @@ class Case:
     @property
     def latent(self):
         """Whether the likelihood has no closed form."""
-        return self.linked or self.oracle is not None
+        return self.linked or self.hidden_scales or self.oracle is not None
 
     def but(self, **changes):
         return dataclasses.replace(self.model, **changes)

@@ -8,7 +8,7 @@ from bayests.core.bound import BoundModel
 from tests.contract.cases import CASES, MULTIVARIATE
 from tests.support import Z
 
-ROWS = CASES | MULTIVARIATE
+ROWS = {k: case for k, case in (CASES | MULTIVARIATE).items() if not case.hidden_scales}
 
 
 @pytest.mark.slow

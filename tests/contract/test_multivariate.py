@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import bayests as bt
+from bayests.core.bound import BoundModel
 from bayests.errors import DataError, InputError
 from bayests.results.ahead import predict_from
 from tests.contract.cases import every_joint_model
@@ -41,16 +42,21 @@ def test_pymc_s_own_functions_work_and_one_step_densities_are_its_terms(case, rn
     assert [v.name for v in graph.observed_RVs] == ["y"]
     assert not graph.potentials
     few, data = fit.idata.isel(draw=slice(100)), fit._data
+    if case.hidden_scales:
+        few = fit.to_arviz(draws=100).filter(lambda node: node.name != "log_likelihood")
     with graph:
         prior = pm.sample_prior_predictive(draws=5, random_seed=1)
         theirs = pm.sample_posterior_predictive(few, random_seed=1, progressbar=False)
         pm.compute_log_likelihood(few, progressbar=False)
     assert prior.prior_predictive["y"].shape == (1, 5, *fit.idata.observed_data["y"].shape)
-    origins, draws = case.model._modelled(data), fit._draws(np.arange(100))
+    if case.hidden_scales:  # The terms are given the scales, and so are not one-step densities.
+        return
+    origins, draws = BoundModel.behind(fit).scored_rows(), fit._draws(np.arange(100))
+    by_time = flat(few.log_likelihood["y"])[:, -len(origins) :].reshape(400, len(origins), -1)
     terms = case.model._predict(data, draws, origins, 1, rng).joint(1, data.y[origins])
-    np.testing.assert_allclose(flat(few.log_likelihood["y"]), terms.T, rtol=1e-7, atol=1e-7)
+    np.testing.assert_allclose(by_time.sum(axis=2), terms.T, rtol=1e-7, atol=1e-7)
     ours = case.model._predict(data, draws, origins[:1], 5, rng).paths[0].swapaxes(0, 1)
-    assert_mean(flat(theirs.posterior_predictive["y"])[:, :5] < ours, 0.5)
+    assert_mean(flat(theirs.posterior_predictive["y"])[:, -len(origins) :][:, :5] < ours, 0.5)
 
 
 @every_joint_model

@@ -6,6 +6,7 @@ import bayests as bt
 from tests.support import assert_posterior, prices
 
 
+@pytest.mark.slow
 def test_counts_reach_the_sampler_whole(rng):
     y = pd.Series(rng.poisson(5e9, 10))  # more than 32 bits hold
     model = bt.DynamicGLM(bt.Level(dynamic=False, initial=bt.priors.Normal(22, 1)), "poisson")

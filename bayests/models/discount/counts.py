@@ -1,5 +1,6 @@
 """Counts and proportions, updated one at a time by West, Harrison and Migon's approximation."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 
@@ -14,12 +15,14 @@ from bayests.core.parameters import PriorLike
 from bayests.core.traits import Traits
 from bayests.data.observations import Observations
 from bayests.errors import InputError, check_choice, warn
+from bayests.models.discount.events import events_of
+from bayests.models.discount.fit import DiscountedFit
 from bayests.models.dlm.components.base import Training
-from bayests.models.dlm.components.fit import ComponentFit
+from bayests.models.dlm.intervened import WithInterventions
+from bayests.models.dlm.interventions import Intervention
 from bayests.models.dlm.kernels.likelihood import Structure
 from bayests.models.glm import DynamicGLM
 from bayests.models.sequential.components import DiscountedComponents
-from bayests.models.sequential.fit import SequentialFit
 from bayests.models.sequential.kernels.filtering import SURPRISE
 from bayests.models.sequential.kernels.state import BINOMIAL, POISSON, Setup
 from bayests.models.sequential.setup import InitialState, plain_setup
@@ -29,7 +32,7 @@ _LOOSEST = 6.0  # a variance of the linear predictor
 _CHECKED, _FEWEST_CHECKED = 1000, 10  # values, for their calibration
 
 
-class DiscountGLMFit(SequentialFit, ComponentFit):
+class DiscountGLMFit(DiscountedFit):
     """A fitted `DiscountGLM`. Its states are on the scale of the link, and are taken as normal."""
 
     def _warn(self) -> None:
@@ -58,7 +61,7 @@ class DiscountGLMFit(SequentialFit, ComponentFit):
 
 
 @dataclass(frozen=True, repr=False)
-class DiscountGLM(DiscountedComponents[DiscountGLMFit]):
+class DiscountGLM(WithInterventions, DiscountedComponents[DiscountGLMFit]):
     """A dynamic GLM with discounts, updated by conjugate laws and linear Bayes.
 
     This is an approximation: it carries only the mean and variance of the states. `DynamicGLM`
@@ -71,10 +74,14 @@ class DiscountGLM(DiscountedComponents[DiscountGLMFit]):
     family
         ``"poisson"``, which takes ``exposure=``; ``"binomial"``, which needs ``trials=``; or
         ``"bernoulli"``. The links are the log and the logit.
+    interventions
+        See `DiscountDLM`. They are on the scale of the link, where an effect that is given no prior
+        has a standard normal one.
     """
 
     _: KW_ONLY
     family: str = "poisson"
+    interventions: Sequence[Intervention] = ()
 
     def __post_init__(self) -> None:
         check_choice("family", self.family, ["poisson", "binomial", "bernoulli"])
@@ -99,7 +106,7 @@ class DiscountGLM(DiscountedComponents[DiscountGLMFit]):
     def _regressors(self, offered: tuple[str, ...]) -> tuple[str, ...]:
         return self._exact_model._regressors(offered)
 
-    def _view(self, series: pd.Series | pd.DataFrame, X: TableLike | None = None) -> Observations:
+    def _view_of_part(self, series: pd.Series | pd.DataFrame, X: TableLike | None) -> Observations:
         return self._exact_model._view(series, X)
 
     def _training(self, data: Observations) -> Training:
@@ -122,6 +129,9 @@ class DiscountGLM(DiscountedComponents[DiscountGLMFit]):
         m, C = self._structure(training).m.copy(), np.zeros((n, n))
         for i, (mean, sd) in self._exact_model._default_start(training).items():
             m[i], C[i, i] = mean, sd**2
+        for effect in (x for x in self._effects if x.prior is None):
+            i = self._assembly.parts[effect.name].states.start
+            C[i, i] = 1.0
         return InitialState(
             self._assembly.longest_lag, m[:, None], C, np.zeros(n), np.inf, np.eye(1), 1.0
         )
@@ -130,7 +140,8 @@ class DiscountGLM(DiscountedComponents[DiscountGLMFit]):
         kind = POISSON if self.family == "poisson" else BINOMIAL
         setup = plain_setup(kind, self._structure(data), self._start(data))
         return self._discounted(setup)._replace(
-            size=np.array(self._exact_model._size(data), order="C")
+            size=np.array(self._exact_model._size(data), order="C"),
+            events=events_of(self._schedule(data)),
         )
 
     def _check_trace(self, data: Observations, setup: Setup, values: Floats, trace: Floats) -> None:

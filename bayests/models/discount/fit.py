@@ -1,4 +1,4 @@
-"""The answers of a model with discounts and one normal series."""
+"""The answers of a model with discounts and one series."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -10,24 +10,54 @@ import pandas as pd
 import xarray as xr
 
 from bayests._display import count
-from bayests._typing import Floats
+from bayests._typing import Floats, Rng
+from bayests.data.calendars import joined
+from bayests.data.observations import Observations
 from bayests.errors import InputError
 from bayests.models.discount import monitor
-from bayests.models.discount.interventions import AddEffect, Intervention, as_interventions
-from bayests.models.discount.schedule import AFTER, check_times, row_of
-from bayests.models.dlm.components.fit import ComponentFit
+from bayests.models.dlm.components.linear_fit import LinearFit
+from bayests.models.dlm.components.model import vectors
+from bayests.models.dlm.intervened import IntervenedFit
 from bayests.models.sequential.fit import SequentialFit
+from bayests.models.sequential.forecast import refuse_flat
+from bayests.models.sequential.history import histories
 from bayests.models.sequential.kernels import state
 from bayests.models.sequential.kernels.conjugate import OUTLIER
-from bayests.results import storage
 from bayests.results.exhibits import Exhibit
-from bayests.results.fit import fit_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class DiscountFit(SequentialFit, ComponentFit):
+class DiscountedFit(SequentialFit, IntervenedFit, LinearFit):
+    """A fitted model of one series whose components have discounts."""
+
+    def _last_states(self) -> tuple[Floats, Floats, float]:
+        history = self._history
+        (m, C), known = history.posterior, ~history.unseen[-1]
+        return m[-1, :, 0] * known, C[-1] * history.S[-1], history.dof[-1]
+
+    def _terms_ahead(
+        self, data: Observations, steps: int, rng: Rng
+    ) -> tuple[Floats, Floats | None]:
+        """Draw the states given the data, with the steps ahead as missing values."""
+        model, origin, values = self.model, len(data.y), vectors(self._draws())
+        refuse_flat(model, data, model._setup(data), np.array([origin]), steps)
+        series = data.series.reindex(joined(data.series.index, data.future))
+        history_at = histories(model._setup(dataclasses.replace(data, series=series, future=None)))
+        theta, sd = (
+            np.empty((len(values), steps, self._assembly.size)),
+            np.empty((len(values), steps)),
+        )
+        for s, history in enumerate(map(history_at, values)):
+            states, roots = history.draw_from(origin, rng)
+            theta[s] = states[..., 0]
+            sd[s] = roots[:, 0, 0] * np.sqrt(history.states.x[origin:, state.NOISE])
+        terms = model._design_ahead(data, np.array([origin]), steps)[:, 0] * theta
+        return terms, None if model.traits.counts else sd * rng.standard_normal(sd.shape)
+
+
+class DiscountFit(DiscountedFit):
     """A fitted `DiscountDLM` or `RecursiveLeastSquares`."""
 
     def moments(self) -> xr.Dataset:
@@ -73,23 +103,6 @@ class DiscountFit(SequentialFit, ComponentFit):
             columns |= {(name, state): column for state, column in own}
         return pd.DataFrame(columns, self._times)
 
-    def intervene(self, *interventions: Intervention) -> "DiscountFit":
-        """Give the fit with more interventions, at past times or in the forecast period."""
-        if not hasattr(self.model, "interventions"):
-            raise InputError(
-                f"{type(self.model).__name__} takes no interventions. Use DiscountDLM."
-            )
-        added = tuple(item for given in interventions for item in as_interventions(given))
-        model = dataclasses.replace(self.model, interventions=(*self.model.interventions, *added))
-        check_times(added, self._data)
-        if any(row_of(item.at, self._times, item) != AFTER for item in added):
-            self._need_fixed("take an intervention in the past")
-        data = dataclasses.replace(self._data, fitted=None)  # The diffuse period may have to grow.
-        tree = storage.build_tree(model, data, self.priors, self.settings, self._groups)
-        fit = fit_of(tree)
-        assert isinstance(fit, DiscountFit)
-        return fit
-
     def bayes_factors(self) -> pd.DataFrame:
         """Give the monitor's H, L and run against each alternative, and its signal, by time."""
         self._need_monitor()
@@ -132,12 +145,6 @@ class DiscountFit(SequentialFit, ComponentFit):
     def _need_monitor(self) -> None:
         if getattr(self.model, "monitor", None) is None:
             raise InputError("This model has no monitor. Use DiscountDLM(..., monitor=Monitor()).")
-
-    @property
-    def _coefficient_rows(self) -> dict[str, Floats]:
-        given: Any = getattr(self.model, "interventions", ())
-        rows = {x.name: self._assembly.reported[x.name] for x in given if isinstance(x, AddEffect)}
-        return (super()._coefficient_rows if self._assembly.columns or not rows else {}) | rows
 
     @property
     def notes(self) -> list[str]:

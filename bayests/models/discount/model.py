@@ -8,7 +8,6 @@ unknown V has the conjugate gamma law, so that forecasts are Student.
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,18 +16,17 @@ import pandas as pd
 from bayests._display import listing
 from bayests._inputs import SeriesLike, TableLike
 from bayests._spec import Spec
-from bayests._typing import Floats, Ints
+from bayests._typing import Floats
 from bayests.core.bound import BoundModel
 from bayests.data.observations import Observations
 from bayests.errors import DataError, InputError, check_choice, check_number, warn
+from bayests.models.discount.events import events_of
 from bayests.models.discount.fit import DiscountFit
-from bayests.models.discount.interventions import AddEffect, Ignore, Intervention, as_interventions
 from bayests.models.discount.monitor import Monitor
-from bayests.models.discount.schedule import Schedule, check_times
 from bayests.models.dlm.components import Trend
-from bayests.models.dlm.components.assembly import Assembly
-from bayests.models.dlm.components.base import ComponentsLike, Sum
-from bayests.models.dlm.kernels.likelihood import Structure
+from bayests.models.dlm.components.base import ComponentsLike
+from bayests.models.dlm.intervened import WithInterventions
+from bayests.models.dlm.interventions import Intervention
 from bayests.models.sequential.components import DiscountedComponents, check_discount
 from bayests.models.sequential.diffuse_start import reference_start
 from bayests.models.sequential.kernels.filtering import MEAN
@@ -77,7 +75,7 @@ class VarianceLaw(Spec):
 
 
 @dataclass(frozen=True, repr=False)
-class DiscountDLM(DiscountedComponents[DiscountFit]):
+class DiscountDLM(WithInterventions, DiscountedComponents[DiscountFit]):
     """A dynamic linear model that is updated one value at a time. Its fit is a `DiscountFit`.
 
     Parameters
@@ -111,7 +109,6 @@ class DiscountDLM(DiscountedComponents[DiscountFit]):
     monitor: Monitor | None = None
 
     def __post_init__(self) -> None:
-        self._set("interventions", as_interventions(self.interventions))
         self._set("variance_discount", check_discount("variance_discount", self.variance_discount))
         for name, kind in (("variance_law", VarianceLaw), ("monitor", Monitor)):
             if not isinstance(getattr(self, name), kind | None):
@@ -126,18 +123,8 @@ class DiscountDLM(DiscountedComponents[DiscountFit]):
                 raise InputError(f"variance must be positive, not {self.variance}.")
             if self.priors.get("variance_discount", self.variance_discount) != 1:
                 raise InputError("A known variance has nothing to discount.")
-        for item in self.interventions:
-            if hasattr(item, "_moments"):
-                item._moments(self._assembly)
         if self.monitor:
             self.monitor._rule(self._assembly)
-        if self.transform == "log-return" and any(
-            isinstance(x, Ignore) for x in self.interventions
-        ):
-            raise InputError(
-                "A price enters two returns, and forecasts start from it, so Ignore cannot serve "
-                "the transform 'log-return'. Set that price to NaN instead."
-            )
 
     @property
     def samplers(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -157,38 +144,11 @@ class DiscountDLM(DiscountedComponents[DiscountFit]):
             raise InputError("Linearisation takes no interventions, monitor or variance law.")
         return linearise(self, BoundModel.of(self, y, X).data)
 
-    @cached_property
-    def _assembly(self) -> Assembly:
-        effects = [x._component for x in self.interventions if isinstance(x, AddEffect)]
-        return Assembly(Sum([*self._components, *effects]))
-
-    def _schedule(self, data: Observations) -> Schedule:
-        return Schedule(self.interventions, self._assembly, data)
-
-    def _view(self, series: pd.Series | pd.DataFrame, X: TableLike | None = None) -> Observations:
-        data = self._view_of_part(series, X)
-        check_times(self.interventions, data)
-        return data
-
     def _view_of_part(self, series: pd.Series | pd.DataFrame, X: TableLike | None) -> Observations:
-        data = super()._view(series, X)
+        data = super()._view_of_part(series, X)
         if self.variance_law and (bad := self.variance_law._outside(data.y)).any():
             raise DataError(f"{self.variance_law} does not hold at {listing(data.times[bad])}.")
         return data
-
-    def _structure(self, data: Observations) -> Structure:
-        structure, schedule = super()._structure(data), self._schedule(data)
-        structure.y[schedule.ignored()] = np.nan
-        if len(self._assembly.parts) == len(self._components):
-            return structure
-        F = np.array(np.broadcast_to(structure.F, (len(data.y), 1, self._assembly.size)), order="C")
-        schedule.fill_effects(F[:, 0], np.arange(len(F)))
-        return structure._replace(F=F)
-
-    def _design_ahead(self, data: Observations, origins: Ints, horizon: int) -> Floats:
-        F = super()._design_ahead(data, origins, horizon)
-        self._schedule(data).fill_effects(F, origins[:, None] + np.arange(horizon))
-        return F
 
     def _initial_state(self, training: Observations) -> InitialState:
         variance: Any = self.variance
@@ -199,13 +159,13 @@ class DiscountDLM(DiscountedComponents[DiscountFit]):
             laws = self.variance_law._at(training.y)
             noise = float(laws[laws > 0][0]) if (laws > 0).any() else 1.0
         values = self._rough_values(training)
-        events = self._schedule(training).events()
+        events = events_of(self._schedule(training))
         return reference_start(training, self._assembly, structure, values, variance, noise, events)
 
     def _setup(self, data: Observations) -> Setup:
         setup = self._discounted(plain_setup(NORMAL, self._structure(data), self._start(data)))
         return setup._replace(
-            events=self._schedule(data).events(),
+            events=events_of(self._schedule(data)),
             monitor=self.monitor._rule(self._assembly) if self.monitor else setup.monitor,
             variance_law=self.variance_law._row if self.variance_law else setup.variance_law,
         )

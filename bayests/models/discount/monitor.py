@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayests._spec import Spec
 from bayests.errors import InputError, check_count, check_flag, check_number, check_probability
-from bayests.models.discount.interventions import states_named
 from bayests.models.dlm.components.assembly import Assembly
+from bayests.models.dlm.interventions import states_named
 from bayests.models.sequential.history import FilterHistory
 from bayests.models.sequential.kernels.state import CAUSE, LOG_H, LOG_L, RUN, SIGNAL, MonitorRule
 

@@ -15,17 +15,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayests._display import listing
-from bayests._inputs import TableLike
-from bayests._limits import check_paths, check_states
+from bayests._display import label, listing, span
+from bayests._inputs import TableLike, TimeLike
+from bayests._limits import check_horizon, check_paths, check_states
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.core.parameters import Default, Range
 from bayests.core.traits import Traits
 from bayests.data.columns import check_distinct
 from bayests.data.observations import Observations
-from bayests.errors import DataError, InputError
+from bayests.errors import DataError, InputError, check_count
 from bayests.models.dlm.components.model import vectors
+from bayests.models.dlm.interventions import as_time
 from bayests.models.dlm.kernels.likelihood import Structure
+from bayests.models.dlm.schedule import row_of
 from bayests.models.sequential.components import DISCOUNT, DiscountedComponents, check_discount
 from bayests.models.sequential.diffuse_start import reference_start
 from bayests.models.sequential.fit import SequentialFit
@@ -33,7 +35,8 @@ from bayests.models.sequential.history import histories
 from bayests.models.sequential.kernels.state import NORMAL, Setup
 from bayests.models.sequential.model import SequentialModel
 from bayests.models.sequential.setup import InitialState, plain_setup
-from bayests.models.var import BVAR
+from bayests.models.var import BVAR, structural
+from bayests.models.var.answers import ByShock
 from bayests.priors import InverseWishart, Litterman, Prior
 
 
@@ -54,6 +57,54 @@ class SeveralFit(SequentialFit):
         i, j = np.triu_indices(len(names), 1)
         pairs = pd.MultiIndex.from_arrays([names[i], names[j]])
         return pd.DataFrame(S[:, i, j] / np.sqrt(S[:, i, i] * S[:, j, j]), self._times, pairs)
+
+    def impulse_responses(
+        self,
+        horizon: int = 20,
+        *,
+        at: TimeLike | None = None,
+        order: Sequence[str] | None = None,
+        generalised: bool = False,
+        signs: structural.Signs | None = None,
+        sign_steps: int = 1,
+        cumulative: bool = False,
+        draws: int | None = 250,
+        seed: int | None = None,
+    ) -> ByShock:
+        """Give a `DynamicBVAR`'s responses to shocks, with its coefficients held as at one date.
+
+        Parameters
+        ----------
+        at
+            The date, by default the last. Its coefficients and covariance are given all the data.
+        horizon, order, generalised, signs, sign_steps, cumulative, draws, seed
+            See `VARFit.impulse_responses`.
+
+        Returns
+        -------
+        ByShock
+            The draws, with a ``summary`` and a ``plot``.
+
+        Examples
+        --------
+        >>> fit.impulse_responses(12, at="1980Q1").plot()
+        """
+        if not isinstance(self.model, DynamicBVAR):
+            raise InputError("Impulse responses need lags. Use DynamicBVAR.")
+        times, p, n = self._times, self.model.lags, len(self._data.names)
+        row = len(times) - 1 if at is None else int(row_of(as_time("at", at), times, "at="))
+        if not p <= row < len(times):
+            raise InputError(f"at must lie within {span(times[p], times[-1])}, not at {at}.")
+        values, rng = vectors(self._draws(self._spaced(draws))), self._rng(seed, "states")
+        check_horizon(steps := check_count("horizon", horizon, minimum=0) + 1, len(values), n * n)
+        history_at = histories(self.model._setup(self._data))
+        drawn = (history_at(x).draw_at(row, rng) for x in values)
+        states, cov = map(np.array, zip(*drawn, strict=True))
+        A = states[:, : p * n].reshape(-1, p, n, n).mT
+        how = {"order": order, "generalised": generalised, "signs": signs, "sign_steps": sign_steps}
+        kept, shocks, lines = structural.identified(self, A, cov, seed, how)
+        lines.append(f"The coefficients and the covariance are those of {label(times[row])}.")
+        return structural.responses(self, A[kept], shocks, steps, cumulative, lines)
 
 
 def _draw_states(

@@ -11,6 +11,7 @@ from bayests.core.bound import BoundModel
 from bayests.core.marginal import Marginal
 from bayests.core.model import FitT, Model
 from bayests.data.observations import Observations
+from bayests.errors import InputError
 from bayests.kernels.kalman import System
 from bayests.kernels.smoother import replicate
 from bayests.models.dlm.components.model import vectors
@@ -32,6 +33,8 @@ class KalmanModel(Model[FitT], abstract=True):
         The priors' densities play no part, but the search stays within their bounds.
         """
         data = BoundModel.of(self, y, X).data
+        if self._parameters(data).latent:
+            raise InputError("With hidden scales the likelihood has no closed form to maximise.")
         return maximise(self._likelihood(data), self._parameters(data))
 
     @abc.abstractmethod
@@ -57,19 +60,24 @@ class KalmanModel(Model[FitT], abstract=True):
         """Count the values up to the first that can be predicted."""
         structure = self._structure(data)
         revealing = diffuse_times(self._rough_system(data, structure), structure.y)
-        return max(int(np.setdiff1d(self._modelled(data), revealing)[0]), 1)
+        return max(int(np.setdiff1d(self._modelled(data), revealing).min(initial=len(data.y))), 1)
 
     def _marginal(self, data: Observations) -> Marginal:
         structure = self._structure(data)
         revealing = diffuse_times(self._rough_system(data.training, structure), structure.y)
         return super()._marginal(data)._replace(diffuse=int(revealing.max(initial=-1)) + 1)
 
-    def _replicate(self, data: Observations, draws: Draws, n: int, rng: Rng) -> Floats:
+    def _simulated(self, data: Observations, draws: Draws, rng: Rng) -> Floats:
+        """Simulate the transformed series afresh, as (draw, time)."""
         structure = self._structure(data)
         systems = (system_of(x, structure) for x in self._for_tables(data, vectors(draws)))
-        paths = np.hstack([replicate(system, structure.y, rng)[-n:] for system in systems])
+        return np.array([replicate(system, structure.y, rng)[:, 0] for system in systems])
+
+    def _replicate(self, data: Observations, draws: Draws, n: int, rng: Rng) -> Floats:
         before = data.series.iloc[:-n].dropna().to_numpy()[-1:]
-        return data.transform.restore(paths[None], before)[0].T
+        return data.transform.restore(self._simulated(data, draws, rng)[:, -n:].T[None], before)[
+            0
+        ].T
 
     def _forecast_arrays(
         self, data: Observations, draws: Draws, origins: Ints, horizon: int, rng: Rng, terms: bool

@@ -81,14 +81,19 @@ def symbolic(structure: Structure, values: list[Any]) -> Symbolic:
 
 def observe(structure: Structure, values: list[Any]) -> None:
     """Add a DLM's observed ``y`` to the current model."""
-    (G, W, m, C), n = symbolic(structure, values), structure.m.size
+    observe_system(structure, symbolic(structure, values), values[0] ** 2)
+
+
+def observe_system(structure: Structure, system: Symbolic, V: Any) -> None:
+    """Do so given G, V and W, which may vary with time."""
+    (G, W, m, C), n = system, structure.m.size
     pattern = np.zeros((n, n), bool)
     pattern[*structure.G_at] = True
     DynamicLinear(
         "y",
         F=structure.F[:, 0] if len(structure.F) > 1 else structure.F[0, 0],
         G=G,
-        V=values[0] ** 2,
+        V=V,
         W=W,
         initial_mean=m,
         initial_cov=C,

@@ -43,9 +43,9 @@ def diffuse_times(system: System, y: Floats) -> Ints:
     f = kalman.start(system)
     times: list[int] = []
     for t in range(len(y)):
-        if len(times) == system.diffuse.size:
+        if (known := np.count_nonzero(f.D)) == system.diffuse.size:
             break
         kalman.run(system, y, f, t, t + 1, y[:0])
-        if np.count_nonzero(f.D) > len(times):
+        if np.count_nonzero(f.D) > known:
             times.append(t)
     return np.array(times, np.int64)

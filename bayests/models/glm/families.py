@@ -10,12 +10,20 @@ from bayests._display import listing
 from bayests._typing import Floats, Rng
 from bayests.data.observations import Observations
 from bayests.errors import DataError, InputError, check_choice
-from bayests.models.glm.kernels.families import GAMMA, LOGIT, NEGATIVE_BINOMIAL, POISSON, PROBIT
+from bayests.models.glm.kernels.families import (
+    CLOGLOG,
+    GAMMA,
+    LOGIT,
+    NEGATIVE_BINOMIAL,
+    POISSON,
+    PROBIT,
+)
 from bayests.results.ahead import LARGEST_COUNT
 
+_BINARY = {"logit": LOGIT, "probit": PROBIT, "cloglog": CLOGLOG}
 _KINDS = {
-    "binomial": {"logit": LOGIT, "probit": PROBIT},
-    "bernoulli": {"logit": LOGIT, "probit": PROBIT},
+    "binomial": _BINARY,
+    "bernoulli": _BINARY,
     "poisson": {"log": POISSON},
     "negative-binomial": {"log": NEGATIVE_BINOMIAL},
     "gamma": {"log": GAMMA},
@@ -65,7 +73,14 @@ class Family:
     def mean(self, eta: Floats) -> Floats:
         """Give the mean for one trial, or one unit of exposure."""
         with np.errstate(over="ignore"):
+            if self.kind == CLOGLOG:
+                return -np.expm1(-np.exp(eta))
             return {LOGIT: special.expit, PROBIT: special.ndtr}.get(self.kind, np.exp)(eta)
+
+    def _failure(self, eta: Floats) -> Floats:
+        """Give one less the probability, with its own digits."""
+        with np.errstate(over="ignore"):
+            return np.exp(-np.exp(eta)) if self.kind == CLOGLOG else self.mean(-eta)
 
     def rough(self, y: Floats, size: Floats) -> tuple[Floats, Floats]:
         """Estimate eta from one value alone, with the variance that counting gives it."""
@@ -74,6 +89,8 @@ class Family:
         if not self.has_trials:
             return np.log((y + 0.5) / size), 1 / (y + 0.5)
         p, variance = (y + 0.5) / (size + 1), 1 / (y + 0.5) + 1 / (size - y + 0.5)
+        if self.kind == CLOGLOG:
+            return np.log(-np.log1p(-p)), variance * (p / np.log1p(-p)) ** 2
         return (
             (special.logit(p), variance) if self.kind == LOGIT else (special.ndtri(p), variance / 3)
         )
@@ -118,7 +135,7 @@ class Family:
             other = size - y if self.has_trials else alpha
             p = mean if self.has_trials else size * mean / (size * mean + alpha)
             above = np.where(other > 0, special.betainc(y + 1, other, p), 0.0)
-            rest = self.mean(-eta) if self.has_trials else alpha / (size * mean + alpha)
+            rest = self._failure(eta) if self.has_trials else alpha / (size * mean + alpha)
             below = np.where(other > 0, special.betainc(other, y + 1, rest), 1.0)
         return np.where(y < 0, 0.0, below), np.where(y < 0, 1.0, above)
 

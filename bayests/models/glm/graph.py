@@ -39,6 +39,9 @@ class GLMForm(ComponentForm):
             # Through the log odds, since the probability itself rounds to 1 in the tail.
             odds = normal_lcdf(0.0, 1.0, eta) - normal_lcdf(0.0, 1.0, -eta)
             pm.Binomial("y", size.astype("int64"), logit_p=odds, **data)
+        elif kind == families.CLOGLOG:
+            rate = pm.math.exp(eta)
+            pm.Binomial("y", size.astype("int64"), logit_p=pm.math.log1mexp(-rate) + rate, **data)
         elif kind == families.POISSON:
             pm.Poisson("y", size * pm.math.exp(eta), **data)
         elif kind == families.NEGATIVE_BINOMIAL:

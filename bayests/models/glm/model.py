@@ -57,7 +57,7 @@ class DynamicGLM(WithComponents, Model[DynamicGLMFit]):
         ``"binomial"``, which needs ``trials=``; ``"bernoulli"``; ``"poisson"`` or
         ``"negative-binomial"``, which take ``exposure=``; or ``"gamma"``.
     link
-        ``"logit"`` or ``"probit"`` for the first two. The others have the log link.
+        ``"logit"``, ``"probit"`` or ``"cloglog"`` for the first two. The others have the log link.
     priors
         See `Model`.
     """

@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from bayests.core.model import FitT, Model
 from bayests.data.observations import Observations
 from bayests.data.quotes import Quotes, aligned_columns, quotes_of
 from bayests.data.ticks import STALE, TickLike, check_tick, ticks_by_series
 from bayests.errors import InputError, check_choice
+
+_NOTICED = 0.01
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -48,4 +52,12 @@ class QuotedModel(Model[FitT], abstract=True):
                 "As an approximation, a return over a gap of n steps has the law of its last "
                 "step, with n times the mean and the variance."
             )
+        for quotes in self._quotes(data) if self._conditioned(data) else ():
+            widths = np.ptp(quotes.bounds[quotes.seen], axis=1)
+            if (share := np.mean(widths**2) / 12 / np.var(quotes.y[quotes.seen])) > _NOTICED:
+                notes.append(
+                    f"Rounding alone lowers the first autocorrelation of {quotes.filled.name} by "
+                    f"about {share:.2f}. The lags' coefficients include that, so they describe the "
+                    "quoted prices and not the unrounded ones."
+                )
         return notes

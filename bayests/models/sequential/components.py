@@ -9,7 +9,7 @@ import numpy as np
 
 from bayests._display import count, label
 from bayests._spec import FrozenMap
-from bayests._typing import Floats, Ints
+from bayests._typing import Floats
 from bayests.core.model import FitT
 from bayests.core.parameters import Default, Parameters, PriorLike, Range
 from bayests.data.observations import Observations
@@ -95,9 +95,6 @@ class SequentialComponents(WithComponents, SequentialModel[FitT], abstract=True)
         defaults = dict.fromkeys(own, Default(1.0, 1.0)) | self._state_defaults(data)
         given = {name: prior for name, prior in self.priors.items() if name not in own}
         return Parameters.resolve(self._ranges(), defaults, given).layout().guess
-
-    def _design_ahead(self, data: Observations, origins: Ints, horizon: int) -> Floats:
-        return np.nan_to_num(self._assembly.design_ahead(data, origins, horizon))
 
     def _unmoved(self, data: Observations) -> list[int]:
         """Keep the constant states. A discount would inflate the others, so they stay flat."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayests._display import count, label, listing
+from bayests._display import count, label
 from bayests._inputs import SeriesLike, SizesLike, TableLike
 from bayests._spec import FrozenMap
 from bayests._typing import Draws, Floats
@@ -19,7 +19,6 @@ from bayests.data.new_rows import joined, rows_after
 from bayests.data.observations import Observations
 from bayests.data.prices import warn_of_splits
 from bayests.data.regressors import Regressors
-from bayests.errors import InputError
 from bayests.models.dlm.components.model import vectors
 from bayests.models.sequential.history import FilterHistory, Run
 from bayests.models.sequential.kernels import filtering
@@ -151,7 +150,7 @@ class SequentialFit(Fit):
 
     @property
     def _shape(self) -> tuple[int, int]:
-        return self.settings["chains"], self.settings["draws"]
+        return super()._shape if self._drawn else (self.settings["chains"], self.settings["draws"])
 
     def _draws(self, kept: np.ndarray | slice = slice(None)) -> Draws:
         if self._drawn:
@@ -196,13 +195,6 @@ class SequentialFit(Fit):
     @property
     def _times(self) -> pd.Index:
         return self._data.times.rename("time")
-
-    def _need_fixed(self, action: str) -> None:
-        if drawn := self._drawn:
-            raise InputError(
-                f"This fit cannot {action}, since the draws of {listing(drawn)} would be out of "
-                "date. Fit the model again, or fix each at a number."
-            )
 
     def _by_state(self, moments: Callable[[Floats], tuple[Floats, Floats]]) -> pd.DataFrame:
         rows, data = self.model._reported(self._data), self._data

@@ -59,7 +59,7 @@ def simulate(
     return paths, out.laws.swapaxes(0, 1), rows
 
 
-def _refuse_flat(model: Any, data: Observations, setup: Setup, origins: Ints, horizon: int) -> None:
+def refuse_flat(model: Any, data: Observations, setup: Setup, origins: Ints, horizon: int) -> None:
     """Refuse a forecast that depends on a state of which nothing is known at its origin."""
     events = setup.events
     told = events.chosen[events.kinds == state.SET_PRIOR].any(axis=0)
@@ -79,7 +79,7 @@ def predict(
     """See `Model._predict`."""
     (simulating, jittering), setup = rng.spawn(2), model._setup(data)
     if origins[0] >= len(data.training.y):
-        _refuse_flat(model, data, setup, origins, horizon)
+        refuse_flat(model, data, setup, origins, horizon)
     seed, jitter = int(simulating.integers(2**63)), jittering.random((len(origins), 1))
     summed = np.array([part.differenced for part in data.transform.columns])
 

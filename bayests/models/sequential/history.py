@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayests._typing import Bools, Floats, Rng
-from bayests.kernels.linalg import draw_inverse_wishart
+from bayests.kernels.linalg import cholesky, draw_inverse_wishart
 from bayests.models.sequential.kernels import state
 from bayests.models.sequential.kernels.filtering import TERM, begin, look_back, run
 from bayests.models.sequential.kernels.state import FilterState, Setup
@@ -125,8 +125,7 @@ class FilterHistory:
 
     def smoothed(self, H: Floats) -> tuple[Floats, Floats]:
         """Give the same, given all the values."""
-        (B, offset, variance), (dof, S) = self._backward, self._looking_back
-        mean, C = look_back(B, offset, False), look_back(B, variance, True)
+        (mean, C), (dof, S) = (x.copy() for x in self._smoothed_states), self._looking_back
         unknown = ((H != 0) @ self.unseen[-1])[:, None]
         mean, sd = H @ self._filled(mean), self._filled_sd(H, C, S, dof)
         return np.where(unknown, np.nan, mean), np.where(unknown, np.inf, sd)
@@ -153,12 +152,30 @@ class FilterHistory:
 
     def draw(self, rng: Rng) -> Floats:
         """Draw the states (T, n, q) given all the values."""
-        (B, offset, _), (root, ratio) = self._backward, self._roots
+        return self._filled(self.draw_from(0, rng)[0])
+
+    def draw_from(self, first: int, rng: Rng) -> tuple[Floats, Floats]:
+        """Draw the states from one row on, and a root (row, q, q) of the V that goes with each."""
+        B, offset, root, ratio = (x[first:] for x in (*self._backward[:2], *self._roots))
         V, dof = np.array(self.S[-1], order="C"), self.dof[-1]
         if np.isfinite(dof):
             V = draw_inverse_wishart(dof + len(V) - 1, dof * V, rng)
-        noise = root @ rng.standard_normal(offset.shape) @ (ratio @ np.linalg.cholesky(V)).mT
-        return self._filled(look_back(B, offset + noise, False))
+        roots = ratio @ np.linalg.cholesky(V)
+        noise = root @ rng.standard_normal(offset.shape) @ roots.mT
+        return look_back(B, offset + noise, False), roots
+
+    @cached_property
+    def _smoothed_states(self) -> tuple[Floats, Floats]:
+        B, offset, variance = self._backward
+        return look_back(B, offset, False), look_back(B, variance, True)
+
+    def draw_at(self, row: int, rng: Rng) -> tuple[Floats, Floats]:
+        """Draw the states (n, q) and V of one row, from their law given all the values."""
+        (mean, C), (dof, S) = (
+            (x[row] for x in own) for own in (self._smoothed_states, self._looking_back)
+        )
+        V = draw_inverse_wishart(dof + len(S) - 1, dof * S, rng)
+        return mean + cholesky(C) @ rng.standard_normal(mean.shape) @ cholesky(V).T, V
 
 
 def histories(setup: Setup) -> Callable[[Floats], FilterHistory]:

@@ -16,7 +16,7 @@ from bayests.models.steps.likelihood import SeriesData
 from bayests.models.steps.parameters import COORDINATES, LAST_STATE, DefinedParameters
 from bayests.models.steps.rows import joined, size_of, split
 from bayests.models.steps.symbols import Shape
-from bayests.samplers import metropolis
+from bayests.samplers import compiled
 from bayests.samplers.settings import Samples, Settings
 from bayests.samplers.target import Likelihood, ParameterLayout
 
@@ -43,7 +43,7 @@ def sample(
     if settings.sampler == "nuts":
         samples = _nuts(derived, series, layout, noise, settings)
     else:
-        samples = metropolis.sample(Likelihood(derived.kernel, series), layout, settings)
+        samples = compiled.sample(Likelihood(derived.kernel, series), layout, settings)
 
     latent = dict(samples.posterior)
     vectors, shape = latent.pop(COORDINATES), (settings.chains, settings.draws)

@@ -37,7 +37,7 @@ from bayests.models.sv.kernels.likelihood import (
 from bayests.samplers.chains import Chains
 from bayests.samplers.settings import Samples, Settings
 from bayests.samplers.target import ParameterLayout
-from bayests.samplers.tuning import covariance_root, tune_moves
+from bayests.samplers.tuning import covariance_root, sweeps_needed, tune_moves
 
 _EXPLORING = (0.005, 0.005, 0.01, 0.02)  # shares of the warm-up; the rest is the last stage
 _FITTING = (0.1, 0.25)
@@ -156,7 +156,10 @@ class _SVRun:
             trace = self.advance(moves, length, thin=1, times=range(0))
             totals = trace.stats.sum(axis=(0, 1)) + 1
             acceptance = totals[JUMPS_ACCEPTED] / totals[JUMPS_TRIED]
-            points, sweeps = trace.z.reshape(-1, spread.size), _sweeps_needed(trace.z)
+            points, sweeps = (
+                trace.z.reshape(-1, spread.size),
+                sweeps_needed(trace.z, _MOST_SWEEPS, 20, 2),
+            )
             moves = self.moves_for(points, acceptance)
         return moves._replace(sweeps=max(sweeps, min(1 + _SHORT // self.series.y.size, 3)))
 
@@ -195,13 +198,3 @@ class _SVRun:
         own = zip(self.positions, zip(*trace, strict=True), strict=True)
         self.chains.run(run_chain, [(*shared, *at, *design, out) for at, out in own])
         return trace
-
-
-def _sweeps_needed(z: Floats, batch: int = 20) -> int:
-    """Choose sweeps so that about two iterations are worth an independent draw, by batch means."""
-    chains, length, d = z.shape
-    if length < 2 * batch:
-        return 1
-    means = z[:, length % batch :].reshape(chains, -1, batch, d).mean(axis=2)
-    slowness = batch * means.var(axis=(0, 1)) / np.maximum(z.var(axis=(0, 1)), 1e-300)
-    return int(np.clip(round(slowness.max() / 2), 1, _MOST_SWEEPS))

@@ -71,7 +71,13 @@ class VectorModel(Model[FitT], abstract=True):
     def traits(self) -> Traits:
         """See `Traits`."""
         periods, options = (self.seasons,) if self.seasons else (), ("given", "shocks")
-        return replace(super().traits, multivariate=True, periods=periods, options=options)
+        return replace(
+            super().traits,
+            multivariate=True,
+            periods=periods,
+            options=options,
+            collapses_coefficients=True,
+        )
 
     @property
     def _seasons(self) -> range:
@@ -169,12 +175,24 @@ class VectorModel(Model[FitT], abstract=True):
     def _systems(self, data: Observations, draws: Draws, ahead: int = 0) -> forecast.Systems:
         """Give the draws with the rows that the model uses, and w for ``ahead`` more."""
         first = self._conditioned(data) - self._order
-        A, C, cov = (np.require(x, float, ["C", "W"]) for x in self._matrices(draws))
         Y, W = as_table(data.y)[first:], self._exogenous(data, first, len(data.y) + ahead)
         if (shifts := self._lag_shifts(data, first, len(data.y) + ahead)).size:
             W = np.concatenate([W, np.broadcast_to(shifts, (len(W), *shifts.shape))], axis=2)
-            C, W = (np.ascontiguousarray(x) for x in (np.dstack([C, side_by_side(A)]), W))
-        return forecast.Systems(A, C, cov, carried_forward(Y), W, missing_cells(Y))
+        rows = carried_forward(Y), np.ascontiguousarray(W), missing_cells(Y)
+        return forecast.Systems(*self._coefficients(draws, W.shape[2]), *rows)
+
+    def _coefficients(self, draws: Draws, width: int) -> tuple[Floats, Floats, Floats]:
+        """Give `_matrices` for the kernels, where w has this width with any shifts of the lags."""
+        A, C, cov = self._matrices(draws)
+        C = C if C.shape[2] == width else np.dstack([C, side_by_side(A)])
+        A, C, cov = (np.require(x, float, ["C", "W"]) for x in (A, C, cov))
+        return A, C, cov
+
+    def _scale_paths(
+        self, data: Observations, draws: Draws
+    ) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        """See `ErrorsFit`."""
+        return {}, {}
 
     def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:
         systems = self._systems(data, draws)

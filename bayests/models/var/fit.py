@@ -12,6 +12,7 @@ import xarray as xr
 from bayests._display import count, sentences_of
 from bayests._inputs import TableLike, TimesLike
 from bayests.errors import InputError
+from bayests.models.errors.fit import ErrorsFit
 from bayests.models.var.answers import Causality, Stability, excludes_zero
 from bayests.models.var.conditional import completed, ragged_from, with_conditions
 from bayests.models.var.shocks import largest_roots, series_named
@@ -25,7 +26,7 @@ _MOST_PAIRS = 30  # of series, in a report's plot of Granger causality
 _ROOT_WORK = 1e9  # draws times the cube of the companion matrix's size, unless more are asked for
 
 
-class VARFit(StructuralFit):
+class VARFit(StructuralFit, ErrorsFit):
     """The fit of a `BVAR`, or of any model that can be written as a VAR.
 
     Where a method takes ``draws``, that many of each chain are used, evenly spaced. By default all
@@ -70,6 +71,8 @@ class VARFit(StructuralFit):
             return super().forecast(
                 horizon, X=X, seed=seed, index=index, paths=paths, calendar=calendar, **others
             )
+        if "given" not in self.model.traits.options:
+            self.model._need_plain_errors("conditional forecasts")
         future = self._future(horizon, index, calendar)
         kept = self._repeated(paths, len(future.steps))
         data = self._ahead(future, X, seed, others, len(kept))

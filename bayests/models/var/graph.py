@@ -21,6 +21,8 @@ from bayests.core.parameters import Parameters
 from bayests.core.state_form import PILOT, StateForm
 from bayests.data.observations import Observations
 from bayests.data.timeline import plain_times
+from bayests.models.errors.graph import add_scales
+from bayests.models.errors.part import Errors
 from bayests.models.var import sampler
 from bayests.models.var.base import as_table, carried_forward, missing_cells
 from bayests.models.var.design import STACKED, VARDesign, VarParameters
@@ -56,7 +58,7 @@ class Whitening(Transform):
         return pt.as_tensor(total + self.centre.shape[1] * np.linalg.slogdet(self.mixing)[1])
 
 
-def build(data: Observations, parameters: VarParameters) -> pm.Model:
+def build(data: Observations, parameters: VarParameters, noise: Errors) -> pm.Model:
     """Build the model, with any missing values integrated out."""
     names, Y, W, p, constant = parameters.design.sample
     with _empty(data, parameters.design) as graph:
@@ -66,6 +68,7 @@ def build(data: Observations, parameters: VarParameters) -> pm.Model:
             coefs=variables.get("coefs", np.zeros((1, len(names), len(names)))),
             shift=_shift(parameters.design, variables, W[p:, constant:]),
             cov=variables["cov"],
+            scales=add_scales(noise, variables, "time") if noise.paths else None,
             first=Y[:p] if p else np.zeros((1, len(names))),
             observed=Y[p:].reshape(-1, *data.y.shape[1:]),
             dims=("time", "series")[: data.y.ndim],
@@ -217,7 +220,7 @@ def _stacked(design: VARDesign, variables: dict[str, Any]) -> Any:
 
 
 def _whitening(design: VARDesign) -> Whitening:
-    pilot, table = sampler.run(design, PILOT), design.table
+    pilot, table = sampler.run(design, PILOT)[0], design.table
     cov, h, k = pilot.cov[0].mean(axis=0), np.median(pilot.h[0], axis=0), table.free.size
     sd, XX = np.sqrt(np.diag(cov)), design.products()[:k, :k]
     roots = np.empty((len(sd), k, k))

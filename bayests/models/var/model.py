@@ -4,7 +4,7 @@
 
 x_t holds any trend, seasonal dummies and regressors. The coefficients have the `Litterman` prior,
 and cov an inverse Wishart. The likelihood is conditional on the first ``lags`` consecutive rows
-that are complete. Missing values after them are sampled.
+that are complete. Missing values after them are sampled. `models.errors` lets cov vary with time.
 """
 
 import dataclasses
@@ -19,20 +19,24 @@ from scipy import special
 from bayests._display import count, listing
 from bayests._inputs import SeriesLike, TableLike
 from bayests._limits import ORDER, check_size, listed
-from bayests._typing import Draws, Floats
+from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.core.bound import BoundModel
 from bayests.core.marginal import Marginal
 from bayests.core.parameters import POSITIVE, REAL, Default, Parameters, Range
 from bayests.core.state_form import StateForm
+from bayests.core.traits import Traits
 from bayests.data.observations import Observations
 from bayests.errors import DataError, InputError, check_count, check_flag
-from bayests.models.var import sampler
+from bayests.models.errors.model import WithErrors
+from bayests.models.errors.part import PATHS, Errors, split
+from bayests.models.var import sampler, scaled_forecast
 from bayests.models.var.base import VectorModel, as_table
 from bayests.models.var.design import BLOCKS, Sample, VARDesign, VarParameters
 from bayests.models.var.fit import VARFit
 from bayests.priors import InverseWishart, Litterman, Normal, Prior
 from bayests.priors.joint import covariance_matrix
 from bayests.priors.litterman import by_series
+from bayests.results.prediction import Prediction
 from bayests.samplers.settings import Samples, Settings
 
 if TYPE_CHECKING:
@@ -42,7 +46,7 @@ _MOST_WITH_HYPERPRIOR = 400  # independent coefficients: each step factors their
 
 
 @dataclass(frozen=True, repr=False)
-class BVAR(VectorModel[VARFit]):
+class BVAR(WithErrors, VectorModel[VARFit]):
     """A vector autoregression of the columns of a DataFrame. Missing values are sampled.
 
     With one series it is an AR(p), and with no lags a multivariate regression. Its fit is a
@@ -62,6 +66,9 @@ class BVAR(VectorModel[VARFit]):
         others follow by date.
     regressors
         The columns of ``X`` to use. By default, all of them.
+    errors, volatility
+        ``"student"``, with ``nu``, and ``"stochastic"``, with ``volatility_phi`` and
+        ``volatility_sigma``. Either multiplies the whole of ``cov`` by one number at each time.
     transform
         See `Model`.
     priors
@@ -78,12 +85,13 @@ class BVAR(VectorModel[VARFit]):
             raise InputError(f"prior must be a Litterman(...), not {self.prior!r}.")
         check_flag("constant", self.constant)
         check_flag("trend", self.trend)
+        Errors.checked(self.errors, self.volatility)
         super().__post_init__()
         for name, prior in self.priors.items():
             if name == "cov" and not isinstance(prior, Prior):
                 covariance_matrix("cov", prior, singular=False)
             served = isinstance(prior, Normal) and not self.prior.conjugate
-            if name != "cov" and isinstance(prior, Prior) and not served:
+            if name in BLOCKS and isinstance(prior, Prior) and not served:
                 raise InputError(
                     f"{name} takes numbers, or a Normal if the prior is not conjugate, not "
                     f"{prior}. A Litterman prior is given as prior=."
@@ -94,7 +102,7 @@ class BVAR(VectorModel[VARFit]):
     @property
     def samplers(self) -> tuple[str, ...]:  # type: ignore[override]
         """The samplers that suit the prior, fastest first."""
-        if not self.prior.conjugate:
+        if self._noises or not self.prior.conjugate:
             return "gibbs", "nuts"
         return "metropolis" if self._hyperpriors else "conjugate", "gibbs", "nuts"
 
@@ -124,6 +132,7 @@ class BVAR(VectorModel[VARFit]):
         """
         from bayests.models.var.evidence import log_marginal_likelihood
 
+        self._need_plain_errors("a marginal likelihood")
         if not self.prior.conjugate:
             raise InputError("A marginal likelihood needs prior=Litterman(conjugate=True).")
         given = range(min(self.lags, 1), self.lags + 1) if lags is None else lags
@@ -145,6 +154,61 @@ class BVAR(VectorModel[VARFit]):
         logs += data.transform.log_jacobian(data.values[start + data.lost :]).sum()
         columns = {"log_marginal_likelihood": logs, "probability": special.softmax(logs)}
         return pd.DataFrame(columns, pd.Index(lengths, name="lags"))
+
+    # The errors.
+
+    @property
+    def _noise(self) -> Errors:
+        return Errors(self.errors, self.volatility)
+
+    @property
+    def _noises(self) -> list[Errors]:
+        return [self._noise] * bool(self._noise.paths)
+
+    @property
+    def traits(self) -> Traits:
+        """See `Traits`."""
+        own = super().traits
+        return (
+            dataclasses.replace(own, takes_missing=False, options=("shocks",))
+            if self._noises
+            else own
+        )
+
+    def _need_plain_errors(self, what: str) -> None:
+        if self._noises:
+            raise InputError(
+                f"A BVAR with Student errors or stochastic volatility does not give {what}. The "
+                'nearest that does has errors="normal" and volatility="constant".'
+            )
+
+    def _view(self, series: pd.Series | pd.DataFrame, X: TableLike | None = None) -> Observations:
+        if (gaps := pd.DataFrame(series).isna().any(axis=1)).any():
+            self._need_plain_errors(
+                f"a fit with missing values, as at {listing(series.index[gaps])}"
+            )
+        return super()._view(series, X)
+
+    def _unscaled(self, data: Observations) -> int:
+        return self.lags
+
+    def _scale_paths(
+        self, data: Observations, draws: Draws
+    ) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        if not self._noises:
+            return {}, {}
+        ((log_weights, h),) = split(self._noises, draws[PATHS])
+        sd = np.sqrt(draws["cov"].diagonal(axis1=1, axis2=2)).T[..., None] * np.exp(h / 2)
+        weights = {"shocks": np.exp(-log_weights)} if self._noise.student else {}
+        return weights, dict(zip(data.names, sd, strict=True)) if self._noise.stochastic else {}
+
+    def _predict(
+        self, data: Observations, draws: Draws, origins: Ints, horizon: int, rng: Rng
+    ) -> Prediction:
+        if not self._noises:
+            return super()._predict(data, draws, origins, horizon, rng)
+        systems = self._systems(data, draws, horizon)
+        return scaled_forecast.predict(data, systems, self._noise, draws, origins, horizon, rng)
 
     # The data.
 
@@ -177,7 +241,8 @@ class BVAR(VectorModel[VARFit]):
     def _ranges(self) -> dict[str, Range]:
         exogenous = self.trend or self.seasons or self.regressors != ()
         present = zip(BLOCKS, (self.lags, self.constant, exogenous), strict=True)
-        return {name: REAL for name, has in present if has} | {"cov": Range(joint=InverseWishart)}
+        blocks = {name: REAL for name, has in present if has}
+        return blocks | {"cov": Range(joint=InverseWishart)} | self._noise.ranges
 
     def _scaled(self, data: Observations, start: int | None = None) -> Litterman:
         """Fill in what the prior takes from the data: its scales, and the mean for returns."""
@@ -203,6 +268,7 @@ class BVAR(VectorModel[VARFit]):
             "intercept": Default(prior, 0.0, coords=rows),
             "beta": Default(prior, 0.0, coords=rows | {"regressor": self._terms(data)}),
             "cov": Default(InverseWishart(len(names) + 2, variances), variances, coords=square),
+            **self._noise.defaults,
         } | {name: Default(hyperprior, 0.5) for name, hyperprior in self._hyperpriors.items()}
 
     def _parameters(self, data: Observations, start: int | None = None) -> VarParameters:
@@ -219,13 +285,14 @@ class BVAR(VectorModel[VARFit]):
                 f"A hyperprior on {size} independent coefficients would take hours; the limit is "
                 f"{_MOST_WITH_HYPERPRIOR}. Use Litterman(conjugate=True), or fix the tightness."
             )
-        return VarParameters(resolved.own, design=design)
+        return VarParameters(resolved.own, design=design, latent=bool(self._noises))
 
     # The samplers.
 
     def _marginal(self, data: Observations) -> Marginal:
         from bayests.models.var.evidence import marginal
 
+        self._need_plain_errors("its evidence, so compare it by a backtest")
         parameters = self._parameters(data)
         size = parameters.design.table.free.size * len(data.names)
         if parameters.design.table.cells.size:
@@ -241,22 +308,25 @@ class BVAR(VectorModel[VARFit]):
         from bayests.models.var import graph
 
         assert isinstance(parameters, VarParameters)
-        return graph.build(data, parameters)
+        return graph.build(data, parameters, self._noise)
 
     def _state_form(self, data: Observations, parameters: Parameters) -> StateForm:
+        from bayests.models.errors.graph import ScalesForm
         from bayests.models.var import graph
 
         assert isinstance(parameters, VarParameters)
-        return graph.VARForm(self, data, parameters)
+        return (ScalesForm if self._noises else graph.VARForm)(self, data, parameters)
 
     def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
         assert isinstance(parameters, VarParameters)
+        self._check_room(data, settings)
         if settings.sampler != "nuts":
-            return sampler.sample(parameters.design, settings)
+            own = Parameters({name: parameters.own[name] for name in self._noise.ranges})
+            scales = sampler.ScaleLaw(self._noise, own.layout()) if self._noises else None
+            return sampler.sample(parameters.design, settings, scales)
         from bayests.models.var import graph
-        from bayests.samplers import nuts
 
-        return nuts.sample(self._graph(data, parameters), graph.layout(parameters), settings)
+        return self._sample_graph(data, parameters, graph.layout(parameters), settings)
 
     def _matrices(self, draws: Draws) -> tuple[Floats, Floats, Floats]:
         size, n = draws["cov"].shape[:2]

@@ -59,15 +59,9 @@ class StructuralFit(Fit):
         """
         steps = check_count("horizon", horizon, minimum=0) + 1
         self._check_steps(steps, draws)
-        check_flag("cumulative", cumulative)
         how = {"order": order, "generalised": generalised, "signs": signs, "sign_steps": sign_steps}
         values, shocks, lines = self._identified(steps, draws, seed, how)
-        responses = propagate(self.model._matrices(values)[0], shocks.impact[:, None], steps)
-        responses = responses.cumsum(axis=1) if cumulative else responses
-        title = "Cumulative impulse responses" if cumulative else "Impulse responses"
-        return self._by_shock(
-            responses, pd.RangeIndex(steps, name="step"), shocks.names, title, lines
-        )
+        return responses(self, self.model._matrices(values)[0], shocks, steps, cumulative, lines)
 
     def variance_decomposition(
         self,
@@ -95,7 +89,7 @@ class StructuralFit(Fit):
         shares = _rest_joined(squares, len(names)).cumsum(axis=1)
         shares /= shares.sum(axis=3, keepdims=True)
         axis = pd.RangeIndex(1, steps + 1, name="step")
-        return self._by_shock(shares, axis, names, "Shares of forecast error variance", lines)
+        return _by_shock(self, shares, axis, names, "Shares of forecast error variance", lines)
 
     def historical_decomposition(
         self,
@@ -128,7 +122,7 @@ class StructuralFit(Fit):
         baseline = propagate(A, shift[..., None], rows - p, before=Y[:, :p, :, None])
         axis = self._data.times[p - rows :].rename("time")
         whole = np.concatenate([parts, baseline], axis=3)
-        return self._by_shock(whole, axis, [*names, "baseline"], "Historical decomposition", lines)
+        return _by_shock(self, whole, axis, [*names, "baseline"], "Historical decomposition", lines)
 
     def _check_steps(self, steps: int, draws: int | None) -> None:
         n = self._shape[0] * len(self._spaced(draws))
@@ -142,33 +136,54 @@ class StructuralFit(Fit):
         affordable = math.ceil(_CELLS / (chains * length * len(names) ** 2))
         values = self._draws(self._spaced(affordable if draws is None else draws))
         A, _, cov = self.model._matrices(values)
-        shocks = identify(A, cov, names, self._rng(seed, "signs"), **how)
-        found = np.isfinite(shocks.impact[:, 0, 0]).reshape(chains, -1)
-        lines = [f"Identification: {shocks.method}."]
-        if found.all():
-            return values, shocks, lines
-        failed = f"In {1 - found.mean():.1%} of the draws, none of {TRIES} rotations had the signs"
-        kept = (common(found) + found.shape[1] * np.arange(chains)[:, None]).ravel()
-        if not kept.size:
-            raise InputError(f"{failed}. The signs conflict with each other or with the data.")
-        lines.append(f"{failed}. Those draws are left out.")
-        if found.mean() < 0.9:
-            warn(lines[-1])
-        values = {name: x[kept] for name, x in values.items()}
-        return values, shocks._replace(impact=shocks.impact[kept]), lines
+        kept, shocks, lines = identified(self, A, cov, seed, how)
+        return {name: x[kept] for name, x in values.items()}, shocks, lines
 
-    def _by_shock(
-        self, values: Floats, axis: pd.Index, shocks: list[str], title: str, lines: list[str]
-    ) -> ByShock:
-        values = values.reshape(self._shape[0], -1, *values.shape[1:])
-        coords = {
-            "chain": np.arange(values.shape[0]),
-            "draw": np.arange(values.shape[1]),
-            str(axis.name): axis,
-            "series": list(self._data.names),
-            "shock": shocks,
-        }
-        return ByShock(xr.DataArray(values, coords, list(coords)), (title, *lines))
+
+def identified(
+    fit: Fit, A: Floats, cov: Floats, seed: int | None, how: dict[str, Any]
+) -> tuple[Ints | slice, Shocks, list[str]]:
+    """Identify the shocks of some draws. Gives those in which that could be done, and a caption."""
+    shocks, chains = (
+        identify(A, cov, fit._data.names, fit._rng(seed, "signs"), **how),
+        fit._shape[0],
+    )
+    found = np.isfinite(shocks.impact[:, 0, 0]).reshape(chains, -1)
+    lines = [f"Identification: {shocks.method}."]
+    if found.all():
+        return slice(None), shocks, lines
+    failed = f"In {1 - found.mean():.1%} of the draws, none of {TRIES} rotations had the signs"
+    kept = (common(found) + found.shape[1] * np.arange(chains)[:, None]).ravel()
+    if not kept.size:
+        raise InputError(f"{failed}. The signs conflict with each other or with the data.")
+    lines.append(f"{failed}. Those draws are left out.")
+    if found.mean() < 0.9:
+        warn(lines[-1])
+    return kept, shocks._replace(impact=shocks.impact[kept]), lines
+
+
+def responses(
+    fit: Fit, A: Floats, shocks: Shocks, steps: int, cumulative: bool, lines: list[str]
+) -> ByShock:
+    """Give the impulse responses of some draws."""
+    found, title = propagate(A, shocks.impact[:, None], steps), "Impulse responses"
+    if check_flag("cumulative", cumulative):
+        found, title = found.cumsum(axis=1), "Cumulative impulse responses"
+    return _by_shock(fit, found, pd.RangeIndex(steps, name="step"), shocks.names, title, lines)
+
+
+def _by_shock(
+    fit: Fit, values: Floats, axis: pd.Index, shocks: list[str], title: str, lines: list[str]
+) -> ByShock:
+    values = values.reshape(fit._shape[0], -1, *values.shape[1:])
+    coords = {
+        "chain": np.arange(values.shape[0]),
+        "draw": np.arange(values.shape[1]),
+        str(axis.name): axis,
+        "series": list(fit._data.names),
+        "shock": shocks,
+    }
+    return ByShock(xr.DataArray(values, coords, list(coords)), (title, *lines))
 
 
 def common(wanted: Bools) -> Ints:

@@ -9,7 +9,7 @@ changes and the whitened deterministic terms. The training rows decide all these
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -60,6 +60,12 @@ class VECMDesign:
     rank: int
     prior: Cointegration
     priors: Mapping[str, Any]
+
+    def for_rows(self, rows: Rows) -> "VECMDesign":
+        """Give the regression of other rows, without working out the prior again."""
+        other = replace(self, rows=rows)
+        vars(other).update(maps=self.maps, scales=self.scales, m=self.m)
+        return other
 
     @cached_property
     def free(self) -> list[str]:

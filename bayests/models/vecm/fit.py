@@ -42,7 +42,10 @@ class VECMFit(VARFit):
         return _table(speeds.mT, {"relation": names, "equation": self._data.names}, prob)
 
     def error_correction(self, prob: float = 0.9, *, normalise: _Names = None) -> pd.DataFrame:
-        """Give each relation's error at each time, about its mean unless a constant is in it."""
+        """Give each relation's error at each time, about its mean unless a constant is in it.
+
+        It is NaN where a series is missing.
+        """
         names, errors = self._errors(normalise)
         return _table(errors, {"relation": names, "time": self._data.times}, prob)
 
@@ -88,7 +91,7 @@ class VECMFit(VARFit):
             yield Exhibit("The adjustment of each series to its error", self.adjustment())
             yield Exhibit("That error through time", self.plot_error_correction())
             yield Exhibit("Its half-life, in steps", self.half_life())
-        if "long_run" not in self.model.priors:
+        if "long_run" not in self.model.priors and not np.isnan(self._data.y).any():
             data = self._data
             X = (
                 pd.DataFrame(data.regressors.values, data.series.index, data.regressors.names)
@@ -105,7 +108,7 @@ class VECMFit(VARFit):
         names = list(known[:rank]) if normalise is None else series_named(normalise, known)
         if len(names) != rank:
             raise InputError(f"normalise needs {rank} of the series, one for each relation.")
-        at, sd = [known.index(name) for name in names], self._data.y.std(axis=0)
+        at, sd = [known.index(name) for name in names], np.nanstd(self._data.y, axis=0)
         scaled = draws["long_run"] / sd[:, None]
         Q, R = np.linalg.qr(scaled[..., at])
         if not R.diagonal(axis1=1, axis2=2).all():
@@ -121,7 +124,7 @@ class VECMFit(VARFit):
         data, model = self._data, self.model
         inside = model._exogenous(data, 1, len(data.y) + 1)[0][:, int(model.constant is True) :]
         errors = weights @ np.hstack([data.y, inside[:, : len(model._restricted)]]).T
-        return names, errors - (model.constant is True) * errors.mean(axis=2, keepdims=True)
+        return names, errors - (model.constant is True) * np.nanmean(errors, axis=2, keepdims=True)
 
 
 def _table(draws: Floats, axes: dict[str, Sequence[object]], prob: float) -> pd.DataFrame:

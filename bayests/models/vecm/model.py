@@ -4,7 +4,8 @@
            + intercept + beta x_t + N(0, cov)
 
 ``long_run`` has the given rank: it is the adjustment times the relations. x_t holds any free trend,
-centred seasonal dummies and regressors. The likelihood is conditional on the first lags + 1 rows.
+centred seasonal dummies and regressors. The likelihood is conditional on the first lags + 1
+consecutive rows that are complete. Missing values after them are sampled.
 """
 
 import itertools
@@ -15,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayests._display import count
+from bayests._display import count, listing
 from bayests._inputs import SeriesLike, TableLike
 from bayests._limits import ORDER, REPLICATIONS, check_size
 from bayests._random import resolve_seed, stream
@@ -23,13 +24,13 @@ from bayests._typing import Draws, Floats
 from bayests.core.bound import BoundModel
 from bayests.core.marginal import Marginal, pointwise
 from bayests.core.parameters import REAL, Default, Parameters, Range
-from bayests.core.traits import Traits
 from bayests.data.columns import check_distinct
 from bayests.data.observations import Observations
 from bayests.data.timeline import plain_times
 from bayests.errors import ConvergenceWarning, DataError, InputError, check_count, warn
 from bayests.models.var.base import VectorModel
 from bayests.models.var.seasons import side_by_side
+from bayests.models.vecm import gaps
 from bayests.models.vecm.design import Rows, VECMDesign, VecmParameters
 from bayests.models.vecm.fit import VECMFit
 from bayests.models.vecm.sampler import Posterior
@@ -122,12 +123,15 @@ class VECM(VectorModel[VECMFit]):
             BoundModel.of(full, y, X).data,
             check_size("draws", draws, REPLICATIONS, minimum=2),
         )
+        full._need_complete_rows(data, "A comparison of ranks")
         ranks = pd.RangeIndex(len(data.names) + 1, name="rank")
         designs = (replace(self, rank=r)._parameters(data).design for r in ranks)
         logs, errors = np.transpose(
             [Posterior(d).log_marginal_likelihood(size, rng) for d in designs]
         )
-        logs += data.transform.log_jacobian(data.values[self._order + data.lost :]).sum()
+        logs += data.transform.log_jacobian(
+            data.values[self._conditioned(data) + data.lost :]
+        ).sum()
         rows = full._rows(data)
         roots = _canonical_roots(rows)
         each = -len(rows.changes) * np.log1p(-roots)
@@ -144,11 +148,6 @@ class VECM(VectorModel[VECMFit]):
         return self.lags + 1
 
     @property
-    def traits(self) -> Traits:
-        """See `Traits`."""
-        return replace(super().traits, takes_missing=False)
-
-    @property
     def _restricted(self) -> list[str]:
         """The deterministic term that enters only the relations, if there is one."""
         return [name for name in ("constant", "trend") if getattr(self, name) == _RESTRICTED]
@@ -159,9 +158,28 @@ class VECM(VectorModel[VECMFit]):
     def _free_terms(self, data: Observations) -> list[str]:
         return self._terms(data)[self.trend == _RESTRICTED :]
 
+    def _levels(self, data: Observations) -> Floats:
+        """Give the rows that the model uses, with straight lines across any gaps."""
+        Y = data.y[self._conditioned(data) - self._order :].copy()
+        for y, absent in zip(Y.T, np.isnan(Y.T), strict=True):
+            y[absent] = np.interp(np.flatnonzero(absent), np.flatnonzero(~absent), y[~absent])
+        return Y
+
+    def _need_complete_rows(self, data: Observations, what: str) -> None:
+        start = self._conditioned(data)
+        if (absent := np.isnan(data.y[start:]).any(axis=1)).any():
+            raise DataError(
+                f"{what} needs complete rows, and there are missing values at "
+                f"{listing(data.times[start:][absent])}. Fill in or drop those rows."
+            )
+
     def _rows(self, data: Observations) -> Rows:
-        Y, p, free = data.y, self._order, int(self.constant is True)
-        W, shifts = self._exogenous(data, p, len(Y))[0], self._lag_shifts(data, p, len(Y))
+        stretch = data, self._conditioned(data), len(data.y)
+        W, shifts = self._exogenous(*stretch)[0], self._lag_shifts(*stretch)
+        return self._rows_of(self._levels(data), W, shifts)
+
+    def _rows_of(self, Y: Floats, W: Floats, shifts: Floats) -> Rows:
+        p, free = self._order, int(self.constant is True)
         levels = [Y[p - lag : len(Y) - lag] for lag in range(p + 1)]
         if shifts.size:
             levels[1:] = [x + own for x, own in zip(levels[1:], np.hsplit(shifts, p), strict=True)]
@@ -182,14 +200,14 @@ class VECM(VectorModel[VECMFit]):
         if self.rank > n:
             raise DataError(f"The rank is {self.rank}, but {n} series have at most {n} relations.")
         needed = p + n * (p + 1) + len(self._terms(data)) + 2
-        if len(data.y) < needed:
+        if (usable := int((~np.isnan(data.y)).sum(axis=0).min())) < needed:
             raise DataError(
                 f"Too short: {n} series with {count(self.lags, 'lag')} need {needed} rows, and "
-                f"there are {len(data.y)}. Use fewer lags or series."
+                f"there are {usable}. Use fewer lags or series."
             )
         super()._check(data)
-        changes = np.diff(data.y, axis=0)
-        for name, own, levels in zip(data.names, changes.T, data.y.T, strict=True):
+        changes = np.diff(Y := self._levels(data), axis=0)
+        for name, own, levels in zip(data.names, changes.T, Y.T, strict=True):
             if np.ptp(own) <= 1e-13 * np.abs(levels).max():
                 raise DataError(f"Nothing to fit: {name} changes by the same amount at each step.")
         check_distinct(changes, [f"change in {name}" for name in data.names])
@@ -230,6 +248,7 @@ class VECM(VectorModel[VECMFit]):
         )
 
     def _marginal(self, data: Observations) -> Marginal:
+        self._need_complete_rows(data, "The evidence of a VECM")
         posterior = Posterior(self._parameters(data).design)
         anneal = pointwise(lambda _, rng: posterior.log_marginal_likelihood(1, rng)[0])
         return Marginal(Parameters({}), anneal, estimated=True)
@@ -241,19 +260,22 @@ class VECM(VectorModel[VECMFit]):
         from bayests.models.vecm import graph
 
         assert isinstance(parameters, VecmParameters)
-        axes = {"time": plain_times(data.times[self._order :]), "series": list(data.names)}
+        first = self._conditioned(data) - self._order
+        axes = {"time": plain_times(data.times[first + self._order :]), "series": list(data.names)}
         with pm.Model(coords=axes) as model:
             A, C, cov = self._as_var(graph.add_parameters(parameters), len(data.names), pt)
-            W = self._exogenous(data, 0, len(data.y))[0]
-            if (shifts := self._lag_shifts(data, 0, len(data.y))).size:
+            W = self._exogenous(data, first, len(data.y))[0]
+            if (shifts := self._lag_shifts(data, first, len(data.y))).size:
                 C, W = pt.concatenate([C, side_by_side(A)], -1), np.hstack([W, shifts])
-            graph.observe(A, C, cov, data.y, W, self._order)
+            graph.observe(A, C, cov, data.y[first:], W, self._order)
         return model
 
     def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
         assert isinstance(parameters, VecmParameters)
         posterior = Posterior(parameters.design)
         if settings.sampler != "nuts":
+            if np.isnan(data.y[self._conditioned(data) :]).any():
+                return gaps.sample(self, data, parameters, settings)
             return posterior.sample(settings)
         if (steepness := posterior.steepness()) > _STEEPEST:
             warn(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from bayests._random import stream
-from bayests._typing import Floats, Rng
+from bayests._typing import Draws, Floats, Rng
 from bayests.errors import DataError
 from bayests.models.vecm import kernels
 from bayests.models.vecm.design import ROUNDNESS, SPACE, STACKED, VECMDesign, bartlett, orthonormal
@@ -64,7 +64,24 @@ class Posterior:
                 each = zip(map(self._uniform, chains.rngs), bases, strict=True)
                 arguments = [(B, self.law, heats, settings.thin, out) for B, out in each]
                 chains.run(kernels.run_chain, arguments)
-        rng = stream(settings.seed, "coefficients")
+        return Samples(self.draw(bases, stream(settings.seed, "coefficients")), {})
+
+    def moved(self, space: Floats | None, n: int, rng: Rng) -> Floats:
+        """Give n more bases (1, draw, m r) of a chain that stands at a space, or is to start."""
+        bases, fresh = np.empty((1, n, self.design.m * self.design.r)), space is None
+        if self.design.r:
+            B = (
+                self._uniform(rng)
+                if space is None
+                else orthonormal(np.linalg.solve(self.axes, space))
+            )
+            heats, pulse = self._heats(500 * fresh), np.zeros(2, np.int64)
+            kernels.run_chain(np.array(B, order="C"), self.law, heats, 1, bases[0], rng, pulse)
+        return bases
+
+    def draw(self, bases: Floats, rng: Rng) -> Draws:
+        """Draw all the parameters, given bases (chain, draw, m r) in the canonical coordinates."""
+        design, shape = self.design, bases.shape[:2]
         # Only the space is identified. Given it, the basis has its prior.
         turn = np.linalg.qr(rng.standard_normal((*shape, design.r, design.r)))[0]
         turn *= rng.choice([-1, 1], (*shape, 1, design.r))
@@ -77,7 +94,7 @@ class Posterior:
             drawn[SPACE] = B @ bartlett(design.m + ROUNDNESS, (*shape, design.r), rng).mT
         if self.sampled:
             drawn |= {"cov": cov} | self.cov._decomposed("cov", cov)
-        return Samples(drawn, {})
+        return drawn
 
     def _given(self, B: Floats, rng: Rng) -> tuple[Floats, Floats]:
         """Draw cov, and then a beside c, given each basis."""

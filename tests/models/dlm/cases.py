@@ -15,6 +15,7 @@ from bayests.priors import (
     Uniform,
 )
 from tests.contract.case import Case
+from tests.models.dlm.density import density
 from tests.support import prices
 
 
@@ -68,5 +69,31 @@ CASES = {
         unswept=("damping", "cycle_wavelength", "cycle_decay"),
         slow=True,
         target_accept=0.99,
+    ),
+}
+
+NOISES = {"sigma_obs": Gamma(4, 8), "sigma_level": HalfNormal(0.5)}
+MOVING = {"volatility_phi": Beta(8, 2), "volatility_sigma": Gamma(4, 8)}
+DAMPED = bt.Custom([1, 0], [[Uniform(0.2, 0.9), 1], [0, 1]], W=[[1e-4, 0], [0, 1e-5]], name="c")
+CALIBRATED = {
+    "dlm_student": Case(
+        bt.DLM(bt.Level(errors="student"), errors="student", transform="log"),
+        NOISES | {"nu": Gamma(4, 1), "level_nu": Gamma(4, 1)},
+        density=density,
+        target_accept=0.99,
+    ),
+    "dlm_stochastic": Case(
+        bt.DLM(bt.Level(volatility="stochastic"), errors="student", volatility="stochastic"),
+        NOISES | MOVING | {"nu": Gamma(4, 0.5)} | {f"level_{k}": x for k, x in MOVING.items()},
+        density=density,
+        target_accept=0.99,
+    ),
+    "dlm_garch": Case(
+        bt.DLM(bt.Level(), volatility="garch", transform="log"),
+        NOISES | {"garch_alpha": Beta(3, 7), "garch_beta": Beta(4, 4)},
+    ),
+    "dlm_quadruple": Case(
+        bt.DLM(DAMPED, interventions=[bt.AddNoise("2020-01-20", "c_1", 0.5, 0.2)]),
+        {"sigma_obs": Gamma(4, 8)},
     ),
 }

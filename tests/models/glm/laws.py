@@ -12,6 +12,7 @@ ALPHA = 4.0
 LAWS = {
     ("binomial", "logit"): lambda eta, n, a: stats.binom(n, special.expit(eta)),
     ("binomial", "probit"): lambda eta, n, a: stats.binom(n, special.ndtr(eta)),
+    ("binomial", "cloglog"): lambda eta, n, a: stats.binom(n, -np.expm1(-np.exp(eta))),
     ("bernoulli", "logit"): lambda eta, n, a: stats.bernoulli(special.expit(eta)),
     ("poisson", "log"): lambda eta, n, a: stats.poisson(n * np.exp(eta)),
     ("negative-binomial", "log"): lambda eta, n, a: stats.nbinom(a, a / (a + n * np.exp(eta))),

@@ -14,8 +14,9 @@ from tests.models.glm.density import density
         ({"family": "poisson"}, "exposure"),
         ({"family": "binomial"}, "trials"),
         ({"family": "binomial", "link": "probit"}, "trials"),
+        ({"family": "binomial", "link": "cloglog"}, "trials"),
     ],
-    ids=["poisson", "logit", "probit"],
+    ids=["poisson", "logit", "probit", "cloglog"],
 )
 def test_the_graph_equals_the_kernels_for_the_laws_that_have_no_row(options, sizes, rng):
     y = counts()[:30]

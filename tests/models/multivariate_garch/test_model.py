@@ -95,7 +95,7 @@ def test_rounded_returns_have_nearly_the_probability_of_their_boxes(nu, rng):
     boxes = bound.log_likelihood(bound.parameters().draw(1, rng), rng)[:, 0]
     errors = dcc.evaluate(system, panel.y, panel.margins, np.ones(len(y)))[0] - boxes
     assert np.abs(errors).mean() == pytest.approx(0.005 if nu == np.inf else 0.06, rel=0.1)
-    prove_gradient(system, model._panel(BoundModel.of(model, y[:12]).data), rng)
+    prove_gradient(system, model._panel(BoundModel.of(model, y[:20]).data), rng)
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from tests.support import assert_gradient
 
 
 @pytest.mark.filterwarnings("ignore:Numba will use object mode")
+@pytest.mark.slow
 def test_several_series_at_once(rng):
     y = 3 + 0.1 * rng.normal(size=(2, 20)).cumsum(axis=1)
     with pm.Model() as graph:

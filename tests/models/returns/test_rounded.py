@@ -172,6 +172,7 @@ def test_days_without_a_move_do_not_inflate_the_variance(cause, rng):
     assert abs(found["mean"] - expected) < Z * found.sd < 0.25 * expected
 
 
+@pytest.mark.filterwarnings("ignore:Regime 0 or 1 is empty")
 @some("garch", "sv", "switching", slow=("sv", "switching"))
 def test_a_stale_price_is_a_missing_one(model, rng):
     y = prices(200, 4, 0, 0.01).mask((rng.random(200) < 0.1) & (np.arange(200) > 0))
@@ -202,6 +203,19 @@ def test_the_notes_say_what_was_found_and_what_was_given():
     assert bt.EWMA(**PRICES).fit(prices().round(6), draws=5, seed=1).notes == []
 
 
+def test_the_notes_say_how_far_rounding_lowers_an_autoregression():
+    y, model = penny(4000, level=1.0), bt.EWMA(mean="ar", **PRICES)
+    unrounded = np.log(prices(4000, 0, 0, 0.01)).diff().autocorr()
+    note = next(x for x in model._notes(BoundModel.of(model, y).data) if "autocorrelation" in x)
+    said = float(note.split("about ")[1][:4])
+    assert abs(unrounded - np.log(y).diff().autocorr() - said) < Z * np.sqrt(2 * said / 4000)
+
+
+def test_series_that_start_apart_are_replicated(rng):
+    bound = BoundModel.of(*awkward(MODELS["dcc"]))
+    assert np.isfinite(bound.replicate(values_of(bound, rng)[0], len(bound.data.y), rng)).all()
+
+
 @pytest.mark.parametrize(("y", "advised"), [(penny(), True), (prices(), False)])
 def test_a_fit_stored_before_there_were_ticks_advises_a_refit(y, advised):
     tree = bt.EWMA(**PRICES).fit(y, draws=5, seed=1).idata
@@ -213,6 +227,7 @@ def test_a_fit_stored_before_there_were_ticks_advises_a_refit(y, advised):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Regime 0 or 1 is empty")
 @some("garch", "sv", "switching", "walk")
 def test_an_update_through_intervals_and_gaps_is_a_refit(model):
     model, y = awkward(model)
@@ -223,6 +238,9 @@ def test_an_update_through_intervals_and_gaps_is_a_refit(model):
 @some("garch", "gjr", "walk", "switching", "sv", "sv_both", "dcc")
 def test_calibration_on_prices_that_are_simulated_and_then_rounded(model):
     """The simulated volatility follows the unrounded returns, so this tries the approximations."""
+    if getattr(model, "mean", None) == "ar":  # Its coefficient is that of the rounded prices.
+        priors = {name: prior for name, prior in model.priors.items() if name != "ar"}
+        model = dataclasses.replace(model, mean="constant", priors=priors)
     model, y = awkward(model, 60)
     result = bt.calibrate(model, y, replications=300, seed=1, cores=1)
     print(f"{result.ranks.shape}, {result.set_aside} aside, p {result.table.p_adjusted.min():.3g}")

@@ -2,9 +2,9 @@ import numpy as np
 from scipy import stats
 
 import bayests as bt
-from bayests.priors import Gamma, InverseWishart, Normal
+from bayests.priors import Beta, Gamma, InverseWishart, Normal
 from tests.contract.case import Case
-from tests.models.var.density import density
+from tests.models.var.density import density, scaled_density
 from tests.support import table
 
 
@@ -37,4 +37,19 @@ MULTIVARIATE = {
     ),
 }
 CONJUGATE = bt.BVAR(1, bt.Litterman(conjugate=True, own_mean=0.5), transform="log")
-CALIBRATED = {"bvar-conjugate": Case(CONJUGATE, {}, data=table, density=density)}
+SCALED = {"errors": "student", "volatility": "stochastic", "transform": "log"}
+MOVING = {"volatility_phi": Beta(8, 2), "volatility_sigma": Gamma(4, 8)}
+CALIBRATED = {
+    "bvar-conjugate": Case(CONJUGATE, {}, data=table, density=density),
+    "bvar-conjugate-scaled": Case(
+        bt.BVAR(1, CONJUGATE.prior, priors=MOVING, **SCALED), {}, data=table, density=scaled_density
+    ),
+}
+MULTIVARIATE["bvar-scaled"] = Case(
+    bt.BVAR(1, bt.Litterman(own_mean=0.5), priors=MOVING, **SCALED),
+    {},
+    data=table,
+    density=scaled_density,
+    slow=True,
+    hidden_scales=True,
+)

@@ -58,7 +58,7 @@ def prove_chain(prior, method, rng, n=1500, fault=lambda kernel_prior: kernel_pr
         trace = VARTrace(np.zeros((1, 2, 5)), np.zeros((1, 2, 2)), np.zeros((1, 3)), np.zeros(1))
         shared = (fault(design.kernel_prior), table._replace(Y=Y), M, layout.space, scheme)
         start = (np.log(h[layout.space.free]), h.copy(), cov.copy(), D.copy())
-        run_chain(*shared, *start, trace, rng, np.zeros(2, np.int64))
+        run_chain(*shared, *start, trace, None, rng, np.zeros(2, np.int64))
         for rows, (d, c, t) in ((before, (D, cov, h)), (after, (x[0] for x in trace[:3]))):
             error = Y[4] - (table.mean + d) @ [*Y[3], *Y[2], 1]
             mixed = [error @ np.linalg.solve(c, error), d[0, 0] * d[1, 0], d[0, 0] / t[0]]

@@ -48,6 +48,11 @@ class Assembly:
         self.dated = [(p.states, p.block.F_at) for p in self.parts.values() if p.block.F_at]
         self.longest_lag = max((x.lag for x in self.columns.values()), default=0)
         self.starts = [s for p in self.parts.values() for s in p.component._starts(p.block)]
+        self.known = [
+            x._replace(row=p.states.start + x.row, column=p.states.start + x.column)
+            for p in self.parts.values()
+            for x in p.block.known
+        ]
         self._refuse_shared_names()
 
     def _refuse_shared_names(self) -> None:
@@ -69,10 +74,17 @@ class Assembly:
         return {**{f"sigma_{word}": NON_NEGATIVE for word in block.noises}, **block.ranges}
 
     @property
+    def shown(self) -> dict[str, Placed]:
+        """The components, but for any at the end that only carry an intervention."""
+        return {name: part for name, part in self.parts.items() if part.block.states}
+
+    @property
     def carries_over(self) -> bool:
         """Whether a regressor bears on later times, by a lag or through G."""
         unknowns = (u for part in self.parts.values() for u in part.block.unknowns)
-        return self.longest_lag > 0 or any(u.driver is not None for u in unknowns)
+        return (
+            self.longest_lag > 0 or bool(self.known) or any(u.driver is not None for u in unknowns)
+        )
 
     @cached_property
     def ranges(self) -> dict[str, Range]:
@@ -184,7 +196,7 @@ class Assembly:
 
     def structure(self, data: Observations, leading: int) -> Structure:
         """Give the kernels' tables, for a vector with ``leading`` parameters before `ranges`."""
-        positions, y = self._positions(leading), data.y.reshape(-1, len(data.names)).copy()
+        positions, y = self.positions(leading), data.y.reshape(-1, len(data.names)).copy()
         y[: self.longest_lag] = np.nan
         G_terms, G = self._G_terms(positions), np.zeros((self.size, self.size))
         for _, block, states in self.parts.values():
@@ -206,10 +218,13 @@ class Assembly:
             diffuse=np.array([i for i, s in enumerate(self.starts) if s == "diffuse"], np.int64),
             stationary=np.array(stationary, np.int64).reshape(-1, 2),
         )
+        for _, block, states in self.parts.values():
+            if block.C is not None:
+                structure.C[states, states] = block.C
         seasons = {p.states: p.component._period for p in self.parts.values()}
         return with_seasons_by_date(structure, data, {k: p for k, p in seasons.items() if p})
 
-    def _positions(self, leading: int) -> dict[str, int]:
+    def positions(self, leading: int) -> dict[str, int]:
         """Give where each parameter starts in the vector."""
         sizes = dict.fromkeys(self.ranges, 1)
         for name, part in self.parts.items():

@@ -14,6 +14,7 @@ from bayests._typing import Floats
 from bayests.core.parameters import Default, Range
 from bayests.data.calendars import Calendar
 from bayests.errors import InputError, check_choice, check_flag, check_number
+from bayests.models.errors.part import Errors
 from bayests.priors import Normal
 
 type Start = str | Normal | float
@@ -39,6 +40,15 @@ class Unknown(NamedTuple):
     driver: int | None = None
 
 
+class Known(NamedTuple):
+    """An entry of G, V or W that is given: see `dlm.kernels.general`."""
+
+    kind: int
+    row: int
+    column: int
+    value: float | str | Callable[[Any], int]  # a column of X; or from the data, the one row of a 1
+
+
 class Noise(NamedTuple):
     """States that evolve with one standard deviation."""
 
@@ -57,7 +67,8 @@ class Training(NamedTuple):
     @classmethod
     def of(cls, y: Floats) -> "Training":
         """Measure a series that is observed with normal noise."""
-        step = float(np.sqrt(np.mean(np.diff(y[~np.isnan(y)]) ** 2)))
+        moves = np.diff(y[~np.isnan(y)])
+        step = float(np.sqrt(np.mean(moves**2))) if moves.any() else 1.0
         return cls(y, step, step)
 
 
@@ -74,6 +85,8 @@ class Block:
     ranges: Mapping[str, Range] = field(default_factory=dict)  # of the parameters in G
     imposed: int = 0  # leading states whose start the user's ``initial`` does not replace
     F_at: Callable[[pd.Index, Calendar], Floats] | None = None  # F (time, n), if the date gives it
+    known: Sequence[Known] = ()
+    C: Floats | None = None  # the covariance of the first states, in place of their own variances
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -90,11 +103,16 @@ class Component(Spec, abc.ABC, abstract=True):
     correlated
         Whether the states' noises have a full covariance matrix, ``cov_NAME``, in place of
         standard deviations.
+    errors, volatility
+        In a `DLM`, ``"student"`` lets the states jump, and ``"stochastic"`` lets the size of their
+        steps move. Their parameters begin with the component's name.
     """
 
     name: str | None = None
     initial: Start | Sequence[Normal | float] | None = None
     correlated: bool = False
+    errors: str = "normal"
+    volatility: str = "constant"
 
     def __post_init__(self) -> None:
         check_flag("correlated", self.correlated)
@@ -111,6 +129,11 @@ class Component(Spec, abc.ABC, abstract=True):
         self._starts(block)
         if self.correlated and not block.noises:
             raise InputError(f"A {type(self).__name__} that is not dynamic cannot be correlated.")
+        if Errors.checked(self.errors, self.volatility).paths and not block.noises:
+            raise InputError(
+                f"This {type(self).__name__} has no unknown noise, so its errors cannot be Student "
+                "and its volatility cannot move. Make it dynamic, or give those to the DLM."
+            )
 
     def __add__(self, other: Any) -> "Sum":
         return Sum([self]) + other

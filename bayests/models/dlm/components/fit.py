@@ -28,10 +28,10 @@ class ComponentFit(Fit):
         """Draw each component's contribution to the series, as (chain, draw, time)."""
         F = self._structure.F[:, 0]
         paths = self._paths(lambda theta: self._by_component(F * theta).T, seed, draws)
-        for path, part in zip(paths, self._assembly.parts.values(), strict=True):
+        for path, part in zip(paths, self._assembly.shown.values(), strict=True):
             path[:, ~self._assembly.has_regressors(self._data, part.states)] = np.nan
         return self._labelled(
-            dict(zip(self._assembly.parts, paths, strict=True)), draws, self._times
+            dict(zip(self._assembly.shown, paths, strict=True)), draws, self._times
         )
 
     def coefficients(self, prob: float = 0.9) -> pd.DataFrame:
@@ -145,7 +145,7 @@ class ComponentFit(Fit):
         return parts
 
     def _by_component(self, terms: Floats) -> Floats:
-        starts = [part.states.start for part in self._assembly.parts.values()]
+        starts = [part.states.start for part in self._assembly.shown.values()]
         return np.add.reduceat(terms, starts, axis=-1)
 
     def _paths(

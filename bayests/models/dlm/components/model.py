@@ -5,7 +5,7 @@ import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ import pandas as pd
 from bayests._display import count
 from bayests._inputs import TableLike
 from bayests._limits import check_paths
-from bayests._typing import Draws, Floats, Rng
+from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.core.parameters import Range
 from bayests.core.traits import Traits
 from bayests.data.categories import expanded
@@ -45,10 +45,18 @@ class WithComponents(_Hooks):
 
     components: ComponentsLike
 
+    _takes_varying: ClassVar[bool] = False
+
     def __post_init__(self) -> None:
         self._set("components", as_sum(self.components))
         for name in self._own_ranges().keys() & self._assembly.ranges.keys():
             raise InputError(f"{name} is the observations' own. Give that component a name=.")
+        moving = (x for x in self._components if (x.errors, x.volatility) != ("normal", "constant"))
+        if not self._takes_varying and (self._assembly.known or any(moving)):
+            raise InputError(
+                f"{type(self).__name__} takes no known V or W, no G that follows X, and no Student "
+                "or stochastic noise in a component. The nearest model that does is DLM."
+            )
         super().__post_init__()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -81,6 +89,9 @@ class WithComponents(_Hooks):
         training = Training.of(data.training.y)
         structure.C[unmoved, unmoved] = (5 * max(training.step, np.nanstd(training.y))) ** 2
         return structure._replace(diffuse=np.setdiff1d(structure.diffuse, unmoved))
+
+    def _design_ahead(self, data: Observations, origins: Ints, horizon: int) -> Floats:
+        return np.nan_to_num(self._assembly.design_ahead(data, origins, horizon))
 
     def _unmoved(self, data: Observations) -> list[int]:
         """Give the states that get a proper prior, since the fitted rows say nothing of them."""

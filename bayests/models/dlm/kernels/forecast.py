@@ -80,7 +80,7 @@ def look_ahead(
             direct = F.shape[0] == 1 and out.terms.size == 0  # One value needs no state draw.
             if not direct:
                 theta = work[3, :n].copy()
-                _draw_state(Z, f, _root(Z, f), rng, theta)
+                draw_state(Z, f, state_root(Z, f), rng, theta)
                 terms = out.terms[s, i] if out.terms.size else F[:0]
                 _simulate(system, F, G, root, origin, theta, work[4], rng, out.paths[s, i], terms)
             _moments(system, f, F, G, origin, summed, Z, work, out.mean[s, i], out.sd[s, i])
@@ -92,7 +92,7 @@ def look_ahead(
 
 
 @kernel
-def _root(Z: Floats, f: Filter) -> Floats:
+def state_root(Z: Floats, f: Filter) -> Floats:
     """Factor C. A state that is known exactly has only rounding error there, which is dropped."""
     C = Z[:, : Z.shape[0]].copy()
     for i in range(C.shape[0]):
@@ -102,7 +102,8 @@ def _root(Z: Floats, f: Filter) -> Floats:
 
 
 @leaf_kernel
-def _draw_state(Z: Floats, f: Filter, root: Floats, rng: Rng, theta: Floats) -> None:
+def draw_state(Z: Floats, f: Filter, root: Floats, rng: Rng, theta: Floats) -> None:
+    """Draw the state from a `snapshot` of a filter, given its `state_root`."""
     n = theta.size
     for i in range(n):
         theta[i] = Z[i, n]

@@ -12,7 +12,7 @@ from bayests._typing import Floats
 from bayests.kernels.compiler import kernel, leaf_kernel
 from bayests.kernels.elementary import log_rising
 
-LOGIT, PROBIT, POISSON, NEGATIVE_BINOMIAL, GAMMA = range(5)
+LOGIT, CLOGLOG, PROBIT, POISSON, NEGATIVE_BINOMIAL, GAMMA = range(6)
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
@@ -38,6 +38,9 @@ def log_core(kind: int, y: float, size: float, alpha: float, eta: float) -> floa
         return y * eta - size * _softplus(eta)
     if kind == PROBIT:
         return y * _log_normal_cdf(eta) + (size - y) * _log_normal_cdf(-eta)
+    if kind == CLOGLOG:
+        rate = math.exp(min(eta, 600.0))
+        return y * (math.log(-math.expm1(-rate)) if eta > -35 else eta) - (size - y) * rate
     if kind == POISSON:
         return y * eta - size * math.exp(eta)
     if kind == NEGATIVE_BINOMIAL:
@@ -66,6 +69,11 @@ def slopes(kind: int, y: float, size: float, alpha: float, eta: float) -> tuple[
         up = math.exp(height - _log_normal_cdf(eta))
         down = math.exp(height - _log_normal_cdf(-eta))
         return y * up - (size - y) * down, y * up * (up + eta) + (size - y) * down * (down - eta)
+    if kind == CLOGLOG:
+        rate = math.exp(min(eta, 600.0))
+        up = rate / math.expm1(min(rate, 700.0)) if eta > -35 else 1.0
+        up = up if eta < 7 else 0.0
+        return y * up - (size - y) * rate, y * up * max(rate + up - 1, 0.0) + (size - y) * rate
     if kind == POISSON:
         return y - size * math.exp(eta), size * math.exp(eta)
     if kind == GAMMA:

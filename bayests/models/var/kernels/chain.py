@@ -1,7 +1,7 @@
 """Whole chains on the posterior of `var.kernels.posterior`.
 
 An iteration moves the hyperparameters by Metropolis-Hastings with the coefficients integrated out,
-and then draws the coefficients, the covariance and the missing values.
+and then draws the coefficients, the covariance, and any missing values or scales of the rows.
 """
 
 import math
@@ -17,7 +17,15 @@ from bayests.kernels.metropolis import DONE, STOP
 from bayests.kernels.priors import accepts
 from bayests.kernels.triangular import add, backward, dot, factor, forward
 from bayests.models.var.kernels.missing import move, settle
-from bayests.models.var.kernels.posterior import VARData, VARPrior, add_prior, add_rows, collapse
+from bayests.models.var.kernels.posterior import (
+    VARData,
+    VARPrior,
+    add_prior,
+    add_rows,
+    collapse,
+    prior_scatter,
+)
+from bayests.models.var.kernels.scales import RowScales, draw_scales, keep_scales, weighted_products
 
 EXACT, TOGETHER, BY_EQUATION = range(3)
 _STEPS = 3  # of Metropolis-Hastings an iteration, for each hyperparameter
@@ -117,14 +125,7 @@ def draw_cov(
     for j in range(n):
         for i in range(j + 1):
             S[j, i] += M[k + j, k + i] - dot(D[j], M[k + i], k) - dot(G[j], D[i], k)
-    if prior.conjugate:
-        P, weighted = np.zeros((k, k)), np.empty(k)
-        add_prior(prior, h, 0, P, 0)
-        for j in range(n):
-            for a in range(k):
-                weighted[a] = dot(P[a], D[j], k)
-            for i in range(j + 1):
-                S[j, i] += dot(weighted, D[i], k)
+    prior_scatter(prior, h, D, S)
     return draw_inverse_wishart(prior.nu + rows + (k if prior.conjugate else 0), S, rng)
 
 
@@ -164,6 +165,7 @@ def run_chain(
     cov: Floats,
     D: Floats,
     trace: VARTrace,
+    scales: RowScales | None,
     rng: Rng,
     pulse: Ints,
 ) -> None:
@@ -181,6 +183,8 @@ def run_chain(
             draw_missing(table, D, cov, Y, rng)
             M = steady.copy()
             add_rows(table, Y, table.touched, M)
+        if scales is not None:
+            M, fresh = weighted_products(scales), True
 
         if scheme.method == BY_EQUATION:
             for j in range(n if fresh else 0):
@@ -211,6 +215,9 @@ def run_chain(
                 _unexplained(M, D[j], j, G[j])
         if given_cov and prior.nu < math.inf:
             cov = draw_cov(prior, M, rows, h, D, G, rng)
+        if scales is not None:
+            draw_scales(prior, h, D, cov, scales, rng)
+            keep_scales(scales, max(draw, 0))
 
         if iteration >= 0:
             for j in range(n):

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayests._typing import Floats, Ints
-from bayests.kernels.compiler import kernel
+from bayests.kernels.compiler import kernel, leaf_kernel
 from bayests.kernels.linalg import inverse
 from bayests.kernels.triangular import add, dot, factor, forward
 
@@ -53,23 +53,29 @@ class VARData(NamedTuple):
     shifts: Floats  # (row, n p or 0): added to the lags, across a holiday
 
 
+@leaf_kernel
+def fill_row(table: VARData, Y: Floats, t: int, x: Floats, z: Floats) -> None:
+    """Write row t of [X U] to z, with room x for a full row of regressors."""
+    (n, full), k = table.mean.shape, table.free.size
+    for i in range(full):
+        lag = i // n + 1
+        x[i] = Y[t - lag, i % n] if lag <= table.lags else table.W[t, i - n * table.lags]
+    for i in range(table.shifts.shape[1]):
+        x[i] += table.shifts[t, i]
+    for i in range(k):
+        z[i] = x[table.free[i]]
+    for j in range(n):
+        z[k + j] = Y[t, j] - dot(table.mean[j], x, full)
+
+
 @kernel
 def add_rows(table: VARData, Y: Floats, rows: Ints, M: Floats) -> None:
     """Add some rows of the regression to M."""
-    (n, full), k = table.mean.shape, table.free.size
-    x, z = np.empty(full), np.empty(k + n)
+    x, z = np.empty(table.mean.shape[1]), np.empty(len(M))
     for t in rows:
-        for i in range(full):
-            lag = i // n + 1
-            x[i] = Y[t - lag, i % n] if lag <= table.lags else table.W[t, i - n * table.lags]
-        for i in range(table.shifts.shape[1]):
-            x[i] += table.shifts[t, i]
-        for i in range(k):
-            z[i] = x[table.free[i]]
-        for j in range(n):
-            z[k + j] = Y[t, j] - dot(table.mean[j], x, full)
-        for i in range(k + n):
-            add(z[i], z, M[i], k + n)
+        fill_row(table, Y, t, x, z)
+        for i in range(len(M)):
+            add(z[i], z, M[i], len(M))
 
 
 @kernel
@@ -137,3 +143,17 @@ def collapse(
     if not given_cov:
         total -= (prior.nu + rows) * factor(S.copy())
     return total, L, c, S
+
+
+@kernel
+def prior_scatter(prior: VARPrior, h: Floats, D: Floats, S: Floats) -> None:
+    """Add D P_0 D' to the lower triangle of S, if the prior is conjugate."""
+    if prior.conjugate:
+        n, k = D.shape
+        P, weighted = np.zeros((k, k)), np.empty(k)
+        add_prior(prior, h, 0, P, 0)
+        for j in range(n):
+            for a in range(k):
+                weighted[a] = dot(P[a], D[j], k)
+            for i in range(j + 1):
+                S[j, i] += dot(weighted, D[i], k)

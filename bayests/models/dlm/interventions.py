@@ -26,7 +26,7 @@ from bayests.priors import Normal
 from bayests.priors.joint import covariance_matrix
 
 
-def _as_time(name: str, given: Any) -> str | int | float:
+def as_time(name: str, given: Any) -> str | int | float:
     """Spell a time in a way that a file can hold."""
     if isinstance(given, datetime.date | np.datetime64):
         return label(pd.Timestamp(given).tz_localize(None))
@@ -44,7 +44,7 @@ class Intervention(Spec, abstract=True):
     at: TimeLike
 
     def __post_init__(self) -> None:
-        self._set("at", _as_time("at", self.at))
+        self._set("at", as_time("at", self.at))
 
 
 @dataclass(frozen=True, repr=False)
@@ -134,12 +134,13 @@ class AddEffect(Intervention):
         super().__post_init__()
         self._set("name", identifier(self.name))
         if self.until is not None:
-            self._set("until", _as_time("until", self.until))
+            self._set("until", as_time("until", self.until))
         if not isinstance(self.prior, Normal | None):
             self._set("prior", check_number("A prior that is not a Normal", self.prior))
 
     @property
     def _component(self) -> Component:
+        """Its state, for a filter that adds `_as_noise` to it."""
         return _Effect(name=self.name, initial=None if self.prior is None else 0.0)
 
     @property
@@ -158,6 +159,17 @@ class _Effect(Component, abstract=True):
 
     def _block(self, name: str) -> Block:
         return Block([np.nan], np.eye(1), {name: np.ones(1)}, {}, ["diffuse"])
+
+
+@dataclass(frozen=True, repr=False)
+class AddedNoise(Component, abstract=True):
+    """The noise of an `AddNoise`, as constant states that G lets in at one time."""
+
+    covariance: Any = None
+
+    def _block(self, name: str) -> Block:
+        n = len(self.covariance)
+        return Block([0.0] * n, np.eye(n), {}, {}, [0.0] * n, C=np.array(self.covariance))
 
 
 def states_named(assembly: Assembly, name: str, place: str) -> list[int]:

@@ -12,15 +12,14 @@ from bayests._typing import Floats, Ints
 from bayests.data.calendars import joined
 from bayests.data.observations import Observations
 from bayests.errors import InputError
-from bayests.models.discount.interventions import (
+from bayests.models.dlm.components.assembly import Assembly
+from bayests.models.dlm.interventions import (
     AddEffect,
     AddNoise,
     Ignore,
     Intervention,
     SetPrior,
 )
-from bayests.models.dlm.components.assembly import Assembly
-from bayests.models.sequential.kernels.state import ADD_NOISE, SET_PRIOR, Events
 
 BEFORE, AFTER = -1, 2**60
 
@@ -55,6 +54,11 @@ def row_of(at: Any, times: pd.Index, what: object, between: float | None = None)
             f"{label(times[first])}."
         )
     return AFTER if first else BEFORE
+
+
+def row_from(item: Intervention, data: Observations) -> int:
+    """Give the first row at or after an intervention's time."""
+    return math.ceil(row_of(item.at, data.all_times, item, between=0.5))
 
 
 def check_times(interventions: Sequence[Intervention], data: Observations) -> None:
@@ -111,22 +115,22 @@ class Schedule:
         level = any(name.endswith("level") for name in self.assembly.reported)
         return level and not ended and first < (effect.prior is None)
 
-    def events(self) -> Events:
-        """Give the changes to the prior, for the kernels."""
-        changes, rows = [], []
+    def unmoved(self) -> list[int]:
+        """Give the states of the effects with flat priors that bear on no value."""
+        effects = [x for x in self.items if isinstance(x, AddEffect) and x.prior is None]
+        if not effects:
+            return []
+        rows = np.setdiff1d(np.flatnonzero(~np.isnan(self.data.y)), self.ignored())
+        self.fill_effects(F := np.zeros((len(rows), self.assembly.size)), rows)
+        states = (self.assembly.parts[effect.name].states.start for effect in effects)
+        return [i for i in states if not F[:, i].any()]
+
+    def changes(self) -> list[tuple[int, AddNoise | SetPrior]]:
+        """Give each change to the states' prior with its row. An effect's own prior is one."""
+        found = []
         for item in self.items:
             change = item._as_noise if isinstance(item, AddEffect) else item
             if isinstance(change, AddNoise | SetPrior):
-                row = math.ceil(self._row(item.at, item))
-                changes.append(change)
-                rows.append(max(row, 0) if isinstance(item, AddEffect) else row)
-        n, moments = self.assembly.size, [item._moments(self.assembly) for item in changes]
-        return Events(
-            np.array(rows, np.int64),
-            np.array(
-                [SET_PRIOR if isinstance(x, SetPrior) else ADD_NOISE for x in changes], np.int64
-            ),
-            np.array([own[0] for own in moments]).reshape(-1, n),
-            np.array([own[1] for own in moments]).reshape(-1, n),
-            np.array([own[2] for own in moments]).reshape(-1, n, n),
-        )
+                row = row_from(item, self.data)
+                found.append((max(row, 0) if isinstance(item, AddEffect) else row, change))
+        return found

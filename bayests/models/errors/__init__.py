@@ -1,0 +1,1 @@
+"""Student errors and stochastic volatility, as parts of other families."""
