@@ -14,6 +14,7 @@ from bayests.evaluation.result import Backtest
 from bayests.evaluation.totals import backtest_totals, granger_newbold
 from bayests.many.result import Many
 from bayests.many.run import run_many
+from bayests.models.bekk import BEKK, FactorGARCH
 from bayests.models.discount import (
     CommonComponentsDLM,
     DiscountDLM,
@@ -42,6 +43,7 @@ from bayests.models.glm import DynamicGLM
 from bayests.models.multiprocess import MultiProcessDLM
 from bayests.models.multivariate_dlm import MultivariateDLM
 from bayests.models.multivariate_garch import MultivariateGARCH
+from bayests.models.nonlinear import Bilinear, FunctionalAR, check_linearity
 from bayests.models.random_walk import RandomWalk
 from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
 from bayests.models.regimes import SETAR, MarkovSwitching
@@ -55,9 +57,11 @@ from bayests.models.vecm import VECM
 from bayests.priors import Litterman
 from bayests.results.fit import Fit
 from bayests.results.forecast import Forecast
+from bayests.results.periodogram import spectrum
 
 __all__ = [
     "AR",
+    "BEKK",
     "BVAR",
     "DLM",
     "EWMA",
@@ -68,6 +72,7 @@ __all__ = [
     "AddEffect",
     "AddNoise",
     "Backtest",
+    "Bilinear",
     "Calibration",
     "CommonComponentsDLM",
     "Component",
@@ -79,9 +84,11 @@ __all__ = [
     "DynamicBVAR",
     "DynamicGLM",
     "DynamicRCAR",
+    "FactorGARCH",
     "Fit",
     "Forecast",
     "Fourier",
+    "FunctionalAR",
     "HierarchicalRCAR",
     "Holidays",
     "Ignore",
@@ -109,6 +116,7 @@ __all__ = [
     "backtest",
     "backtest_totals",
     "calibrate",
+    "check_linearity",
     "datasets",
     "errors",
     "evidence",
@@ -121,4 +129,5 @@ __all__ = [
     "read_series",
     "run_analysis",
     "run_many",
+    "spectrum",
 ]

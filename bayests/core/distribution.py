@@ -62,19 +62,24 @@ def kernel_variable(
     vector: Any,
     log_terms: Callable[[Floats, Floats], Floats],
     draw: Callable[..., np.ndarray],
+    pullback: Callable[[Floats, Floats, Floats], Floats] | None = None,
     **kwargs: Any,
 ) -> Any:
-    """Make a variable from ``log_terms(vector, y)``, a Python function with no gradient.
+    """Make a variable from ``log_terms(vector, y)``, a Python function.
 
-    Central differences stand in for one, which suits a short vector of parameters.
+    ``pullback(vector, y, weights)`` differentiates the weighted sum of the terms. Without it,
+    central differences serve, which suits a short vector of parameters.
     """
 
-    def pullback(values: Floats, y: Floats, weights: Floats) -> Floats:
+    def differences(values: Floats, y: Floats, weights: Floats) -> Floats:
         steps = np.diag(1e-6 * np.abs(values) + 1e-14)
         rises = [weights @ (log_terms(values + h, y) - log_terms(values - h, y)) for h in steps]
         return rises / (2 * steps.diagonal())
 
-    terms, shape = PythonOp(log_terms, 1, PythonOp(pullback, 1)), np.shape(kwargs["observed"])
+    terms, shape = (
+        PythonOp(log_terms, 1, PythonOp(pullback or differences, 1)),
+        np.shape(kwargs["observed"]),
+    )
     out = "(t)" if len(shape) == 1 else "(t,p)"
     return series_variable(
         name,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayests._typing import Floats
+from bayests._typing import Floats, Ints
 from bayests.results.prediction import Law
 
 
@@ -86,3 +86,25 @@ class ScaleMixtureLaw(NamedTuple):
         return np.sign(self.centre - y) * special.ndtri_exp(
             special.logsumexp(tails, -1, self.weights).clip(max=0)
         )
+
+
+def log_joint_density(gaps: Floats, scale: Floats, nu: Floats | None = None) -> Floats:
+    """Evaluate a normal, or a Student, density at the ``gaps`` (..., n) from its centre.
+
+    Entries that are NaN are integrated out. An infinite ``scale`` (..., n, n) gives no density.
+    """
+    seen, identity = ~np.isnan(gaps), np.eye(gaps.shape[-1])
+    scale = np.where(seen[..., None] & seen[..., None, :], scale, identity)
+    flat = ~np.isfinite(scale).all(axis=(-2, -1))
+    root = np.linalg.cholesky(np.where(flat[..., None, None], identity, scale))
+    squares = (np.linalg.solve(root, np.where(seen, gaps, 0)[..., None]) ** 2).sum(axis=(-2, -1))
+    logs = log_spherical(squares, seen.sum(axis=-1), nu)
+    return np.where(flat, -np.inf, logs - np.log(root.diagonal(0, -2, -1)).sum(axis=-1))
+
+
+def log_spherical(squares: Floats, n: Ints | int, nu: Floats | None) -> Floats:
+    """Evaluate the standard normal or Student density of n values, from their sum of squares."""
+    if nu is None:
+        return -(squares + n * np.log(2 * np.pi)) / 2
+    constant = special.gammaln((nu + n) / 2) - special.gammaln(nu / 2) - n / 2 * np.log(np.pi * nu)
+    return constant - (nu + n) / 2 * np.log1p(squares / nu)

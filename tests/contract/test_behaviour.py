@@ -14,7 +14,9 @@ import xarray as xr
 import bayests as bt
 from bayests._spec import Spec
 from bayests.errors import ConvergenceWarning, DataError, InputError
+from bayests.models.steps.model import BuiltInSteps
 from tests.contract.cases import (
+    CALIBRATED,
     CASES,
     MULTIVARIATE,
     compiled_samplers,
@@ -28,7 +30,9 @@ from tests.support import Z, assert_posterior, flat
 def test_every_model_has_a_row():
     models = [kind for kind in Spec._classes.values() if issubclass(kind, bt.Model)]
     ours = {kind for kind in models if kind.__module__.startswith("bayests.")}
-    assert ours <= {type(case.model) for case in [*CASES.values(), *MULTIVARIATE.values()]}
+    derived = {kind for kind in ours if issubclass(kind, BuiltInSteps)}  # See tests/models/steps.
+    assert ours - derived <= {type(case.model) for case in (CASES | MULTIVARIATE).values()}
+    assert derived <= {type(case.model) for case in CALIBRATED.values()}
 
 
 def test_each_word_that_marks_a_test_as_slow_names_one():

@@ -17,7 +17,7 @@ import xarray as xr
 
 from bayests._display import label, listing, span
 from bayests._inputs import TableLike, TimeLike
-from bayests._limits import check_horizon, check_paths, check_states
+from bayests._limits import check_horizon, check_numbers, check_paths, check_states
 from bayests._typing import Draws, Floats, Ints, Rng
 from bayests.core.parameters import Default, Range
 from bayests.core.traits import Traits
@@ -37,7 +37,15 @@ from bayests.models.sequential.model import SequentialModel
 from bayests.models.sequential.setup import InitialState, plain_setup
 from bayests.models.var import BVAR, structural
 from bayests.models.var.answers import ByShock
+from bayests.models.var.shocks import largest_roots
+from bayests.models.var.spectra import spectral_matrices
 from bayests.priors import InverseWishart, Litterman, Prior
+from bayests.results.spectrum import (
+    PeriodsLike,
+    Spectrum,
+    frequencies_of,
+    stable_only,
+)
 
 
 class SeveralFit(SequentialFit):
@@ -89,22 +97,92 @@ class SeveralFit(SequentialFit):
         --------
         >>> fit.impulse_responses(12, at="1980Q1").plot()
         """
-        if not isinstance(self.model, DynamicBVAR):
-            raise InputError("Impulse responses need lags. Use DynamicBVAR.")
-        times, p, n = self._times, self.model.lags, len(self._data.names)
-        row = len(times) - 1 if at is None else int(row_of(as_time("at", at), times, "at="))
-        if not p <= row < len(times):
-            raise InputError(f"at must lie within {span(times[p], times[-1])}, not at {at}.")
-        values, rng = vectors(self._draws(self._spaced(draws))), self._rng(seed, "states")
-        check_horizon(steps := check_count("horizon", horizon, minimum=0) + 1, len(values), n * n)
-        history_at = histories(self.model._setup(self._data))
-        drawn = (history_at(x).draw_at(row, rng) for x in values)
-        states, cov = map(np.array, zip(*drawn, strict=True))
-        A = states[:, : p * n].reshape(-1, p, n, n).mT
+        (row,), n = self._rows_at([at]), len(self._data.names)
+        (A,), (cov,) = self._matrices_at([row], draws, seed)
+        check_horizon(steps := check_count("horizon", horizon, minimum=0) + 1, len(A), n * n)
         how = {"order": order, "generalised": generalised, "signs": signs, "sign_steps": sign_steps}
         kept, shocks, lines = structural.identified(self, A, cov, seed, how)
-        lines.append(f"The coefficients and the covariance are those of {label(times[row])}.")
+        lines.append(f"The coefficients and the covariance are those of {label(self._times[row])}.")
         return structural.responses(self, A[kept], shocks, steps, cumulative, lines)
+
+    def spectrum(
+        self,
+        periods: PeriodsLike = None,
+        *,
+        at: TimeLike | Sequence[TimeLike] | None = None,
+        draws: int | None = 50,
+        seed: int | None = None,
+    ) -> Spectrum:
+        """Give a `DynamicBVAR`'s spectrum by date, as if its coefficients were held at each.
+
+        Parameters
+        ----------
+        periods, draws
+            See `VARFit.spectrum`. At each date, explosive draws are replaced by others.
+        at
+            One date or several. By default, 30 that are evenly spaced.
+        seed
+            The seed of the coefficients' draws.
+
+        Returns
+        -------
+        Spectrum
+            With tables and plots by time.
+
+        Examples
+        --------
+        >>> fit.spectrum().plot("coherence")
+        """
+        (last,), single = self._rows_at([None]), at is not None and np.ndim(at) == 0  # type: ignore[arg-type]
+        spaced = np.unique(np.linspace(self.model.lags, last, 30).astype(int)).tolist()
+        rows = spaced if at is None else self._rows_at([at] if single else at)
+        (As, covs), frequencies = self._matrices_at(rows, draws, seed), frequencies_of(periods)
+        check_numbers(
+            "the spectrum", {"entries": 2 * covs.size, "periods": len(frequencies)}, "Lower draws."
+        )
+        stable, notes = stable_only(np.array([largest_roots(A) for A in As]))
+        for row in np.array(rows)[~stable.any(axis=1)]:
+            raise InputError(
+                f"Every draw is explosive at {label(self._times[row])}. Model the changes."
+            )
+        taken = (np.resize(np.flatnonzero(own), len(own)) for own in stable)
+        each = [
+            spectral_matrices(A[k], cov[k], frequencies)
+            for A, cov, k in zip(As, covs, taken, strict=True)
+        ]
+        if single:
+            return Spectrum._of(self._data, frequencies, each[0], notes)
+        return Spectrum._of(
+            self._data, frequencies, np.stack(each, axis=1), notes, self._times[rows]
+        )
+
+    def _rows_at(self, dates: Any) -> list[int]:
+        """Place some dates, of which None is the last."""
+        if not isinstance(self.model, DynamicBVAR):
+            raise InputError("That answer needs lags. Use DynamicBVAR.")
+        times, p, rows = self._times, self.model.lags, []
+        for at in dates:
+            rows.append(
+                len(times) - 1 if at is None else int(row_of(as_time("at", at), times, "at="))
+            )
+            if not p <= rows[-1] < len(times):
+                raise InputError(f"at must lie within {span(times[p], times[-1])}, not at {at}.")
+        return rows
+
+    def _matrices_at(
+        self, rows: list[int], draws: int | None, seed: int | None
+    ) -> tuple[Floats, Floats]:
+        """Draw A (row, draw, lag, n, n) and cov (row, draw, n, n), given all the data."""
+        values, rng = vectors(self._draws(self._spaced(draws))), self._rng(seed, "states")
+        history_at, p, n = (
+            histories(self.model._setup(self._data)),
+            self.model.lags,
+            len(self._data.names),
+        )
+        drawn = (history_at(x).draw_at(row, rng) for x in values for row in rows)
+        states, cov = map(np.array, zip(*drawn, strict=True))
+        A = states[:, : p * n].reshape(-1, len(rows), p, n, n).mT
+        return A.swapaxes(0, 1), cov.reshape(-1, len(rows), n, n).swapaxes(0, 1)
 
 
 def _draw_states(

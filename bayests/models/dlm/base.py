@@ -11,10 +11,11 @@ from bayests.core.bound import BoundModel
 from bayests.core.marginal import Marginal
 from bayests.core.model import FitT, Model
 from bayests.data.observations import Observations
-from bayests.errors import InputError
+from bayests.errors import InputError, check_choice
 from bayests.kernels.kalman import System
 from bayests.kernels.smoother import replicate
 from bayests.models.dlm.components.model import vectors
+from bayests.models.dlm.em import by_em
 from bayests.models.dlm.identification import diffuse_times
 from bayests.models.dlm.kernels.forecast import ForecastArrays, look_ahead
 from bayests.models.dlm.kernels.likelihood import Structure, system_of
@@ -27,15 +28,40 @@ from bayests.samplers.blocks import in_blocks
 class KalmanModel(Model[FitT], abstract=True):
     """Given a model's `Structure`, this gives its forecasts, replicates and maximum likelihood."""
 
-    def maximum_likelihood(self, y: SeriesLike, *, X: TableLike | None = None) -> MaximumLikelihood:
+    def maximum_likelihood(
+        self, y: SeriesLike, *, X: TableLike | None = None, method: str = "direct"
+    ) -> MaximumLikelihood:
         """Estimate the parameters that are not fixed, with standard errors, for comparison.
 
         The priors' densities play no part, but the search stays within their bounds.
+
+        Parameters
+        ----------
+        y, X
+            As for `fit`.
+        method
+            ``"direct"`` is a quasi-Newton search from several starts. ``"em"`` is the EM algorithm.
+
+        Returns
+        -------
+        MaximumLikelihood
+            A ``table`` of the estimates, and the ``log_likelihood``.
+
+        Examples
+        --------
+        >>> bt.DLM(bt.Level()).maximum_likelihood(bt.datasets.load("nile"), method="em")
         """
+        check_choice("method", method, ["direct", "em"])
         data = BoundModel.of(self, y, X).data
-        if self._parameters(data).latent:
+        if (parameters := self._parameters(data)).latent:
             raise InputError("With hidden scales the likelihood has no closed form to maximise.")
-        return maximise(self._likelihood(data), self._parameters(data))
+        likelihood = self._likelihood(data)
+        found = by_em(likelihood, parameters, self._errors_by_sd(data)) if method == "em" else None
+        return maximise(likelihood, parameters, found)
+
+    def _errors_by_sd(self, data: Observations) -> dict[int, int]:
+        """Count the independent errors that each sd governs, by its place in the vector."""
+        raise InputError(f'{type(self).__name__} has no EM algorithm. Use method="direct".')
 
     @abc.abstractmethod
     def _structure(self, data: Observations) -> Structure:

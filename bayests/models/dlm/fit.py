@@ -14,9 +14,15 @@ from bayests.models.dlm.components.linear_fit import LinearFit
 from bayests.models.dlm.components.model import vectors
 from bayests.models.dlm.intervened import IntervenedFit
 from bayests.models.dlm.kernels.forecast import filtered_moments
+from bayests.models.dlm.kernels.likelihood import system_of
+from bayests.models.dlm.spectra import spectrum_of
 from bayests.models.dlm.states import SystemAt, last_moments, mixed_moments
-from bayests.models.errors.fit import ErrorsFit
+from bayests.models.errors.fit import USUAL_SIZE, ErrorsFit
 from bayests.priors import Prior
+from bayests.results.spectrum import (
+    PeriodsLike,
+    Spectrum,
+)
 from bayests.results.summaries import every_combination
 
 
@@ -38,6 +44,34 @@ class DLMFit(IntervenedFit, LinearFit, ErrorsFit):
     def smoothed(self) -> pd.DataFrame:
         """Give each state's ``mean`` and ``sd`` at each time, given all the data."""
         return self._moments(lambda system, y, H: smoothed_moments(system, y, H[None]))
+
+    def spectrum(self, periods: PeriodsLike = None, *, draws: int | None = 100) -> Spectrum:
+        """Give the spectrum of the noises, after the components. Regressors are left out.
+
+        Parameters
+        ----------
+        periods
+            The lengths of the cycles, in steps. By default 128, evenly spaced in frequency.
+        draws
+            How many draws of each chain to use.
+
+        Returns
+        -------
+        Spectrum
+            With tables and plots of the power.
+
+        Examples
+        --------
+        >>> fit.spectrum().plot()
+        """
+        if self._assembly.known or self.model.weights:
+            raise InputError(
+                "With weights, or a given V, W or G by time, there is no one spectrum."
+            )
+        values, structure = vectors(self._draws(self._spaced(draws))), self._structure
+        systems, F = (system_of(x, structure) for x in values), self._assembly.steady_F[None]
+        notes = [USUAL_SIZE] * bool(self.model._moving)
+        return spectrum_of(self._data, F, structure, values, systems, periods, notes)
 
     def imputed(self, *, seed: int | None = None, draws: int | None = None) -> xr.DataArray:
         """Draw the missing values, in the units of the input, as (chain, draw, time).

@@ -13,7 +13,7 @@ from bayests._typing import Floats
 from bayests.core.groups import sampled_groups
 from bayests.core.parameters import Parameters
 from bayests.errors import ConvergenceWarning, warn
-from bayests.kernels.coordinates import constrain
+from bayests.kernels.coordinates import constrain, unconstrain
 from bayests.results.diagnostics import scalar_rows
 from bayests.samplers.settings import Samples
 from bayests.samplers.target import Likelihood
@@ -43,8 +43,10 @@ class MaximumLikelihood(Displayed):
         return [f"Maximum log-likelihood: {self.log_likelihood:.4f}"], self.table
 
 
-def maximise(likelihood: Likelihood, parameters: Parameters) -> MaximumLikelihood:
-    """Climb from several starts, and measure the curvature at the highest point."""
+def maximise(
+    likelihood: Likelihood, parameters: Parameters, found: Floats | None = None
+) -> MaximumLikelihood:
+    """Climb from several starts, unless the top is ``found``, and measure the curvature there."""
     from scipy import optimize
 
     layout, rng = parameters.layout(), stream(0, "maximum likelihood")
@@ -60,7 +62,9 @@ def maximise(likelihood: Likelihood, parameters: Parameters) -> MaximumLikelihoo
         return -value if np.isfinite(value) else 1e100
 
     best = np.zeros(d)
-    if d:
+    if found is not None:
+        best = (unconstrain(found.copy(), layout.space) - centre) / layout.spread
+    elif d:
         starts = [best, *rng.uniform(-1, 1, (_STARTS - 1, d))]
         search = {"bounds": [(-12, 12)] * d, "jac": "3-point", "options": {"ftol": 1e-14}}
         best = min((optimize.minimize(loss, u, **search) for u in starts), key=lambda r: r.fun).x

@@ -7,6 +7,7 @@ F, G and W are block diagonal, with a block for each component. The states are i
 the Kalman filter, and so are missing values. `dlm.general` lets G, V and W vary with time.
 """
 
+import collections
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -38,7 +39,16 @@ from bayests.models.dlm.identification import check_identified
 from bayests.models.dlm.intervened import WithInterventions
 from bayests.models.dlm.interventions import Intervention
 from bayests.models.dlm.kernels import general as varying
-from bayests.models.dlm.kernels.likelihood import Structure, log_likelihood, system_of, update
+from bayests.models.dlm.kernels.likelihood import (
+    FIRST,
+    FORM,
+    ROW,
+    SQUARE,
+    Structure,
+    log_likelihood,
+    system_of,
+    update,
+)
 from bayests.models.dlm.states import SystemAt
 from bayests.models.errors.model import WithErrors
 from bayests.models.errors.part import PATHS, Errors, split
@@ -279,6 +289,22 @@ class DLM(WithErrors, WithInterventions, KalmanModel[DLMFit]):
             return self._sample_graph(data, parameters, parameters.layout(), settings)
         samples = super()._sample(data, parameters, settings)
         return samples._replace(latent={PATHS: samples.posterior.pop(PATHS)})
+
+    def _errors_by_sd(self, data: Observations) -> dict[int, int]:
+        if self._varies:
+            raise InputError('EM needs a constant G, V and W. Use method="direct".')
+        structure, counts = self._structure(data), collections.Counter[int]()
+        terms, counts[0] = structure.W_terms, int(np.isfinite(structure.y).sum())
+        for position in terms[terms[:, FORM] == SQUARE, FIRST].tolist():
+            counts[position] += len(data.y) - 1
+        for first, size in structure.stationary:  # Their start depends on W too.
+            own = terms[np.isin(terms[:, ROW], range(first, first + size))]
+            positions = set(own[:, FIRST].tolist())
+            if len(positions) == 1 and own[0, FORM] == SQUARE:
+                counts[positions.pop()] += int(size)
+            for position in positions:
+                del counts[position]
+        return counts
 
     def _marginal(self, data: Observations) -> Marginal:
         marginal, end = super()._marginal(data), np.array([len(data.y)])

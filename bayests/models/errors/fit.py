@@ -15,6 +15,8 @@ from bayests.results.summaries import bands, fan
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+USUAL_SIZE = "It is that of normal noises of their usual size."
+
 
 class ErrorsFit(Fit):
     """A fit of a model that takes ``errors="student"`` or a moving ``volatility``."""

@@ -5,7 +5,14 @@ import pandas as pd
 import xarray as xr
 
 from bayests.errors import InputError
+from bayests.models.dlm.components.model import vectors
+from bayests.models.dlm.spectra import spectrum_of
+from bayests.models.multivariate_dlm.kernels import joint_system
 from bayests.results.fit import Fit
+from bayests.results.spectrum import (
+    PeriodsLike,
+    Spectrum,
+)
 from bayests.results.summaries import bands
 
 
@@ -44,6 +51,35 @@ class MultivariateDLMFit(Fit):
         labels = coords | {"time": data.times[rows].rename("time"), "series": list(data.names)}
         return xr.DataArray(
             values.reshape(*map(len, labels.values())), labels, list(labels), name="y"
+        )
+
+    def spectrum(self, periods: PeriodsLike = None, *, draws: int | None = 100) -> Spectrum:
+        """Give the spectrum of the noises, after the components. Regressors are left out.
+
+        Parameters
+        ----------
+        periods
+            The lengths of the cycles, in steps. By default 128, evenly spaced in frequency.
+        draws
+            How many draws of each chain to use.
+
+        Returns
+        -------
+        Spectrum
+            With tables and plots of the power, and of each pair's coherence, phase and gain.
+
+        Examples
+        --------
+        >>> fit.spectrum().plot()
+        """
+        joint, values = self.model._joint(self._data), vectors(self._draws(self._spaced(draws)))
+        one = np.append(self.model._assembly.steady_F, [1.0] * (not joint.factors))
+        F, systems = (
+            np.kron(one, np.eye(len(joint.units))),
+            (joint_system(x, joint) for x in values),
+        )
+        return spectrum_of(
+            self._data, F, joint.structure, values, systems, periods, [], joint.units
         )
 
     def correlations(self, prob: float = 0.9) -> pd.DataFrame:

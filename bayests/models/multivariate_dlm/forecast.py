@@ -1,12 +1,12 @@
 """Forecasts of a `MultivariateDLM`."""
 
 import functools
-import math
 
 import numpy as np
 
 from bayests._typing import Bools, Floats, Ints, Rng
 from bayests.models.multivariate_dlm.kernels import JointStructure, look_ahead
+from bayests.results.laws import log_joint_density
 from bayests.results.prediction import NormalLaw, Prediction
 from bayests.samplers.blocks import in_blocks
 
@@ -43,15 +43,8 @@ def predict(
         return NormalLaw(means, np.sqrt(covs.diagonal(axis1=2, axis2=3)))
 
     def joint(h: int, targets: Floats) -> Floats:
-        (_, means, covs), seen = simulated(h), ~np.isnan(targets)[:, None]
-        covs = np.where(seen[..., None] & seen[..., None, :], covs, np.eye(len(units)))
-        flat = np.isinf(covs).any(axis=(2, 3))
-        root = np.linalg.cholesky(np.where(flat[..., None, None], np.eye(len(units)), covs))
-        z = np.linalg.solve(root, np.where(seen, targets[:, None] - means, 0)[..., None])[..., 0]
-        terms = (
-            z**2 / 2 + np.log(root.diagonal(axis1=2, axis2=3)) + seen * math.log(2 * math.pi) / 2
-        )
-        return np.where(flat, -np.inf, -terms.sum(axis=2))
+        _, means, covs = simulated(h)
+        return log_joint_density(targets[:, None] - means, covs)
 
     paths = simulated(F.shape[2])[0]
     return Prediction(paths, law(1), lambda h, y: law(h).log_density(y[:, None]), joint)

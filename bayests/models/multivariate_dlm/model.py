@@ -132,7 +132,7 @@ class MultivariateDLM(WithComponents, Model[MultivariateDLMFit]):
             else:
                 cov, coords = np.diag(guess**2), {"series": names, "other": names}
                 found[f"cov_{word}"] = Default(
-                    InverseWishart(len(names) + 1, cov / 9), cov, coords=coords
+                    InverseWishart(len(names) + 2, cov / 2), cov, coords=coords
                 )
         for f in range(k or 0):
             ratios, coords = steps[f + 1 :] / steps[f], {f"loadings_{f + 1}_series": names[f + 1 :]}

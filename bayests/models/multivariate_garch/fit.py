@@ -1,16 +1,16 @@
 """The fit of a model of several returns, and the questions that only it can answer."""
 
+import itertools
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from bayests._inputs import TimesLike
-from bayests._limits import check_horizon
-from bayests._typing import Floats
+from bayests._limits import check_horizon, check_paths
+from bayests._typing import Draws, Floats
+from bayests.data.observations import Observations
 from bayests.errors import check_choice, check_count
-from bayests.models.multivariate_garch.kernels.forecast import Day, draw_shocks
 from bayests.results.exhibits import Exhibit
 from bayests.results.fit import Fit
 from bayests.results.summaries import bands, every_combination, fan
@@ -26,8 +26,18 @@ def pairs_of(names: Sequence[str]) -> dict[str, tuple[int, int]]:
     return {f"{names[j]} & {names[i]}": (j, i) for i in range(len(names)) for j in range(i)}
 
 
+def states_of(model: Any, data: Observations, draws: Draws) -> dict[str, Floats]:
+    """Give the paths of every volatility and correlation."""
+    pairs, names = pairs_of(data.names), data.names
+    check_paths(len(draws["omega"]), len(data.y), len(pairs) + len(names))
+    each = {f"volatility[{k}]": model._volatility(data, draws, j) for j, k in enumerate(names)}
+    return each | {
+        f"correlation[{k}]": model._correlation(data, draws, v) for k, v in pairs.items()
+    }
+
+
 class MultivariateGARCHFit(Fit):
-    """A fitted `MultivariateGARCH`. For a portfolio's value at risk, see `Forecast.portfolio`.
+    """A fitted `MultivariateGARCH`, `BEKK` or `FactorGARCH`. See also `Forecast.portfolio`.
 
     Each table gives the ``median``, the ``mean`` and a central interval of probability ``prob``.
     Paths use an evenly spaced sample of the draws, the smaller the longer the series.
@@ -58,11 +68,9 @@ class MultivariateGARCHFit(Fit):
         data, rng, names = self._data, self._rng(seed, "covariance"), self._data.names
         check_horizon(check_count("horizon", horizon), 1, len(names) ** 2)
         future = self._future(horizon, index, calendar)
-        systems, variances, Q = self.model._filtered(data, self._draws(), np.array([len(data.y)]))
-        day, steps = Day.of(systems, variances[0], Q[0]), []
-        for _ in future.steps:
-            steps.append(bands(day.covariance.reshape(len(systems), -1), None, prob))
-            day = day.after(day.errors(draw_shocks(systems[:, -1], variances[0].shape, rng)))
+        ahead = self.model._covariances_ahead(data, self._draws(), rng)
+        each = itertools.islice(ahead, len(future.steps))
+        steps = [bands(cov.reshape(len(cov), -1), None, prob) for cov in each]
         cells = every_combination({"time": future.times, "series": names, "other": names})
         return pd.concat([steps[k] for k in future.asked]).set_axis(cells)
 

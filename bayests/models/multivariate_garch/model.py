@@ -9,12 +9,12 @@ diagonal, and R has the parameter ``correlation``. Everything is sampled jointly
 """
 
 import functools
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from bayests._limits import check_paths
 from bayests._typing import Bools, Draws, Floats, Ints, Rng
 from bayests.core.parameters import NON_NEGATIVE, POSITIVE, REAL, Default, Parameters, Range
 from bayests.core.region import Inequality
@@ -26,7 +26,7 @@ from bayests.data.ticks import ticks_by_series
 from bayests.errors import DataError, check_choice
 from bayests.models.garch.kernels.recursion import cells_of
 from bayests.models.garch.model import EXPECTED_NEWS, GARCH
-from bayests.models.multivariate_garch.fit import MultivariateGARCHFit, pairs_of
+from bayests.models.multivariate_garch.fit import MultivariateGARCHFit, pairs_of, states_of
 from bayests.models.multivariate_garch.kernels.forecast import Day, draw_shocks, filter_to
 from bayests.models.multivariate_garch.kernels.likelihood import (
     DCCData,
@@ -209,15 +209,16 @@ class MultivariateGARCH(QuotedModel[MultivariateGARCHFit]):
         Q = self._filtered(data, draws, np.arange(len(data.y)), list(pair))[2].T
         return Q[1] / np.sqrt(Q[0] * Q[2])
 
+    def _covariances_ahead(self, data: Observations, draws: Draws, rng: Rng) -> Iterator[Floats]:
+        """Simulate the covariance (draw, n, n) of each step after the data."""
+        systems, variances, Q = self._filtered(data, draws, np.array([len(data.y)]))
+        day = Day.of(systems, variances[0], Q[0])
+        while True:
+            yield day.covariance
+            day = day.after(day.errors(draw_shocks(systems[:, -1], variances[0].shape, rng)))
+
     def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:
-        pairs = pairs_of(data.names)
-        check_paths(len(draws["omega"]), len(data.y), len(pairs) + len(data.names))
-        each = {
-            f"volatility[{k}]": self._volatility(data, draws, j) for j, k in enumerate(data.names)
-        }
-        return each | {
-            f"correlation[{k}]": self._correlation(data, draws, v) for k, v in pairs.items()
-        }
+        return states_of(self, data, draws)
 
     def _predict(
         self, data: Observations, draws: Draws, origins: Ints, horizon: int, rng: Rng

@@ -16,10 +16,15 @@ def lagged(y: Floats, order: int, start: int) -> Floats:
     return np.vstack([np.ones(len(y) - start), *lags])
 
 
-def places(regimes: int, order: int, switching: Iterable[bool]) -> Ints:
-    """Find each regime's row among the values, given which of its three parts switch."""
+def places(regimes: int, order: int, switching: Iterable[bool], regressors: int = 0) -> Ints:
+    """Find each regime's row among the values, given which of its parts switch.
+
+    The coefficients of any regressors are a fourth part, which comes after the lags.
+    """
     columns, start = [], 0
-    for width, switches in zip((1, order, 1), switching, strict=True):
+    for width, switches in zip(
+        (1, order, *[regressors] * bool(regressors), 1), switching, strict=True
+    ):
         columns.append(start + np.arange(width) + switches * width * np.arange(regimes)[:, None])
         start += width * (regimes if switches else 1)
     return np.hstack(columns)

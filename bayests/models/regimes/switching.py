@@ -3,8 +3,9 @@
     mean form:       y_t - mean[s_t] = sum_l ar_l (y_{t-l} - mean[s_{t-l}]) + N(0, sigma^2)
     intercept form:  y_t = intercept[s_t] + sum_l ar_l y_{t-l} + N(0, sigma^2)
 
-``ar`` and ``sigma`` may depend on s_t too. The likelihood is conditional on the first ``order``
-values, and the regimes are summed out. With lags, a missing value cannot be integrated out.
+Any regressors add coefs . x_t on the right. ``ar``, ``coefs`` and ``sigma`` may depend on s_t too.
+The likelihood is conditional on the first ``order`` values, and the regimes are summed out. With
+lags, a missing value cannot be integrated out.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,6 +22,7 @@ from bayests.core.region import increasing
 from bayests.core.traits import Traits
 from bayests.data.observations import Observations
 from bayests.data.quotes import Quotes
+from bayests.data.regressors import check_names
 from bayests.errors import DataError, InputError, check_choice
 from bayests.models.regimes.autoregression import Ahead, end_to_end, lagged, places
 from bayests.models.regimes.kernels import hmm, switching
@@ -34,7 +36,7 @@ from bayests.results.laws import NormalMixtureLaw
 from bayests.results.prediction import NormalLaw, Prediction
 from bayests.samplers.target import Likelihood
 
-_PARTS = ("mean", "ar", "variance")
+_PARTS = ("mean", "ar", "coefs", "variance")
 _CELLS = 2_000_000  # origins by draws by states in memory at once
 
 
@@ -52,13 +54,15 @@ class MarkovSwitching(QuotedModel[MarkovSwitchingFit]):
     order
         The number of lags.
     switching
-        What depends on the regime: any of ``"mean"``, ``"variance"`` and ``"ar"``. The regimes are
-        numbered in rising order of the first that is named.
+        What depends on the regime: any of ``"mean"``, ``"variance"``, ``"ar"`` and ``"coefs"``. The
+        regimes are numbered in rising order of the first that is named.
     form
         ``"mean"`` is Hamilton's, in which the series jumps to a new regime's mean at once.
         Under ``"intercept"`` it moves there at the pace of the autoregression.
     initial
         The law of the first regime: ``"stationary"`` or ``"uniform"``.
+    regressors
+        The columns of ``X`` to use, whose coefficients are ``coefs``.
     tick, stale
         How rounded and repeated prices are read, as for `GARCH`. Unless the variance switches,
         neither is looked for.
@@ -72,6 +76,7 @@ class MarkovSwitching(QuotedModel[MarkovSwitchingFit]):
     switching: str | Sequence[str] = ("mean",)
     form: str = "mean"
     initial: str = "stationary"
+    regressors: Sequence[str] = ()
 
     samplers = ("gibbs", "metropolis", "nuts")  # Metropolis alone can stick where a regime empties.
 
@@ -83,6 +88,9 @@ class MarkovSwitching(QuotedModel[MarkovSwitchingFit]):
         if not parts or ("ar" in parts and not self.order):
             raise InputError('switching must name "mean", "variance" or, if there are lags, "ar".')
         self._set("switching", parts)
+        self._set("regressors", check_names(self.regressors) or ())
+        if "coefs" in parts and not self.regressors:
+            raise InputError('switching names "coefs", so regressors= must name columns of X.')
         check_choice("form", self.form, ["mean", "intercept"])
         check_choice("initial", self.initial, ["stationary", "uniform"])
         check_states(self._size, 'Use fewer lags or regimes, or form="intercept".')
@@ -108,7 +116,11 @@ class MarkovSwitching(QuotedModel[MarkovSwitchingFit]):
 
     def _ranges(self) -> dict[str, Range]:
         lags = {"ar": REAL} if self.order else {}
+        lags |= {"coefs": REAL} if self.regressors else {}
         return {self.form: REAL, **lags, "sigma": POSITIVE, "transition": Range(joint=Dirichlet)}
+
+    def _regressors(self, offered: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(self.regressors)
 
     def _conditioned(self, data: Observations) -> int:
         return self.order
@@ -125,7 +137,7 @@ class MarkovSwitching(QuotedModel[MarkovSwitchingFit]):
                 f"Too short: {self.regimes} regimes need at least {3 * self.regimes} usable "
                 f"values, and {data.name} has {usable}."
             )
-        if not self.order and "mean" not in self.switching:
+        if not (self.order or self.regressors) and "mean" not in self.switching:
             warn_of_prices("MarkovSwitching of the variance alone", data, Mean(0))
         self._defaults(data)
 
@@ -135,9 +147,11 @@ class MarkovSwitching(QuotedModel[MarkovSwitchingFit]):
 
     def _defaults(self, data: Observations) -> dict[str, Default]:
         K, rows, quotes = self.regimes, self._counted(data), self._quotes(data)[0]
-        y, linear = quotes.y[rows], Mean(self.order)._least_squares(quotes.filled, rows, quotes)
+        mean, p = Mean(self.order, regressors=bool(self.regressors)), self.order
+        y, linear = quotes.y[rows], mean._least_squares(quotes.filled, rows, quotes)
+        X = data.X[rows] if self.regressors else np.empty((len(y), 0))
         axes = {part: {"regime": range(K)} if part in self.switching else {} for part in _PARTS}
-        ar, noise, spread = linear.estimate[1:], linear.noise, float(y.std())
+        ar, noise, spread = linear.estimate[1 : p + 1], linear.noise, float(y.std())
         steps, errors = np.linspace(-1, 1, K), 3 * linear.error
         apart = {part: steps * (part == self.switching[0]) for part in _PARTS}
         apart |= {part: np.zeros(()) for part in _PARTS if not axes[part]}
@@ -147,6 +161,12 @@ class MarkovSwitching(QuotedModel[MarkovSwitchingFit]):
         else:  # A lag far from zero moves the intercept with its coefficient.
             width = np.hypot(2 * spread, y.mean() * np.sqrt(self.order))
             level, prior, reach = linear.estimate[0], Normal(y.mean(), width), noise
+        coefs, units = linear.estimate[p + 1 :], spread / X.std(axis=0)
+        if self.regressors:  # So does a regressor.
+            level -= X.mean(axis=0) @ coefs * (self.form == "mean")
+            prior = Normal(
+                prior.mu, np.hypot(prior.sigma, 2.5 * np.linalg.norm(X.mean(axis=0) * units))
+            )
         scale = (
             InverseGamma(2, _step_noise(y, noise)) if axes["variance"] else HalfNormal(2.5 * noise)
         )
@@ -158,7 +178,13 @@ class MarkovSwitching(QuotedModel[MarkovSwitchingFit]):
                 prior, level + 0.7 * reach * apart["mean"], 0.5 * reach, coords=axes["mean"]
             ),
             "ar": Default(
-                Normal(0, 0.5), ar + 0.2 * apart["ar"][..., None], errors[1:], coords=lags
+                Normal(0, 0.5), ar + 0.2 * apart["ar"][..., None], errors[1 : p + 1], coords=lags
+            ),
+            "coefs": Default(
+                Normal(0, 2.5 * units.max(initial=0) or 1),
+                coefs + 0.3 * units * apart["coefs"][..., None],
+                errors[p + 1 :],
+                coords=axes["coefs"] | {"regressor": data.regressors.names},
             ),
             "sigma": Default(
                 scale, noise * 1.4 ** apart["variance"], 0.4 * noise, coords=axes["variance"]
@@ -168,29 +194,35 @@ class MarkovSwitching(QuotedModel[MarkovSwitchingFit]):
 
     def _parameters(self, data: Observations) -> Parameters:
         parameters = super()._parameters(data)
-        name = {"mean": self.form, "ar": "ar", "variance": "sigma"}[self.switching[0]]
+        name = {"mean": self.form, "variance": "sigma"}.get(self.switching[0], self.switching[0])
         return parameters.subject_to(increasing(name, parameters.own[name].default.shape))
 
-    def _columns(self, y: Floats) -> Floats:
-        """Give ones, the lags and the value (time, order + 2), with 0 for the lags before y."""
-        return lagged(np.append(np.zeros(self.order), y), self.order, self.order).T
+    def _columns(self, data: Observations, y: Floats, centre: float = 0.0) -> Floats:
+        """Give ones, and the lags, regressors and value less a centre. Lags before y are 0."""
+        columns = lagged(np.append(np.zeros(self.order), y - centre), self.order, self.order).T
+        X = np.nan_to_num(data.X - centre) if self.regressors else columns[:, :0]
+        return np.hstack([columns[:, :-1], X, columns[:, -1:]])
 
     def _series(self, data: Observations) -> SwitchingData:
         centre = float(np.nanmean(data.training.y))
         quotes, k = self._quotes(data)[0], self.order
         counted, rounded = quotes.seen[k:], np.flatnonzero(quotes.rounded[k:])
+        m, parts = (
+            len(data.regressors.names),
+            [x for x in _PARTS if x != "coefs" or self.regressors],
+        )
         return SwitchingData(
-            quotes.per_step(self._columns(quotes.y - centre))[k:].T.copy(),
+            quotes.per_step(self._columns(data, quotes.y, centre))[k:].T.copy(),
             centre,
             counted.copy(),
             rounded,
             quotes.bounds_per_step[k + rounded],
             -0.5 * float(np.log(quotes.spans[k:][counted]).sum()),
-            places(self.regimes, self.order, [part in self.switching for part in _PARTS]),
+            places(self.regimes, self.order, [part in self.switching for part in parts], m),
             self._size,
-            self.form == "mean",
+            k * (self.form == "mean"),
             self.initial == "stationary",
-            {"mean": 0, "ar": 1, "variance": self.order + 1}[self.switching[0]],
+            {"mean": 0, "ar": 1, "coefs": k + 1, "variance": k + m + 1}[self.switching[0]],
         )
 
     def _likelihood(self, data: Observations) -> Likelihood:
@@ -200,7 +232,14 @@ class MarkovSwitching(QuotedModel[MarkovSwitchingFit]):
         from bayests.models.regimes.switching_distribution import SwitchingAR
 
         series, quotes = self._series(data), self._quotes(data)[0]
-        SwitchingAR("y", list(variables.values()), series, quotes, dims="time")
+        SwitchingAR(
+            "y",
+            list(variables.values()),
+            series,
+            quotes,
+            self._columns(data, quotes.y)[:, self.order + 1 : -1],
+            dims="time",
+        )
 
     def _states(self, data: Observations, draws: Draws, rng: Rng) -> dict[str, Floats]:
         series, values = self._series(data), end_to_end(draws, self._ranges())
@@ -212,11 +251,23 @@ class MarkovSwitching(QuotedModel[MarkovSwitchingFit]):
     ) -> Prediction:
         series, values = self._series(data), end_to_end(draws, self._ranges())
         rows, each, K = switching.all_rows(values, series), np.arange(len(values)), self.regimes
-        quotes = self._quotes(data)[0]
-        ahead = Ahead.after(quotes.y, origins, self.order, lambda k, _: rows[each, states[:, k]])
+        quotes, p, X = (
+            self._quotes(data)[0],
+            self.order,
+            np.nan_to_num(data.X_ahead(origins, horizon)),
+        )
+
+        def rows_at(k: int, _: Floats) -> Floats:
+            """Give the rows of a step, with the regressors' effect in the intercept."""
+            own = rows[each, states[:, k]]
+            own[..., 0] += (own[..., p + 1 : -1] * X[:, k]).sum(axis=-1)
+            return np.delete(own, np.s_[p + 1 : -1], axis=-1)
+
+        ahead = Ahead.after(quotes.y, origins, p, rows_at)
         # The first return after an origin in a gap covers the earlier steps of the gap too.
-        earlier = quotes.before(self._columns(quotes.y)[:, :-1])[origins]
-        regressors = earlier + np.column_stack([np.ones(len(origins)), ahead.past[:, ::-1]])
+        earlier = quotes.before(self._columns(data, quotes.y)[:, :-1])[origins]
+        known = np.column_stack([np.ones(len(origins)), ahead.past[:, ::-1]])[:, None]
+        regressors = earlier[:, None] + np.dstack([known.repeat(X.shape[2], axis=1), X[:, 0]])
         roots = np.sqrt(quotes.steps[origins, None])
         first = _FirstStep(values, series, rows, origins - self.order, regressors, roots)
 
@@ -248,7 +299,7 @@ class _FirstStep:
     series: SwitchingData
     rows: Floats  # (draw, state, p + 2)
     seen: Ints
-    regressors: Floats  # (origin, p + 1)
+    regressors: Floats  # (origin, draw or 1, p + 1)
     roots: Floats  # (origin, 1): of the number of steps that the value covers
 
     def each(self, answer: Callable[[NormalMixtureLaw], Any]) -> Any:
@@ -264,7 +315,13 @@ class _FirstStep:
 
     def _law(self, block: slice) -> NormalMixtureLaw:
         weights = switching.predicted(self.values[block], self.series, self.seen)
-        means = np.tensordot(self.regressors, self.rows[block, ..., :-1], (1, 2))
+        rows, x = self.rows[block, ..., :-1], self.regressors
+        certain = x.shape[1] == 1
+        means = (
+            np.tensordot(x[:, 0], rows, (1, 2))
+            if certain
+            else (rows @ x[:, block, :, None])[..., 0]
+        )
         return NormalMixtureLaw(weights, means, self.roots[..., None] * self.rows[block, ..., -1])
 
     @property

@@ -17,16 +17,21 @@ _LOG_TERMS = log_terms_op(hmm.log_terms, hmm.pullback, differentiable=3)
 
 
 def SwitchingAR(
-    name: str, parameters: list[Any], series: SwitchingData, quotes: Quotes, **kwargs: Any
+    name: str,
+    parameters: list[Any],
+    series: SwitchingData,
+    quotes: Quotes,
+    X: Floats,
+    **kwargs: Any,
 ) -> Any:
     """Add the counted values of the quotes, given the parameters in the order of the kernel."""
-    K, p, counted = len(series.places), len(series.lagged) - 2, series.counted
+    K, p, counted = len(series.places), len(series.lagged) - 2 - X.shape[1], series.counted
     values, P = pt.concatenate([x.ravel() for x in parameters[:-1]]), parameters[-1]
     regimes = np.arange(series.states) // K ** np.arange(p + 1)[:, None] % K  # (lag, state)
     rows = values[series.places[regimes[0]]]
-    if series.about_mean and p:
+    if series.about_mean:
         rows = rows[:, 0].inc(
-            -(rows[:, 1:-1] * values[series.places[regimes[1:].T, 0]]).sum(axis=1)
+            -(rows[:, 1 : p + 1] * values[series.places[regimes[1:].T, 0]]).sum(axis=1)
         )
 
     start = pt.linalg.solve(np.eye(K) - P.T + 1, np.ones(K)) if series.steady else pt.ones(K) / K
@@ -39,6 +44,7 @@ def SwitchingAR(
     def log_terms(value: Any, rows: Any, moves: Any, first: Any, times: Any) -> Any:
         whole = pt.as_tensor(known)[at].set(value)
         errors = whole[p:, None] - rows[:, 0]
+        errors -= X[p:] @ rows[:, p + 1 : -1].T if X.size else 0.0
         for lag in range(1, p + 1):
             errors -= whole[p - lag : -lag, None] * rows[:, lag]
         if (steps > 1).any():
@@ -55,7 +61,7 @@ def SwitchingAR(
         path = hmm.draw_states(unseen, np.array(moves), np.array(first), rng)
         for t, row in zip(at, rows[path[counted]], strict=True):
             span = range(t + 1 - steps[t - p], t + 1)
-            mean = sum(row[0] + row[1:-1] @ whole[u - p : u][::-1] for u in span)
+            mean = sum(row[0] + row[1:-1] @ np.append(whole[u - p : u][::-1], X[u]) for u in span)
             whole[t] = rng.normal(mean, row[-1] * np.sqrt(len(span)))
         return whole[at]
 

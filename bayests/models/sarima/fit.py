@@ -6,11 +6,51 @@ import xarray as xr
 
 from bayests.models.sarima import totals
 from bayests.results.fit import Fit
+from bayests.results.spectrum import (
+    PSEUDO,
+    PeriodsLike,
+    Spectrum,
+    frequencies_of,
+    lag_operator,
+)
 from bayests.results.summaries import interval, quantiles
 
 
 class SARIMAFit(Fit):
     """A fitted `SARIMA`. The sums here are those of the transformed series."""
+
+    def spectrum(self, periods: PeriodsLike = None, *, draws: int | None = 250) -> Spectrum:
+        """Give the spectrum that the model implies, apart from any regressors.
+
+        Parameters
+        ----------
+        periods
+            The lengths of the cycles, in steps. By default 128, evenly spaced in frequency.
+        draws
+            How many draws of each chain to use.
+
+        Returns
+        -------
+        Spectrum
+            With tables and plots of the power.
+
+        Examples
+        --------
+        >>> fit.spectrum().plot()
+        """
+        orders, values = self.model._orders, self._draws(self._spaced(draws))
+        z = lag_operator(frequencies := frequencies_of(periods))
+        transfer = (
+            values["sigma"][:, None]
+            / (1 - z) ** orders.d
+            / (1 - z**orders.s * bool(orders.s)) ** orders.D
+        )
+        for name, length in orders.lengths.items():
+            lags = np.arange(1, length + 1)[:, None] * (orders.s if "seasonal" in name else 1)
+            terms = values[name] @ z**lags
+            transfer = transfer * (1 + terms) if name.endswith("ma") else transfer / (1 - terms)
+        power = (transfer * transfer.conj())[..., None, None]
+        return Spectrum._of(self._data, frequencies, power, [PSEUDO] * bool(orders.lost))
 
     def aggregated(self, m: int) -> xr.Dataset:
         """Give the parameters that each draw implies for sums of m values, as (chain, draw, ...).

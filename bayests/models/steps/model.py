@@ -129,7 +129,7 @@ class DefinedModel(Model, abstract=True):
         from bayests.models.steps.probing import first_trace
 
         try:
-            trace = first_trace(type(self)._function)
+            trace = first_trace(self._function)
         except InputError as error:
             raise InputError(f"In {self._name}: {error}") from error.__cause__
         whole = [name for name, x in trace.priors.random.items() if is_discrete(x)]
@@ -253,7 +253,7 @@ class DefinedModel(Model, abstract=True):
 
         _check_current(self)
         derived, rows = self._source(data)(), self._modelled(data)
-        return build(type(self)._function, self.priors, derived, data, rows, with_states)
+        return build(self._function, self.priors, derived, data, rows, with_states)
 
     def _state_form(self, data: Observations, parameters: Parameters) -> StateForm | None:
         return DefinedForm(self, data, parameters) if self._source(data)().trace.state else None
@@ -310,7 +310,20 @@ def _derived(model: DefinedModel, series: tuple[int, ...]) -> "Derived":
     with LOCK:
         _check_current(model)
         try:
-            return Derived(trace(type(model)._function, model.priors, series))
+            return Derived(trace(model._function, model.priors, series))
         except InputError as error:
             given = f", given {series[0]} series" if series else ""
             raise InputError(f"In {model._name}{given}: {error}") from error.__cause__
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class BuiltInSteps(DefinedModel, abstract=True):
+    """One of our own models, whose method ``_function`` is its definition.
+
+    Its fields say all that there is to know of it, so a stored fit needs no digest.
+    """
+
+    definition: str | None = field(default=None, init=False, repr=False, compare=False)
+
+    def _check_unchanged(self, fingerprint: str, libraries: str) -> None:
+        pass

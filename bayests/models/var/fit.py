@@ -11,15 +11,24 @@ import xarray as xr
 
 from bayests._display import count, sentences_of
 from bayests._inputs import TableLike, TimesLike
+from bayests._limits import check_numbers
 from bayests.errors import InputError
-from bayests.models.errors.fit import ErrorsFit
+from bayests.models.errors.fit import USUAL_SIZE, ErrorsFit
 from bayests.models.var.answers import Causality, Stability, excludes_zero
 from bayests.models.var.conditional import completed, ragged_from, with_conditions
 from bayests.models.var.shocks import largest_roots, series_named
+from bayests.models.var.spectra import spectral_matrices
 from bayests.models.var.structural import StructuralFit, common
 from bayests.results.exhibits import Section
 from bayests.results.fit import fit_of, warn_of_problems
 from bayests.results.forecast import Forecast
+from bayests.results.spectrum import (
+    PSEUDO,
+    PeriodsLike,
+    Spectrum,
+    frequencies_of,
+    stable_only,
+)
 from bayests.results.summaries import bands
 
 _MOST_PAIRS = 30  # of series, in a report's plot of Granger causality
@@ -129,6 +138,37 @@ class VARFit(StructuralFit, ErrorsFit):
         roots = largest_roots(A, imposed).reshape(self._shape[0], -1)
         coords = {"chain": np.arange(len(roots)), "draw": kept}
         return Stability(xr.DataArray(roots, coords, list(coords), name="largest_root"))
+
+    def spectrum(self, periods: PeriodsLike = None, *, draws: int | None = 250) -> Spectrum:
+        """Give the spectrum that the lags and ``cov`` imply. Explosive draws are left out.
+
+        Parameters
+        ----------
+        periods
+            The lengths of the cycles, in steps. By default 128, evenly spaced in frequency.
+        draws
+            How many draws of each chain to use.
+
+        Returns
+        -------
+        Spectrum
+            With tables and plots of the power, and of each pair's coherence, phase and gain.
+
+        Examples
+        --------
+        >>> fit.spectrum().plot()
+        """
+        A, _, cov = self.model._matrices(self._draws(self._spaced(draws)))
+        frequencies, imposed = frequencies_of(periods), self.model._unit_roots(self._data)
+        check_numbers(
+            "the spectrum", {"entries": 2 * cov.size, "periods": len(frequencies)}, "Lower draws."
+        )
+        kept, notes = stable_only(roots := largest_roots(A, imposed))
+        notes += [PSEUDO] * bool(imposed or (np.abs(roots - 1) < 1e-9).any())
+        notes += [USUAL_SIZE] * bool(getattr(self.model, "_noises", ()))
+        return Spectrum._of(
+            self._data, frequencies, spectral_matrices(A[kept], cov[kept], frequencies), notes
+        )
 
     def stable(self) -> "VARFit":
         """Give a fit without the explosive draws: the posterior given that the VAR is stable.

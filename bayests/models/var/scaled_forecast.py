@@ -1,7 +1,5 @@
 """Forecasts of a VAR whose errors are Student, or share a volatility that moves."""
 
-import math
-
 import numpy as np
 from scipy import special
 
@@ -11,7 +9,7 @@ from bayests.models.errors.part import PATHS, Errors, first_filtered
 from bayests.models.var.kernels import forecast
 from bayests.models.var.kernels.volatility import filter_volatility
 from bayests.models.var.shocks import propagate
-from bayests.results.laws import ScaleMixtureLaw, StudentLaw
+from bayests.results.laws import ScaleMixtureLaw, StudentLaw, log_spherical
 from bayests.results.prediction import NormalLaw, Prediction
 
 _NODES = 24  # in the law of the next volatility
@@ -66,7 +64,7 @@ def predict(
             white = np.linalg.inv(np.linalg.cholesky(systems.cov[:, pattern][..., pattern]))
             gaps = (targets[rows, None] - centre[rows])[..., pattern, None]
             q = ((white @ gaps) ** 2).sum(axis=2) / each[rows] ** 2
-            logs = _log_spherical(q, k, nu) - k * np.log(each[rows])
+            logs = log_spherical(q, k, nu) - k * np.log(each[rows])
             found[rows] = special.logsumexp(logs, -1, chances[rows]) + np.linalg.slogdet(white)[1]
         return found
 
@@ -76,16 +74,6 @@ def predict(
         lambda h, y: law(h).log_density(y[:, None]),
         joint,
     )
-
-
-def _log_spherical(q: Floats, k: int, nu: Floats | None) -> Floats:
-    """Evaluate the standard normal or Student density of k values whose squares add up to q."""
-    if nu is None:
-        return -(q + k * math.log(2 * math.pi)) / 2
-    constant = (
-        special.gammaln((nu + k) / 2) - special.gammaln(nu / 2) - k / 2 * np.log(math.pi * nu)
-    )
-    return constant - (nu + k) / 2 * np.log1p(q / nu)
 
 
 def _volatility_at(

@@ -30,7 +30,7 @@ from bayests.data.timeline import plain_times
 from bayests.errors import ConvergenceWarning, DataError, InputError, check_count, warn
 from bayests.models.var.base import VectorModel
 from bayests.models.var.seasons import side_by_side
-from bayests.models.vecm import gaps
+from bayests.models.vecm import gaps, johansen
 from bayests.models.vecm.design import Rows, VECMDesign, VecmParameters
 from bayests.models.vecm.fit import VECMFit
 from bayests.models.vecm.sampler import Posterior
@@ -114,7 +114,7 @@ class VECM(VectorModel[VECMFit]):
             By rank: the ``log_marginal_likelihood`` in the units of the input, its Monte Carlo
             error ``mcse``, and the ``probability`` if all are equally likely beforehand. Then
             Johansen's next ``eigenvalue``, with his ``trace`` and ``max_eigenvalue`` statistics
-            against that rank.
+            against that rank, and their critical values ``trace_95`` and ``max_eigenvalue_95``.
         """
         if "long_run" in self.priors:
             raise InputError("long_run is fixed, so there are no ranks to compare.")
@@ -132,16 +132,14 @@ class VECM(VectorModel[VECMFit]):
         logs += data.transform.log_jacobian(
             data.values[self._conditioned(data) + data.lost :]
         ).sum()
-        rows = full._rows(data)
-        roots = _canonical_roots(rows)
-        each = -len(rows.changes) * np.log1p(-roots)
-        johansen = {"eigenvalue": roots, "trace": each[::-1].cumsum()[::-1], "max_eigenvalue": each}
         evidence = {
             "log_marginal_likelihood": logs,
             "mcse": errors,
             "probability": special.softmax(logs),
         }
-        return pd.DataFrame(evidence, ranks).join(pd.DataFrame(johansen))
+        return pd.DataFrame(evidence, ranks).join(
+            johansen.statistics(full._rows(data), self.constant, self.trend)
+        )
 
     @property
     def _order(self) -> int:
@@ -304,11 +302,3 @@ class VECM(VectorModel[VECMFit]):
         terms = [given["intercept"][..., None]] if "intercept" in given else []
         terms += [long_run[..., n:], *([given["beta"]] if "beta" in given else [])]
         return A, xp.concatenate(terms, -1), given["cov"]
-
-
-def _canonical_roots(rows: Rows) -> Floats:
-    """Give the squared canonical correlations of the changes and the levels, given the rest."""
-    levels, *rest = rows.columns.values()
-    k = sum(block.shape[1] for block in rest)
-    bases = [np.linalg.qr(np.hstack([*rest, x]))[0][:, k:] for x in (rows.changes, levels)]
-    return np.linalg.svd(bases[0].T @ bases[1], compute_uv=False) ** 2

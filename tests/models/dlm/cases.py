@@ -74,7 +74,13 @@ CASES = {
 
 NOISES = {"sigma_obs": Gamma(4, 8), "sigma_level": HalfNormal(0.5)}
 MOVING = {"volatility_phi": Beta(8, 2), "volatility_sigma": Gamma(4, 8)}
-DAMPED = bt.Custom([1, 0], [[Uniform(0.2, 0.9), 1], [0, 1]], W=[[1e-4, 0], [0, 1e-5]], name="c")
+DAMPED = bt.Custom(
+    [1, 0],
+    [[Uniform(0.2, 0.9), 1], [0, 1]],
+    W=[[1e-4, 0], [0, 1e-5]],
+    initial_cov=np.eye(2),
+    name="c",
+)
 CALIBRATED = {
     "dlm_student": Case(
         bt.DLM(bt.Level(errors="student"), errors="student", transform="log"),

@@ -69,3 +69,11 @@ CASES = {
         slow=True,
     ),
 }
+CASES["switching_regression"] = Case(
+    bt.MarkovSwitching(order=1, switching=["mean", "coefs"], regressors=["x"], transform="log"),
+    CASES["hamilton"].proper | {"coefs": Normal(0, 0.5)},
+    ("regime",),
+    data=two_levels,
+    regressors=("x",),
+    slow=True,
+)

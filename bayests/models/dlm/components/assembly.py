@@ -191,6 +191,14 @@ class Assembly:
         return F
 
     @property
+    def steady_F(self) -> Floats:
+        """F without the entries that follow a regressor or a date."""
+        F = np.nan_to_num(self._constant_F)
+        for states, _ in self.dated:
+            F[states] = 0.0
+        return F
+
+    @property
     def _constant_F(self) -> Floats:
         return np.array([0.0 if isinstance(x, LaggedRegressor) else x for x in self.F])
 

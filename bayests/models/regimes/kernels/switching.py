@@ -23,7 +23,7 @@ _CELLS = 2000  # times by states that the likelihood filters at once, in the pro
 class SwitchingData(NamedTuple):
     """What the kernels need beside the parameters."""
 
-    lagged: Floats  # (p + 2, T): ones, the lags and the value, each less the centre
+    lagged: Floats  # (p + 2, T): ones, the lags, any regressors and the value, less the centre
     centre: float
     counted: Bools  # (T,)
     rounded: Ints  # (k,): the positions of the values that are intervals
@@ -31,7 +31,7 @@ class SwitchingData(NamedTuple):
     constant: float  # the log Jacobian of scaling the returns over several steps
     places: Ints  # (K, p + 2): where each regime's mean, coefficients and sigma are in the values
     states: int
-    about_mean: bool  # whether the lags are taken about their regimes' means
+    about_mean: int  # how many lags are taken about their regimes' means
     steady: bool  # whether the chain starts from its stationary law
     ordered: int  # the column of places that increases with the regime
 
@@ -45,7 +45,7 @@ def rows_of(values: Floats, data: SwitchingData) -> Floats:
         for i in range(width):
             rows[s, i] = values[data.places[s % K, i]]
         past = s
-        for lag in range(1, width - 1 if data.about_mean else 0):
+        for lag in range(1, data.about_mean + 1):
             past //= K
             rows[s, 0] -= rows[s, lag] * values[data.places[past % K, 0]]
     return rows

@@ -17,7 +17,7 @@ from bayests.kernels.rows import set_scaled
 from bayests.kernels.triangular import add, dot
 from bayests.models.var.kernels.posterior import VARData, VARPrior, fill_row, prior_scatter
 
-_SWEEPS = 4  # of the volatility in an iteration, since it mixes the slowest
+_SWEEPS = 10  # of the volatility in an iteration, since it mixes the slowest
 
 
 class RowScales(NamedTuple):
