@@ -31,7 +31,7 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - Using it: [fitting.md, dates.md, diagnostics.md, prices.md, updating.md, evenings.md, comparing.md, verdict.md, evidence.md, files.md, analyses.md, many-series.md, storage.md]
+  - Using it: [fitting.md, dates.md, diagnostics.md, prices.md, updating.md, evenings.md, comparing.md, verdict.md, evidence.md, spectra.md, files.md, analyses.md, many-series.md, storage.md]
   - Models:
       - random-coefficients.md
       - garch.md
@@ -45,6 +45,7 @@ nav:
       - sequential.md
       - sarima.md
       - regimes.md
+      - nonlinear.md
       - bvar.md
       - cointegration.md
   - Checks and limits: [calibration.md, speed.md, limits.md]

@@ -1,7 +1,6 @@
-"""Fits stored with a release open whole. To add a model's: python -m tests.results.test_stored"""
+"""Fits stored with a release open whole. None of these files may be made again."""
 
 import json
-import warnings
 
 import numpy as np
 import pytest
@@ -61,14 +60,21 @@ def _forecast(name, fit):
     return EVERY[name].forecast(fit, 2).summary()["mean"].tolist()
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    FOLDER.mkdir(exist_ok=True)
-    record = FOLDER / "expected.json"
-    expected = json.loads(record.read_text()) if record.exists() else {}
-    for name in sorted(ROWS.keys() - expected.keys()):
-        case = ROWS[name]
-        fit = case.fit(case.data()[:40], draws=20, chains=2, seed=7)
-        fit.save(FOLDER / f"{name}.nc")
-        expected[name] = facts(fit) | {"forecast": _forecast(name, fit)}
-    record.write_text(json.dumps(expected, indent=1) + "\n")
+SECOND = FOLDER.with_name("format2")
+
+
+def test_an_updated_fit_of_format_2_opens_whole():
+    fit, expected = bt.load(SECOND / "fit.nc"), json.loads((SECOND / "expected.json").read_text())
+    found = facts(fit)
+    assert found.pop("numbers") == pytest.approx(expected["numbers"], rel=1e-12)
+    assert found == {key: expected[key] for key in found}
+    assert fit.updates["rows"].tolist() == [2]
+    assert fit.outlier_weights()["mean"].sum() == pytest.approx(expected["weights"])
+    assert str(fit.forecast(1).summary().index[0].date()) == "2024-12-26"  # by its exchange
+
+
+def test_a_backtest_of_format_2_opens_whole():
+    result = bt.load(SECOND / "backtest.nc")
+    expected = json.loads((SECOND / "expected.json").read_text())["log_scores"]
+    assert result.table["log_score"].to_dict() == pytest.approx(expected, rel=1e-12)
+    assert len(result.scores) == 20
