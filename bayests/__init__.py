@@ -14,6 +14,7 @@ from bayests.evaluation.result import Backtest
 from bayests.evaluation.totals import backtest_totals, granger_newbold
 from bayests.many.result import Many
 from bayests.many.run import run_many
+from bayests.models.average import Auto, Average
 from bayests.models.bekk import BEKK, FactorGARCH
 from bayests.models.discount import (
     CommonComponentsDLM,
@@ -71,6 +72,8 @@ __all__ = [
     "VECM",
     "AddEffect",
     "AddNoise",
+    "Auto",
+    "Average",
     "Backtest",
     "Bilinear",
     "Calibration",

@@ -9,6 +9,7 @@ from bayests import priors
 from bayests._spec import decode
 from bayests.core.model import Model
 from bayests.errors import InputError, check_choice
+from bayests.models.average import Auto
 from bayests.models.dlm import DLM
 from bayests.models.dlm.components import Level
 from bayests.models.garch import EWMA, GARCH
@@ -40,11 +41,13 @@ PRESETS |= {
     "dcc": MultivariateGARCH(errors="student", transform="log-return"),
     "markov-switching": MarkovSwitching(),
     "setar": SETAR(2),
+    "auto": Auto(),
 }
 _NOT_AS_FLAGS = {
     "Prior",
     "Anchored",
     "Cointegration",
+    "Conjugate",
     "Dirichlet",
     "Each",
     "InverseWishart",

@@ -71,7 +71,7 @@ class BoundModel:
         if X is not None and not regressors:
             raise InputError(f"X= was given, but this {name} has no regressors.")
         bound.check()
-        if not model.traits.counts:
+        if not bound.model.traits.counts:
             warn_of_splits(series)
         return bound
 
@@ -89,6 +89,7 @@ class BoundModel:
                 f"Too many series for this {type(model).__name__}: {width:,}, and the limit is "
                 f"{model.traits.most_series:,}. {model.traits.for_more_series}"
             )
+        model = model._for_series(series)
         if X is not None:
             model = model._with_indicators(as_table(X), series.index)
         data = model._view(series, X).on_exchange(calendar)

@@ -118,6 +118,10 @@ class ModelContract(Spec, abc.ABC, abstract=True):
         """Name the columns of X that the model needs, given those that the user offers."""
         return ()
 
+    def _for_series(self, series: pd.Series | pd.DataFrame) -> Self:
+        """Give the model for this series, if its form depends on the kind of series."""
+        return self
+
     def _with_indicators(self, table: pd.DataFrame, times: pd.Index) -> Self:
         """Give the model for these regressors, if its parameters depend on their categories."""
         return self

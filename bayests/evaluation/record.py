@@ -12,6 +12,7 @@ from bayests.evaluation import combining
 from bayests.evaluation.combining import Sketch
 from bayests.evaluation.scores import Columns, brier_scores, mean_distance, sample_scores
 from bayests.evaluation.scoring import Scored
+from bayests.results.weights import bma_weights, stacking_weights
 
 _BATCH = 250  # mixtures whose draws are in memory at once
 _SHARED = ("actual", "series", "tick", "unchanged", "trials")  # the same in every row
@@ -92,8 +93,8 @@ class Record:
         known = (self.rows + self.horizon).searchsorted(origins, side="right")
         past = self.columns["log_score"][: len(self.sketches)].T
         if method == "stacking":
-            return combining.stacking_weights(past, known)
-        return combining.bma_weights(past, known, self.horizon)
+            return stacking_weights(past, known)
+        return bma_weights(past, known, self.horizon)
 
     def with_mixture(
         self, weights: Floats, draws: int, probs: Sequence[float], risks: Sequence[float]

@@ -2,7 +2,8 @@
 
 Warm-up has two parts. Each chain first finds the posterior from its own dispersed start, by slice
 sampling. The chains then run in lengthening stages, and after each the proposal is refitted to
-their draws. The kept draws come from moves that no longer change.
+their draws. The kept draws come from moves that no longer change. If they mix badly, a model may
+ask that they count as more warm-up, and that the chains run again.
 """
 
 from typing import Any
@@ -17,10 +18,11 @@ from bayests.kernels.metropolis import Moves, Trace
 from bayests.samplers.chains import Chains
 from bayests.samplers.settings import Samples, Settings
 from bayests.samplers.target import Likelihood, ParameterLayout, starting_point
-from bayests.samplers.tuning import covariance_root, sweeps_needed, tune_moves
+from bayests.samplers.tuning import covariance_root, mixes_badly, sweeps_needed, tune_moves
 
 _EXPLORING = 0.04  # shares of the warm-up; the rest is the last stage of fitting
 _FITTING = (0.25,)
+_FULL_LENGTH = 1000  # A shorter run is left as it was asked for.
 
 
 def sample(likelihood: Likelihood, layout: ParameterLayout, settings: Settings) -> Samples:
@@ -30,6 +32,11 @@ def sample(likelihood: Likelihood, layout: ParameterLayout, settings: Settings) 
         run = _Run(likelihood, layout, chains, gibbs=settings.sampler == "gibbs")
         moves = run.warm_up(settings.tune)
         traces = run.advance(moves, settings.draws, settings.thin * run.repeats)
+        for _ in range(likelihood.restarts * (min(settings.tune, settings.draws) >= _FULL_LENGTH)):
+            if not mixes_badly(np.stack([trace.z for trace in traces])):
+                break
+            moves, run.repeats = run.refitted(traces), 3 * run.repeats
+            traces = run.advance(moves, settings.draws, settings.thin * run.repeats)
     stats = np.stack([trace.stats for trace in traces])
     tried = stats[..., compiled.INDEPENDENT_TRIED] + stats[..., compiled.LOCAL_TRIED]
     accepted = stats[..., compiled.INDEPENDENT_ACCEPTED] + stats[..., compiled.LOCAL_ACCEPTED]
@@ -85,14 +92,17 @@ class _Run:
             if stage:
                 self.adapt(points)
             traces = self.advance(moves, length, thin=1)
-            totals = sum(trace.stats.sum(axis=0) for trace in traces) + np.ones(5)
-            acceptance = totals[compiled.INDEPENDENT_ACCEPTED] / totals[compiled.INDEPENDENT_TRIED]
-            points = np.vstack([trace.z for trace in traces])
-            moves = tune_moves(points, spread, acceptance, sweeps)
+            points, moves = np.vstack([trace.z for trace in traces]), self.refitted(traces)
             if self.likelihood.most_sweeps > 1:
                 z = np.stack([trace.z for trace in traces])
                 self.repeats = sweeps_needed(z, self.likelihood.most_sweeps, iterations=5)
         return moves
+
+    def refitted(self, traces: list[Trace]) -> Moves:
+        totals = sum(trace.stats.sum(axis=0) for trace in traces) + np.ones(5)
+        acceptance = totals[compiled.INDEPENDENT_ACCEPTED] / totals[compiled.INDEPENDENT_TRIED]
+        points = np.vstack([trace.z for trace in traces])
+        return tune_moves(points, self.layout.spread, acceptance, int(self.gibbs))
 
     def adapt(self, points: Floats) -> None:
         if self.likelihood.latent is not None:

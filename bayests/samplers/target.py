@@ -35,6 +35,7 @@ class Likelihood(NamedTuple):
     latent: Latent | None = None
     most_steps: int | None = None  # of Metropolis-Hastings after a sweep that mixes well alone
     most_sweeps: int = 1  # in an iteration, if the warm-up shows that the chains mix slowly
+    restarts: int = 0  # how often draws that mix badly may become more warm-up
     gradient: Any = None  # which makes the proposals those of `kernels.hamiltonian`
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayests._typing import Floats
 from bayests.kernels import mixture
+from bayests.kernels.convergence import r_hat_and_ess
 from bayests.kernels.metropolis import Moves
 
 _MOST_COMPONENTS = 6
@@ -120,3 +121,14 @@ def sweeps_needed(z: Floats, most: int, batch: int = 100, iterations: float = 3)
     means = z[:, length % batch :].reshape(chains, -1, batch, d).mean(axis=2)
     slowness = batch * means.var(axis=(0, 1)) / np.maximum(z.var(axis=(0, 1)), 1e-300)
     return int(np.clip(round(slowness.max() / iterations), 1, most))
+
+
+def mixes_badly(z: Floats) -> bool:
+    """Tell whether draws (chain, draw, d) come near to failing the diagnostics, in any tail."""
+    if len(z) < 2 or not z.shape[2]:
+        return False
+    rows = np.moveaxis(z[:, z.shape[1] % 2 :], -1, 0).reshape(z.shape[2], 2 * len(z), -1)
+    low, middle, high = np.quantile(rows, [0.05, 0.5, 0.95], axis=(1, 2), keepdims=True)
+    views = np.concatenate([rows, np.abs(rows - middle), rows <= low, rows <= high])
+    r_hat, ess = r_hat_and_ess(np.ascontiguousarray(views))
+    return not (r_hat.max() < 1.007 and ess.min() > 0.15 * len(z) * min(z.shape[1], 1000))

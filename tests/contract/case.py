@@ -48,6 +48,7 @@ class Case:
     # hold its densities to quadrature, since its filter starts from those draws.
     linked: bool = False
     hidden_scales: bool = False  # Its errors have scales that a fit keeps, and so no evidence.
+    static: bool = False  # New values move its forecasts only when it is refitted.
     untransformed: bool = False  # for any other model that takes no transform
     stepwise: bool = False  # Its forecasts hold W, so only `_replicate` simulates its likelihood.
     scale_free: bool = True  # whether every prior scales with the data

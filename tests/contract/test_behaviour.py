@@ -31,7 +31,10 @@ def test_every_model_has_a_row():
     models = [kind for kind in Spec._classes.values() if issubclass(kind, bt.Model)]
     ours = {kind for kind in models if kind.__module__.startswith("bayests.")}
     derived = {kind for kind in ours if issubclass(kind, BuiltInSteps)}  # See tests/models/steps.
-    assert ours - derived <= {type(case.model) for case in (CASES | MULTIVARIATE).values()}
+    averages = {bt.Average, bt.Auto}  # They have no likelihood or graph of their own.
+    assert ours - derived - averages <= {
+        type(case.model) for case in (CASES | MULTIVARIATE).values()
+    }
     assert derived <= {type(case.model) for case in CALIBRATED.values()}
 
 

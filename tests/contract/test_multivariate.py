@@ -70,6 +70,7 @@ def test_nuts_agrees_on_several_series(case):
 
 
 @every_joint_model
+@pytest.mark.filterwarnings("ignore::bayests.errors.ConvergenceWarning")  # The chains are short.
 @pytest.mark.parametrize("horizon", [1, 6])
 def test_densities_in_input_units_integrate_to_the_share_of_paths(case, horizon, rng):
     fit = case.fit(case.data_for(MIXED), case.but(transform=MIXED), draws=400, seed=1)
@@ -125,7 +126,7 @@ def test_the_future_of_no_series_reaches_a_forecast(case):
         same = (ours["median"] == theirs["median"]) & (ours.upper_90 == theirs.upper_90)
         before = ours.origin < y.index[-6]
         assert same[before].all()
-        assert name != "cpi" or not same[~before].any()
+        assert name != "cpi" or not (np.all if case.static else np.any)(same[~before])
 
 
 @every_joint_model

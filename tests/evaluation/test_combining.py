@@ -6,7 +6,7 @@ from scipy import optimize, special, stats
 
 import bayests as bt
 from bayests.errors import InputError
-from bayests.evaluation.combining import bma_weights, stacking_weights
+from bayests.results.weights import bma_weights, stacking_weights
 from tests.support import Z, assert_mean, assert_moments, flat
 
 SDS = np.array([0.7, 3.0])

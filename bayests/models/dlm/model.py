@@ -275,11 +275,11 @@ class DLM(WithErrors, WithInterventions, KalmanModel[DLMFit]):
 
     def _likelihood(self, data: Observations) -> Likelihood:
         if not self._varies:
-            return Likelihood(log_likelihood, self._structure(data), update)
+            return Likelihood(log_likelihood, self._structure(data), update, restarts=2)
         paths = ScalePaths(self._general(data))
         if not self._noises:
             return Likelihood(varying.log_likelihood, paths.start(np.empty(0)))
-        return Likelihood(varying.log_likelihood, None, varying.update, paths, 4, most_sweeps=30)
+        return Likelihood(varying.log_likelihood, None, varying.update, paths, 4, 30, restarts=1)
 
     def _sample(self, data: Observations, parameters: Parameters, settings: Settings) -> Samples:
         if not self._noises:

@@ -122,6 +122,12 @@ class ConjugateRegression(VectorModel[RegressionFit]):
         return data
 
     def _check(self, data: Observations) -> None:
+        rows, k = self._rows(data)[0].shape
+        if rows < k + 2 and "cov" not in self.priors:
+            raise DataError(
+                f"Too short: the default prior of cov needs {k + 2} rows with {k} regressors, and "
+                f"{data.name} has {rows}. Give cov a prior of your own."
+            )
         if self.prior.precision is None:  # A prior of the user's own copes with collinearity.
             super()._check(data)
 

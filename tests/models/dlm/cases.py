@@ -64,7 +64,6 @@ CASES = {
         },
         ("level", "slope", "cycle"),
         data=wavy,
-        tune=4000,  # as docs/dlm.md advises for many noises
         thin=2,
         unswept=("damping", "cycle_wavelength", "cycle_decay"),
         slow=True,

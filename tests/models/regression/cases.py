@@ -11,5 +11,6 @@ MULTIVARIATE = {
         density=density,
         regressors=("x",),
         slow=True,
+        static=True,
     )
 }
