@@ -33,6 +33,7 @@ nav:
   - index.md
   - Using it: [fitting.md, dates.md, diagnostics.md, prices.md, updating.md, evenings.md, comparing.md, verdict.md, evidence.md, spectra.md, files.md, analyses.md, many-series.md, storage.md]
   - Models:
+      - auto.md
       - random-coefficients.md
       - garch.md
       - stochastic-volatility.md

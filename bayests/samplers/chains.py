@@ -36,6 +36,10 @@ class Chains:
         self._pool.shutdown(cancel_futures=True)
         self._progress.__exit__(*error)
 
+    def lengthen(self, iterations: int) -> None:
+        """Tell the progress bar that each chain will run for longer than the settings say."""
+        self._progress.total += len(self.rngs) * iterations
+
     def run(self, kernel: Callable[..., None], arguments: Sequence[tuple[Any, ...]]) -> None:
         """Run ``kernel`` with each chain's arguments, and wait for all of them."""
         calls = [(*a, *own) for a, *own in zip(arguments, self.rngs, self._pulses, strict=True)]

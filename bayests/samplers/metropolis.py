@@ -30,12 +30,14 @@ def sample(likelihood: Likelihood, layout: ParameterLayout, settings: Settings) 
     layout = layout.followed_by(likelihood.latent.shapes if likelihood.latent else {})
     with Chains(settings) as chains:
         run = _Run(likelihood, layout, chains, gibbs=settings.sampler == "gibbs")
-        moves = run.warm_up(settings.tune)
+        moves, length = run.warm_up(settings.tune), settings.draws * settings.thin
+        chains.lengthen(length * (run.repeats - 1))
         traces = run.advance(moves, settings.draws, settings.thin * run.repeats)
         for _ in range(likelihood.restarts * (min(settings.tune, settings.draws) >= _FULL_LENGTH)):
             if not mixes_badly(np.stack([trace.z for trace in traces])):
                 break
             moves, run.repeats = run.refitted(traces), 3 * run.repeats
+            chains.lengthen(length * run.repeats)
             traces = run.advance(moves, settings.draws, settings.thin * run.repeats)
     stats = np.stack([trace.stats for trace in traces])
     tried = stats[..., compiled.INDEPENDENT_TRIED] + stats[..., compiled.LOCAL_TRIED]

@@ -13,7 +13,7 @@ class Progress:
     """Shows a count in a notebook, in a terminal, or as an occasional line in a log."""
 
     def __init__(self, title: str, total: int, enabled: bool) -> None:
-        self._title, self._total, self._enabled = title, total, enabled
+        self._title, self.total, self._enabled = title, total, enabled
         self._started = self._logged = time.monotonic()
         self._bar: Any = None
         self._cell: Any = None
@@ -32,7 +32,7 @@ class Progress:
         now = time.monotonic()
         if not self._enabled or now - self._started < PATIENCE:
             return
-        text = f"{self._title}: {done / self._total:.0%} after {now - self._started:.0f} s"
+        text = f"{self._title}: {done / self.total:.0%} after {now - self._started:.0f} s"
         if _in_notebook():
             self._show_in_notebook(done, text)
         elif sys.stderr.isatty():
@@ -44,7 +44,7 @@ class Progress:
     def _show_in_notebook(self, done: int, text: str) -> None:
         from IPython.display import display
 
-        bar = f'<progress value="{done}" max="{self._total}"></progress> {html.escape(text)}'
+        bar = f'<progress value="{done}" max="{self.total}"></progress> {html.escape(text)}'
         content = {"text/plain": text, "text/html": bar}
         if self._cell is None:
             self._cell = display(content, raw=True, display_id=True)
@@ -56,9 +56,9 @@ class Progress:
             from rich import console, markup, progress
 
             self._bar = progress.Progress(console=console.Console(stderr=True), transient=True)
-            self._bar.add_task(markup.escape(self._title), total=self._total, completed=done)
+            self._bar.add_task(markup.escape(self._title), total=self.total, completed=done)
             self._bar.start()
-        self._bar.update(self._bar.task_ids[0], completed=done)
+        self._bar.update(self._bar.task_ids[0], completed=done, total=self.total)
 
 
 def _in_notebook() -> bool:

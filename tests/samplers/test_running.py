@@ -11,7 +11,7 @@ import bayests as bt
 from bayests._random import stream
 from bayests.core.bound import BoundModel
 from bayests.errors import ConvergenceWarning
-from bayests.samplers import progress
+from bayests.samplers import metropolis, progress
 from tests.support import prices
 
 MODEL = bt.DynamicRCAR(transform="log")
@@ -82,3 +82,12 @@ def test_a_notebook_gets_one_bar_that_updates(monkeypatch):
     MODEL.fit(prices(), seed=1)
     assert '<progress value="8000" max="8000">' in seen[-2]
     assert seen[-1] == ""
+
+
+@pytest.mark.filterwarnings("ignore::bayests.errors.ConvergenceWarning")
+def test_progress_ends_at_the_whole_when_chains_are_run_again(monkeypatch):
+    shares = []
+    monkeypatch.setattr(metropolis, "mixes_badly", lambda draws: True)
+    monkeypatch.setattr(progress.Progress, "update", lambda bar, n: shares.append(n / bar.total))
+    bt.DLM(bt.Level()).fit(bt.datasets.load("nile"), seed=1)
+    assert max(shares) == shares[-1] == 1

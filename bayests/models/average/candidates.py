@@ -66,16 +66,15 @@ def _walks(logs: Floats) -> bool:
     )
 
 
-def _for_counts(seasons: Component | None) -> dict[str, Model]:
+def _for_counts(seasons: Seasonal | Fourier | None) -> dict[str, Model]:
     models: dict[str, Model] = {
         "constant rate": DynamicGLM(Level(dynamic=False), "negative-binomial"),
         "moving rate, Poisson": DynamicGLM(Level(), "poisson"),
         "moving rate": DynamicGLM(Level(), "negative-binomial"),
     }
     if seasons is not None:
-        models["moving rate, seasons"] = DynamicGLM(
-            Level() + replace(seasons, dynamic=False), "negative-binomial"
-        )  # type: ignore[call-arg]
+        fixed = replace(seasons, dynamic=False)
+        models["moving rate, seasons"] = DynamicGLM(Level() + fixed, "negative-binomial")
     return models
 
 
@@ -104,7 +103,7 @@ def called_for(name: str, training: Floats) -> bool:
     """Tell whether the training values call for a model that would otherwise only cost or harm."""
     y = training[~np.isnan(training)]
     if name == _GROWTH:  # Exponential growth is a poor guess, unless it has long been seen.
-        return bool(y.size) and y.max() > 30 * y.min()
+        return bool(y.size and y.max() > 30 * y.min())
     if name != _STUDENT or len(y) < 12:
         return name != _STUDENT
     spikes = np.abs(y[1:-1] - np.median([y[:-2], y[1:-1], y[2:]], axis=0))

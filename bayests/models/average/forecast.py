@@ -75,7 +75,7 @@ def shares(
     for k, (name, model) in enumerate(members.items()):
         if (at := np.flatnonzero(draws[MEMBER] == k)).size:
             own = {key: x[at] for key, x in own_of(name, draws).items()}
-            found.append((at, model, data_for(model, data, at), own or {"none": 0.0 * at}))
+            found.append((at, model, data_for(model, data, at), own or {"none": np.zeros(at.size)}))
     return found
 
 

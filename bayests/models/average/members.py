@@ -67,7 +67,8 @@ class AverageParameters(Parameters):
 
     def draw(self, n: int, rng: Rng) -> Draws:
         """Draw from each member's priors. The members are equally likely."""
-        draws = {MEMBER: rng.choice([self.names.index(name) for name in self.members], n) + 0.0}
+        positions = [self.names.index(name) for name in self.members]
+        draws = {MEMBER: rng.choice(positions, n).astype(float)}
         for name, parameters in self.members.items():
             draws |= prefixed(name, parameters.draw(n, rng))
         return draws

@@ -102,7 +102,7 @@ class FactorGARCH(CovarianceModel):
 
     def _shaped(self, returns: StandardReturns, data: Observations) -> StandardReturns:
         loadings, weights = self._components(data)
-        first = np.diag(1.0 * (np.arange(len(data.names)) < self.factors))
+        first = np.diag(np.arange(len(data.names)) < self.factors).astype(float)
         return returns._replace(form=FACTORS, first=first, loadings=loadings, weights=weights)
 
     def _notes(self, data: Observations) -> list[str]:

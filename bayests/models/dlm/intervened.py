@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -106,7 +106,8 @@ class IntervenedFit(ComponentFit):
                 f"{type(self.model).__name__} takes no interventions. Use DiscountDLM."
             )
         added = tuple(item for given in interventions for item in as_interventions(given))
-        model = dataclasses.replace(self.model, interventions=(*self.model.interventions, *added))
+        changes: dict[str, Any] = {"interventions": (*self.model.interventions, *added)}
+        model = dataclasses.replace(self.model, **changes)
         check_times(added, self._data)
         groups = {
             name: self.idata[name].to_dataset()

@@ -49,7 +49,7 @@ def spectrum_of(
         found.append(filtered_noise(transfer, system.W[0]) + np.diag(system.V[0] * units**2))
         largest.append(roots.max())
         moving = np.flatnonzero(system.W[0].diagonal())
-        drifts |= bool(np.isin(moving, structure.diffuse).any()) and roots.max() > 1 - 1e-9
+        drifts |= bool(np.isin(moving, structure.diffuse).any() and roots.max() > 1 - 1e-9)
     kept, left_out = stable_only(np.array(largest))
     return Spectrum._of(
         data, frequencies, np.array(found)[kept], notes + left_out + [PSEUDO] * bool(drifts)

@@ -50,7 +50,7 @@ class Bilinear(BuiltInSteps):
             )
         super().__post_init__()
 
-    def _function(self, y: Any) -> Steps:  # type: ignore[override]
+    def _function(self, y: Any) -> Steps:
         import pymc as pm
         import pytensor.tensor as pt
 

@@ -128,7 +128,7 @@ class FunctionalAR(BuiltInSteps):
             )
         super().__post_init__()
 
-    def _function(self, y: Any) -> Steps:  # type: ignore[override]
+    def _function(self, y: Any) -> Steps:
         import pymc as pm
 
         axes = {"lag": range(1, self.p + 1), "step": range(1, self.knots + 2)}

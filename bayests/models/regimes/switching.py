@@ -163,7 +163,7 @@ class MarkovSwitching(QuotedModel[MarkovSwitchingFit]):
             level, prior, reach = linear.estimate[0], Normal(y.mean(), width), noise
         coefs, units = linear.estimate[p + 1 :], spread / X.std(axis=0)
         if self.regressors:  # So does a regressor.
-            level -= X.mean(axis=0) @ coefs * (self.form == "mean")
+            level -= float(X.mean(axis=0) @ coefs) * (self.form == "mean")
             prior = Normal(
                 prior.mu, np.hypot(prior.sigma, 2.5 * np.linalg.norm(X.mean(axis=0) * units))
             )
