@@ -94,6 +94,7 @@ def test_the_right_degrees_of_freedom_pass():
     ],
     ids=["jacobian", "degrees of freedom", "forecast"],
 )
+@pytest.mark.slow
 def test_a_planted_fault_is_caught_and_described(model, words):
     result = bt.calibrate(model, SHORT, **QUICK | {"replications": 500})
     assert not result.ok

@@ -54,6 +54,7 @@ def test_a_constant_chance_is_the_exact_beta_binomial_analysis(rng):
         fit.forecast(2, trials=2.5)
 
 
+@pytest.mark.slow
 def test_it_comes_close_to_the_exact_dynamic_glm():
     y = bt.datasets.load("seatbelts")["van_killed"]
     noise = {"sigma_level": 0.05}

@@ -131,6 +131,7 @@ def test_the_chain_s_force_is_the_gradient_of_its_density(rng):
     assert_gradient(density, z, force, step=1e-5)
 
 
+@pytest.mark.slow
 def test_simulated_parameters_and_correlations_are_recovered(rng, figures):
     y = simulate(1200, rng)
     fit = bt.MultivariateGARCH().fit(y, seed=1)

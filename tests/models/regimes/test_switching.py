@@ -155,6 +155,7 @@ def test_a_forecast_starts_from_todays_regime_and_follows_the_recursion():
     np.testing.assert_allclose(fit.durations()["median"], [10, 10 / 3])
 
 
+@pytest.mark.slow
 def test_three_regimes_are_recovered_through_gaps(rng, figures):
     regimes = np.repeat(np.tile([0, 2, 1], 8), 20)
     y = rng.normal(np.take([-3.0, 0, 4], regimes), np.take([1, 0.5, 1.5], regimes))

@@ -94,6 +94,7 @@ def test_a_linear_series_gives_evidence_for_the_linear_model(rng):
     assert fit.compare_linear().probability["linear"] > 0.9
 
 
+@pytest.mark.slow
 def test_three_regimes_and_a_certain_delay_are_recovered(rng):
     y, intercept, ar, sigma = np.zeros(3000), [0.8, 0.0, -0.9], [0.5, -0.6, 0.3], [0.5, 1.0, 0.7]
     for t in range(3, len(y)):
