@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayests.errors import InputError, check_number
 from bayests.priors.joint import covariance_matrix
@@ -23,8 +24,8 @@ class Conjugate(Prior):
         hundredth of what one average row of the training data carries.
     """
 
-    mean: Any = None
-    precision: Any = None
+    mean: ArrayLike | None = None
+    precision: ArrayLike | None = None
 
     _shared = True
 

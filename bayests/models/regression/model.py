@@ -163,7 +163,8 @@ class ConjugateRegression(VectorModel[RegressionFit]):
         own = super()._parameters(data).own
         given, cov, (n, k) = own["beta"].prior, own["cov"].prior, own["beta"].default.shape
         assert isinstance(given, Conjugate)
-        precision = np.array(given.precision) * (np.eye(k) if np.ndim(given.precision) < 2 else 1)
+        precision = np.array(given.precision)
+        precision = precision * (np.eye(k) if precision.ndim < 2 else 1)
         nu, scale = (cov.nu, cov.scale) if isinstance(cov, InverseWishart) else (math.inf, cov)
         mean, root = np.full((n, k), given.mean, float), np.linalg.cholesky(precision).T
         return RegressionParameters(

@@ -210,7 +210,6 @@ def test_bad_input_is_refused(no_sampling):
             y.assign(again=y.cpi + np.arange(120)),
         ),
         "same amount": (bt.VECM(), y.assign(clock=np.arange(120.0))),
-        "NaN at 1990-07-01": (bt.VECM(), y.assign(cpi=y.cpi.mask(y.index == "1990-07-01"))),
         "Too short": (bt.VECM(1, 40), y),
     }
     for message, (model, data) in bad.items():
@@ -224,10 +223,10 @@ def test_bad_input_is_refused(no_sampling):
 
 def test_a_dropped_row_does_not_shift_the_seasons():
     model, kept = bt.VECM(**DANISH), MONEY.index != MONEY.index[-10]
-    with pytest.warns(bt.errors.DataWarning, match="taken as consecutive"):
-        data = BoundModel.of(model, MONEY[kept]).data
+    data = BoundModel.of(model, MONEY[kept]).data
+    np.testing.assert_array_equal(np.isnan(data.y).all(axis=1), ~kept)
     whole = model._exogenous(BoundModel.of(model, MONEY).data, 0, len(MONEY))
-    np.testing.assert_array_equal(model._exogenous(data, 0, kept.sum()), whole[:, kept])
+    np.testing.assert_array_equal(model._exogenous(data, 0, len(MONEY)), whole)
 
 
 def test_calibration_survives_the_soaring_series_of_the_default_priors():
