@@ -17,6 +17,7 @@ from bayests.kernels.smoother import replicate
 from bayests.models.dlm.components.model import vectors
 from bayests.models.dlm.em import by_em
 from bayests.models.dlm.identification import diffuse_times
+from bayests.models.dlm.kernels import steady
 from bayests.models.dlm.kernels.forecast import ForecastArrays, look_ahead
 from bayests.models.dlm.kernels.likelihood import Structure, system_of
 from bayests.models.dlm.maximum_likelihood import MaximumLikelihood, maximise
@@ -116,7 +117,10 @@ class KalmanModel(Model[FitT], abstract=True):
 
         def work(block: slice, own: Rng) -> None:
             part, own_F = ForecastArrays(*(x[block] for x in out)), F[block] if len(F) > 1 else F
-            look_ahead(values[block], structure, origins, own_F, summed, own, part)
+            filtered = np.empty((0, 0, 0))
+            if steady.suits(structure, first := int(origins[0])):
+                filtered = steady.states_after(values[block], structure, first)
+            look_ahead(values[block], structure, origins, filtered, own_F, summed, own, part)
 
         in_blocks(len(values), rng, work)
         return out

@@ -39,6 +39,7 @@ from bayests.models.dlm.identification import check_identified
 from bayests.models.dlm.intervened import WithInterventions
 from bayests.models.dlm.interventions import Intervention
 from bayests.models.dlm.kernels import general as varying
+from bayests.models.dlm.kernels import steady
 from bayests.models.dlm.kernels.likelihood import (
     FIRST,
     FORM,
@@ -275,7 +276,10 @@ class DLM(WithErrors, WithInterventions, KalmanModel[DLMFit]):
 
     def _likelihood(self, data: Observations) -> Likelihood:
         if not self._varies:
-            return Likelihood(log_likelihood, self._structure(data), update, restarts=2)
+            structure = self._structure(data)
+            long = steady.suits(structure, len(structure.y))
+            chosen = steady.log_likelihood if long else log_likelihood
+            return Likelihood(chosen, structure, update, restarts=2)
         paths = ScalePaths(self._general(data))
         if not self._noises:
             return Likelihood(varying.log_likelihood, paths.start(np.empty(0)))

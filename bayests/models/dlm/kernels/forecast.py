@@ -20,6 +20,7 @@ from bayests.kernels.kalman import (
     start,
 )
 from bayests.kernels.linalg import cholesky
+from bayests.kernels.rows import set_scaled
 from bayests.kernels.smoother import add_noise, move
 from bayests.models.dlm.kernels.likelihood import Structure, system_of, whole_G
 
@@ -57,12 +58,16 @@ def look_ahead(
     draws: Floats,
     structure: Structure,
     origins: Ints,
+    filtered: Floats,
     F_ahead: Floats,
     summed: bool,
     rng: Rng,
     out: ForecastArrays,
 ) -> None:
-    """Fill ``out`` from each rising count of values. F_ahead is (draw or 1, origin, step, n)."""
+    """Fill ``out`` from each rising count of values. F_ahead is (draw or 1, origin, step, n).
+
+    ``filtered`` may hold [C | m] (draw, n, n + 1) at the first origin, or NaN, or nothing.
+    """
     n = structure.m.size
     work = np.zeros((5, n + 1 + structure.diffuse.size))
     G = np.zeros((out.paths.shape[2], structure.G_known.size))
@@ -70,6 +75,10 @@ def look_ahead(
         system = system_of(draws[s], structure)
         f, root, seen = start(system), cholesky(system.W[0]), 0
         Z = np.zeros(f.Z.shape)
+        if filtered.size and not math.isnan(filtered[s, 0, n]):
+            seen, f.counters[WIDTH] = origins[0], n + 1
+            for i in range(n):
+                set_scaled(f.Z[i], 1.0, filtered[s, i], n + 1)
         for i, origin in enumerate(origins):
             run(system, structure.y, f, seen, origin, structure.y[:0])
             seen, F = origin, F_ahead[min(s, F_ahead.shape[0] - 1), i]
