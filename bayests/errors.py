@@ -49,10 +49,17 @@ class DataWarning(BayestsWarning):
     """The data were used, on an assumption that may be wrong."""
 
 
+class Message(str):
+    """The words of a warning that was gathered, and its kind."""
+
+    category: type[BayestsWarning]
+
+
 def warn(message: str, category: type[BayestsWarning] = BayestsWarning) -> None:
     """Warn at the caller's line, however deep inside the package the cause was found."""
     if (collected := _collected.get()) is not None:
-        collected.append(message)
+        collected.append(kept := Message(message))
+        kept.category = category
     else:
         warnings.warn(message, category, skip_file_prefixes=(str(Path(__file__).parent),))
 

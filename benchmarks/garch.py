@@ -8,9 +8,7 @@ The prices may not be redistributed. Without them, the euro in dollars stands in
 import sys
 from pathlib import Path
 
-from benchmarks.measure import CHAINS, CORES, ROOT, describe, disagreement, measure, typical
-
-SP500 = ROOT.parent / "shared/data/local/sp500_daily.csv"
+from benchmarks.measure import CHAINS, CORES, SP500, describe, disagreement, measure, typical
 
 
 def returns(path):

@@ -17,7 +17,8 @@ import time
 import warnings
 from pathlib import Path
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).resolve().parent.parent
+SP500 = ROOT.parent / "shared/data/local/sp500_daily.csv"
 CHAINS, CORES = 4, 2
 _NUTS_SECONDS = []
 
@@ -27,9 +28,11 @@ def measure(workload, *arguments, python=sys.executable, cold=False, **options):
     request = json.dumps({"workload": workload, "arguments": arguments, **options})
     with tempfile.TemporaryDirectory() as cache:
         empty = {"NUMBA_CACHE_DIR": cache, "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
+        # Run from a folder with the benchmarks alone, so that each Python imports its own bayests.
+        Path(cache, "benchmarks").symlink_to(ROOT / "benchmarks")
         run = subprocess.run(
             [python, "-m", "benchmarks.measure", request],
-            cwd=ROOT,
+            cwd=cache,
             env=os.environ | (empty if cold else {}),
             capture_output=True,
             text=True,

@@ -11,9 +11,8 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from benchmarks.measure import CHAINS, CORES, ROOT, describe, disagreement, measure, typical
+from benchmarks.measure import CHAINS, CORES, SP500, describe, disagreement, measure, typical
 
-SP500 = ROOT.parent / "shared/data/local/sp500_daily.csv"
 STOCHVOL = """
 arguments <- commandArgs(trailingOnly = TRUE)
 y <- scan(arguments[1], quiet = TRUE)

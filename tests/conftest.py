@@ -1,5 +1,6 @@
 import gc
 import os
+import re
 import signal
 
 os.environ["MPLBACKEND"] = "agg"
@@ -10,6 +11,15 @@ import pytest
 
 import bayests as bt
 from bayests._spec import Spec
+from bayests.samplers.progress import untold
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--family",
+        action="append",
+        help='Keep the tests of this folder of bayests/models, or with "shared" those of none.',
+    )
 
 
 def pytest_configure():
@@ -27,15 +37,21 @@ def family_of(item):
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """Give each family to one process, so that two never compile the same kernels at once.
 
     The tests that use many families come last, file by file, and find the kernels in the cache.
     Those at the top of tests/ lead them, since the manual's examples would make a long tail.
     """
+    if wanted := config.getoption("--family"):
+        known = {family_of(item) or "shared" for item in items}
+        if unknown := set(wanted) - known:
+            raise pytest.UsageError(f"No family {unknown.pop()}. Known: {', '.join(sorted(known))}")
+        items[:] = [item for item in items if (family_of(item) or "shared") in wanted]
     items.sort(key=lambda item: (family_of(item) or "~", len(item.path.parts)))
     for item in items:
-        item.add_marker(pytest.mark.xdist_group(family_of(item) or str(item.path)))
+        group = item.nodeid if wanted else family_of(item) or str(item.path)
+        item.add_marker(pytest.mark.xdist_group(re.sub(r"\W", "_", group)))
 
 
 def pytest_collection_finish():
@@ -81,5 +97,6 @@ def figures():
 
 @pytest.fixture(autouse=True)
 def no_progress_lines(monkeypatch):
-    """Keep what a command prints from depending on how busy the machine is."""
+    """Keep what a command prints from depending on how busy the machine is, or on its caches."""
+    untold[0].acquire(False)
     monkeypatch.setattr("bayests.samplers.progress._LOG_EVERY", float("inf"))

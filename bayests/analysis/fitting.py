@@ -42,7 +42,7 @@ class Fitting:
         """Give the fit as a NetCDF file's content, and its warnings."""
         with collecting() as warnings:
             content = tree_bytes(self.fit().idata)
-        return content, warnings
+        return content, list(map(str, warnings))
 
 
 def unpacked(result: tuple[bytes, list[str]]) -> Fit:

@@ -49,6 +49,7 @@ class PreparedAnalysis:
         if (horizon := analysis.forecast_horizon) is not None:
             check_count("The forecast's horizon", horizon)
         settings = Settings.checked(**self.sampling)
+        self.cores = settings.cores
         check_horizon(horizon or 1, settings.chains * settings.draws, len(names_of(series)))
         names = analysis.source.regressors
         future = (names, analysis.future, X, series.index, horizon, self.calendar)

@@ -10,13 +10,19 @@ from bayests._spec import decode
 from bayests.core.model import Model
 from bayests.errors import InputError, check_choice
 from bayests.models.average import Auto
+from bayests.models.bekk import BEKK
+from bayests.models.discount import DiscountDLM, DiscountGLM
 from bayests.models.dlm import DLM
-from bayests.models.dlm.components import Level
+from bayests.models.dlm.components import Level, Seasonal, Trend
 from bayests.models.garch import EWMA, GARCH
+from bayests.models.glm import DynamicGLM
+from bayests.models.multiprocess import MultiProcessDLM
+from bayests.models.multivariate_dlm import MultivariateDLM
 from bayests.models.multivariate_garch import MultivariateGARCH
 from bayests.models.random_walk import RandomWalk
 from bayests.models.rcar import DynamicRCAR, HierarchicalRCAR
 from bayests.models.regimes import SETAR, MarkovSwitching
+from bayests.models.sarima import SARIMA
 from bayests.models.sv import StochasticVolatility
 from bayests.models.var import BVAR
 from bayests.models.vecm import VECM
@@ -43,6 +49,23 @@ PRESETS |= {
     "setar": SETAR(2),
     "auto": Auto(),
 }
+_INDICES, _OUTPUT = ("eustockmarkets", ["dax", "cac"]), ("us_macro", ["realgdp", "realcons"])
+_FLOW, _CASES, _MONTHS = ("nile", "flow"), ("polio", "cases"), ("airpassengers", "passengers")
+TRIALS: dict[str, tuple[Model, str, str | list[str]]] = {
+    **{name: (PRESETS[name], "eustockmarkets", "dax") for name in STOCK_COMPARISON},
+    **{name: (PRESETS[name], *_OUTPUT) for name in ("bvar", "vecm")},
+    **{name: (PRESETS[name], *_FLOW) for name in ("markov-switching", "setar")},
+    "dcc": (PRESETS["dcc"], *_INDICES),
+    "bekk": (BEKK("scalar", transform="log-return"), *_INDICES),
+    "dlm": (DLM(Trend() + Seasonal(12), transform="log"), *_MONTHS),
+    "sarima": (SARIMA((0, 1, 1), (0, 1, 1, 12), transform="log"), *_MONTHS),
+    "glm": (DynamicGLM(Level(), family="poisson"), *_CASES),
+    "multivariate-dlm": (MultivariateDLM(Level(), transform="log"), *_OUTPUT),
+    "discount-dlm": (DiscountDLM(Level()), *_FLOW),
+    "discount-glm": (DiscountGLM(Level()), *_CASES),
+    "multi-process": (MultiProcessDLM(), *_FLOW),
+}
+"""For `bayests compile`: a model of each family, with a data set and the columns that suit it."""
 _NOT_AS_FLAGS = {
     "Prior",
     "Anchored",

@@ -13,7 +13,7 @@ from bayests._display import count, listing, number
 from bayests._typing import Floats
 from bayests.core.bound import BoundModel
 from bayests.evaluation.backtest import backtest
-from bayests.evaluation.refit import KEPT
+from bayests.evaluation.first_fit import KEPT
 from bayests.evaluation.result import Backtest
 from bayests.results.diagnostics import MIN_ESS
 from bayests.results.fit import Fit, draws_of

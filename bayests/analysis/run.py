@@ -1,8 +1,11 @@
 """Carrying out an analysis, and writing its folder of results."""
 
+import itertools
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +15,11 @@ from bayests._display import listing
 from bayests._files import replacing_folder
 from bayests._inputs import ExecutorLike
 from bayests._tables import file_stems, write_csv
-from bayests.analysis.fitting import unpacked
+from bayests.analysis.fitting import Fitting, unpacked
 from bayests.analysis.prepared import PreparedAnalysis
 from bayests.analysis.request import Analysis
 from bayests.analysis.risk import risk_of
+from bayests.analysis.workers import local_workers
 from bayests.data.observations import name_of, names_of
 from bayests.errors import BayestsWarning, warn
 from bayests.evaluation.backtest import backtest
@@ -25,8 +29,11 @@ from bayests.report.findings import Findings
 from bayests.report.page import render
 from bayests.results.fit import Fit, sections_of
 from bayests.results.forecast import Forecast
-from bayests.tasks.checkpoints import resuming
+from bayests.samplers.progress import Progress
+from bayests.tasks.checkpoints import Checkpoints, resuming
 from bayests.tasks.running import results
+
+_WORTH_WORKERS = 4  # models. For fewer, starting the processes costs more than they save.
 
 
 def run(
@@ -40,8 +47,14 @@ def run(
     with _noting(noted):
         job = PreparedAnalysis(analysis, progress)
     series, X, note = job.inputs
+    n = min(job.cores, len(analysis.models)) if len(analysis.models) >= _WORTH_WORKERS else 1
 
-    with resuming(out) as checkpoints, replacing_folder(out) as folder:
+    with (
+        resuming(out) as checkpoints,
+        replacing_folder(out) as folder,
+        local_workers(n, progress) as workers,
+    ):
+        executor = executor or workers
         result, fits, sections = None, {}, {}
         forecasts: dict[str, dict[str, Forecast]] = {}
         if job.design is not None:
@@ -53,8 +66,7 @@ def run(
                 )
         tasks = {name: job.fittings(name) for name in analysis.models}
         with _noting(noted):
-            keyed = [(task.key, task) for parts in tasks.values() for task in parts]
-            fitted = iter(results(keyed, executor, checkpoints))
+            fitted = iter(_fitted([*itertools.chain(*tasks.values())], executor, checkpoints))
         for name in analysis.models:
             with _noting(noted, f"{name}: "):
                 fit = fits[name] = together([unpacked(next(fitted)) for _ in tasks[name]])
@@ -82,8 +94,19 @@ def run(
             warnings=list(noted),
             sections=sections,
         )
-        _write(findings, folder)
+        _write(findings, folder, workers)
     return findings
+
+
+def _fitted(
+    tasks: list[Fitting], executor: ExecutorLike | None, checkpoints: Checkpoints
+) -> list[Any]:
+    """Fit here, each with its own bar, or elsewhere with one between them."""
+    shown = executor is not None and tasks[0].sampling["progress"]
+    if executor is not None:
+        tasks = [replace(task, sampling={**task.sampling, "progress": False}) for task in tasks]
+    with Progress("Final fits", len(tasks), shown) as bar:
+        return results([(task.key, task) for task in tasks], executor, checkpoints, (), bar.update)
 
 
 def _forecasts(job: PreparedAnalysis, name: str, fit: Any) -> dict[str, Forecast]:
@@ -122,7 +145,8 @@ def _noting(noted: dict[str, None], prefix: str = "") -> Iterator[None]:
             noted[f"{prefix}{warning.message}"] = None
 
 
-def _write(findings: Findings, folder: Path) -> None:
+def _write(findings: Findings, folder: Path, workers: Executor | None) -> None:
+    (folder / "report.html").write_text(render(findings, workers), encoding="utf-8")
     fits = findings.each_fit()
     for name, stem in file_stems(fits).items():
         fits[name].save(folder / "fits" / f"{stem}.nc")
@@ -158,4 +182,3 @@ def _write(findings: Findings, folder: Path) -> None:
             tables["weights"] = pd.concat(weights, names=["method", "horizon"])
     for name, table in tables.items():
         write_csv(table, folder / f"{name}.csv")
-    (folder / "report.html").write_text(render(findings), encoding="utf-8")

@@ -24,7 +24,7 @@ _DATA |= {"columns": list, "regressors": list, "read": dict, "calendar": str}
 _FORECAST = {"horizon": int, "X": object, "given": dict, "aggregate": object, "risk": object}
 _SHOCKS = {"horizon": int, "order": list, "generalised": bool, "signs": dict, "sign_steps": int}
 _SAMPLING = {"sampler": str, "target_accept": float} | dict.fromkeys(
-    ["draws", "tune", "chains", "thin"], int
+    ["draws", "tune", "chains", "thin", "cores"], int
 )
 _BACKTEST = dict.fromkeys(["test", "refit_every", "horizon", "prob", "risk", "combine"], object) | {
     "update": bool,

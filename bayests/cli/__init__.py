@@ -14,7 +14,7 @@ import typer
 from typer import Option
 
 from bayests._version import __version__
-from bayests.cli import analyses, calibrate, fits, many, stored
+from bayests.cli import analyses, calibrate, compiling, fits, many, stored
 from bayests.cli.options import with_groups
 from bayests.errors import BayestsWarning, InputError, WorkerError
 
@@ -28,6 +28,7 @@ for command in (
     stored.update,
     stored.reproduce,
     calibrate.calibrate,
+    compiling.compile,
 ):
     app.command()(with_groups(command))
 

@@ -139,9 +139,14 @@ class BoundModel:
         """Build the PyMC model."""
         return self.model._graph(self.data, self.parameters())
 
-    def sample(self, settings: Settings) -> Fit:
-        """Sample the posterior, and leave it to the caller to report any convergence problem."""
+    def sample(self, settings: Settings, earlier: Draws | None = None) -> Fit:
+        """Sample the posterior, and leave it to the caller to report any convergence problem.
+
+        The chains may start from the ``earlier`` draws of a posterior like this one.
+        """
         settings, parameters = settings_for(self.model, settings), self.parameters()
+        if earlier is not None:
+            parameters = dataclasses.replace(parameters, earlier=earlier)
         size = sum(math.prod(entry.default.shape) for entry in parameters.drawn.values())
         shape = {"draws": settings.chains * settings.draws, "parameters": size}
         check_numbers("the posterior", shape, "Lower draws or chains, or use a smaller model.")
@@ -152,6 +157,11 @@ class BoundModel:
             run = dataclasses.replace(settings, thin=settings.thin * moves)
             samples = self.model._sample(self.data, parameters, run)
         return self.model._make_fit(self.data, parameters, samples, settings.record())
+
+    def starts_from_draws(self, settings: Settings) -> bool:
+        """Tell whether `sample` has a use for earlier draws."""
+        chain = settings_for(self.model, settings).sampler in ("metropolis", "gibbs")
+        return chain and not self.model.traits.collapses_coefficients
 
     def fit(self, settings: Settings) -> Fit:
         """Sample the posterior, and warn if the chains have not converged."""

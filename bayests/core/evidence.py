@@ -16,11 +16,11 @@ from bayests.core.parameters import Parameters
 from bayests.errors import ConvergenceWarning, InputError, warn
 from bayests.kernels.composites import WHOLE
 from bayests.kernels.coordinates import constrain
-from bayests.kernels.importance import coordinates_of
 from bayests.kernels.priors import FAMILY
 from bayests.results.evidence import LogEvidence
 from bayests.results.fit import Fit, draws_of
 from bayests.samplers.integration import Integral, by_bridge, by_importance
+from bayests.samplers.target import coordinates_of
 
 _POINTS, _ESTIMATED_POINTS = 4000, 400
 _FEWEST_DRAWS = 100

@@ -19,6 +19,7 @@ from bayests.data.sizes import given_sizes
 from bayests.errors import InputError, check_flag
 from bayests.results.checks import PredictiveCheck, predictive_check
 from bayests.results.fit import Fit
+from bayests.samplers.progress import telling_of_compiling
 from bayests.samplers.settings import Settings
 
 if TYPE_CHECKING:
@@ -114,7 +115,8 @@ class Model(ModelContract, Generic[FitT], abstract=True):
             progress=progress,
             target_accept=target_accept,
         )
-        return cast(FitT, BoundModel.of(self, y, X, trials, exposure, calendar).fit(settings))
+        with telling_of_compiling(settings.progress):
+            return cast(FitT, BoundModel.of(self, y, X, trials, exposure, calendar).fit(settings))
 
     def to_pymc(
         self,

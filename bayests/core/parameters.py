@@ -150,6 +150,8 @@ class Parameters:
     """Whether the sampler draws something beside them, and so must run even if all are fixed."""
     allowed: Callable[[Draws], Bools] | None = None
     """Marks the draws that meet a constraint that is not linear. The likelihood must impose it."""
+    earlier: Draws | None = None
+    """Draws of a posterior like this one, from which the chains may start."""
 
     @classmethod
     def resolve(
@@ -333,7 +335,12 @@ class Parameters:
             for i in range(math.prod(shapes[name]))
         ]
         rest = (np.array(spreads), plain, np.array(shears, np.int64).reshape(-1, 2))
-        return ParameterLayout(shapes, tuple(free), tuple(self.drawn), space, guess_vector, *rest)
+        described = (shapes, tuple(free), tuple(self.drawn), space, guess_vector)
+        return ParameterLayout(*described, *rest, earlier=self._earlier_vectors)
+
+    @property
+    def _earlier_vectors(self) -> Floats | None:
+        return None if self.earlier is None else self.vectors(self.earlier)
 
 
 def _decomposes(priors: Floats, guess: Floats, whole: int, parts: int, n: int) -> bool:

@@ -10,6 +10,7 @@ from bayests.evaluation.joint import backtest_of
 from bayests.evaluation.plan import Models, Plan
 from bayests.evaluation.result import Backtest
 from bayests.evaluation.rivals import Rival
+from bayests.samplers.progress import telling_of_compiling
 from bayests.tasks.checkpoints import Checkpoints, check_resumable
 
 
@@ -111,5 +112,6 @@ def backtest(
     check_resumable(resume, seed)
     design = (test, horizon, refit_every, window, baseline, prob, risk, combine)
     sizes = given_sizes(trials, exposure)
-    plan = Plan(models, y, X, *design, seed, sampling, sizes, rivals, calendar, update)
-    return backtest_of(plan.run(executor, resume)).combine(plan.combine)
+    with telling_of_compiling(sampling.get("progress", True) is True):
+        plan = Plan(models, y, X, *design, seed, sampling, sizes, rivals, calendar, update)
+        return backtest_of(plan.run(executor, resume)).combine(plan.combine)

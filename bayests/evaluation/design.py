@@ -23,8 +23,9 @@ from bayests.data.ticks import Ticks
 from bayests.data.timeline import as_times, in_kind_of
 from bayests.data.transforms import transform_of
 from bayests.errors import DataError, InputError, check_count
+from bayests.evaluation.first_fit import KEPT, FirstFit
 from bayests.evaluation.intervals import shared_ticks
-from bayests.evaluation.refit import KEPT, Refit
+from bayests.evaluation.refit import Refit
 from bayests.evaluation.scoring import Scoring
 from bayests.evaluation.separately import Separately, Series, members, own_seed, together
 from bayests.results.fit import Fit
@@ -129,6 +130,7 @@ class Design:
     def refits(self, name: str) -> list[list[Refit]]:
         """Give a model's refits at each origin: one, or else one for each series."""
         origins, views, refits = self.origins, self.bound[name], []
+        firsts: dict[int, FirstFit] = {}
         sampler = settings_for(self.models[name], self.sampling).sampler
         for rows in np.split(origins, range(self.refit_every, len(origins), self.refit_every)):
             seed = int(stream(self.sampling.seed, "refit", int(rows[0])).integers(2**32))
@@ -139,7 +141,9 @@ class Design:
                 settings = dataclasses.replace(self.sampling, sampler=sampler, seed=own)
                 ticks = tuple(self.ticks if len(views) == 1 else self.ticks[j : j + 1])
                 scoring = Scoring(self.horizon, self.prob, self.risk, ticks, seed)
-                parts.append(Refit(bound, start, rows, scoring, settings, self.update, self.brief))
+                if j not in firsts:
+                    firsts[j] = FirstFit(bound.rows(start, rows[0] + 1), settings, self.brief)
+                parts.append(Refit(bound, start, rows, scoring, settings, firsts[j], self.update))
             refits.append(parts)
         return refits
 

@@ -276,10 +276,11 @@ class Plan:
             self._task(parts if alone else list(map(_quiet, parts))) for _, parts in self._parts
         ]
         keyed = [(digest(task.request) if checkpoints.folder else "", task) for task in tasks]
-        with Progress(
-            "Backtest", len(tasks), self.design.sampling.progress and not alone
-        ) as progress:
-            return results(keyed, executor, checkpoints, (Outcome, Scored, Sketch), progress.update)
+        # Origin by origin, so that workers compile different families at once.
+        order = sorted(range(len(tasks)), key=lambda i: self._parts[i][1][0].rows[0])
+        shown, records = self.design.sampling.progress and not alone, (Outcome, Scored, Sketch)
+        with Progress("Backtest", len(tasks), shown) as progress:
+            return results(keyed, executor, checkpoints, records, progress.update, order)
 
 
 def extended(

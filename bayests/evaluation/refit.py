@@ -11,14 +11,14 @@ from bayests._random import stream
 from bayests._typing import Draws, Floats, Ints
 from bayests.core.bound import BoundModel
 from bayests.core.updating import carried_to, running_weights
+from bayests.evaluation.first_fit import KEPT, FirstFit
 from bayests.evaluation.scoring import HorizonForecasts, Scored, Scoring
 from bayests.results.diagnostics import convergence_problems
-from bayests.results.fit import Fit, draws_of, thinned
+from bayests.results.fit import Fit, draws_of
 from bayests.results.storage import installed_versions
 from bayests.samplers.settings import Settings
 
 _CELLS = 4_000_000  # origins by steps by draws in memory at once
-KEPT = 250  # draws of each chain that a brief refit forecasts from
 
 
 class Outcome(NamedTuple):
@@ -48,8 +48,13 @@ class Refit:
     rows: Ints  # the origins; the training data end with the first
     scoring: Scoring
     settings: Settings
+    first: FirstFit
     update: bool = False
-    brief: bool = False  # whether to stop at enough effective draws, and forecast from a sample
+
+    @property
+    def brief(self) -> bool:
+        """Whether to stop at enough effective draws, and forecast from a sample of them."""
+        return self.first.brief
 
     @property
     def training(self) -> BoundModel:
@@ -66,6 +71,7 @@ class Refit:
             self.bound.data.rows(self.start, stop),
             design,
             (self.update, self.brief),
+            self.first.request,
             installed_versions(),
         ]
 
@@ -82,31 +88,28 @@ class Refit:
 
     def posteriors(self) -> list[HeldDraws]:
         """Fit the model. To update it, weigh its draws, and renew them whenever they wear out."""
-        whole = self.bound.rows(self.start, len(self.bound.data.values)).trained_on(self.training)
-        fit, rows, found = self._fit(), self.rows, []
+        training = self.training
+        whole = self.bound.rows(self.start, len(self.bound.data.values)).trained_on(training)
+        (fit, problems), rows, found = self._fit(training), self.rows, []
         while True:
-            draws, log_weights = draws_of(thinned(fit, KEPT) if self.brief else fit), None
+            draws, log_weights = draws_of(fit, KEPT if self.brief else None), None
             if self.update:
                 rng = stream(self.settings.seed, "weights", int(rows[0]))
                 log_weights = running_weights(whole, draws, rows - self.start, rng)
             n = len(rows if log_weights is None else log_weights)
-            problems = convergence_problems(fit.idata)
             found.append(HeldDraws(whole, draws, rows[:n], log_weights, problems))
             if not (rows := rows[n:]).size:
                 return found
             known = whole.rows(0, rows[0] + 1 - self.start).data
             fit = carried_to(fit, known)
+            problems = convergence_problems(fit.idata)
             data = dataclasses.replace(whole.data, updated_to=len(known.y))
             whole = dataclasses.replace(whole, data=data)
 
-    def _fit(self) -> Fit:
-        """Try a run of half the length first. Most samplers converge well within it."""
-        full = self.settings
-        if self.brief:
-            half = dataclasses.replace(full, draws=full.draws // 2, tune=full.tune // 2)
-            if not convergence_problems((fit := self.training.sample(half)).idata):
-                return fit
-        return self.training.sample(full)
+    def _fit(self, training: BoundModel) -> tuple[Fit, tuple[str, ...]]:
+        if training.data.series.index.equals(self.first.training.data.series.index):
+            return self.first.fit(self.settings.progress)
+        return self.first.refit(training, self.settings)
 
     def at_the_end(self, window: int | None) -> Fit:
         """Fit the model once more, to the rows that end the series."""

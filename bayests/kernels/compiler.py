@@ -17,15 +17,18 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
-import numba.experimental.function_type  # It teaches numba the type of a `pointer`.
+from numba._dispatcher import compute_fingerprint
 from numba.core import caching, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, compile_result
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
-from numba.core.types.function_type import CompileResultWAP
 
 _ROOT = Path(__file__).parents[2]
+_PATIENCE = 120  # seconds, for another process that is compiling the same kernel
+
+on_compiling: list[Callable[[], None]] = []
+"""Each is called when one of the package's kernels is not in the cache, before it is compiled."""
 
 
 @functools.cache
@@ -114,6 +117,20 @@ class _Cache(caching.FunctionCache):
         sources = source_hash(Path(self._py_func.__code__.co_filename))
         return (*super()._index_key(signature, codegen), sources)
 
+    @contextlib.contextmanager
+    def alone(self, signature: Any, codegen: Any) -> Iterator[None]:
+        """Wait for any process that is compiling this kernel, so that it is compiled only once."""
+        path = Path(self._cache_path, self._cache_file._name(self._index_key(signature, codegen)))
+        with contextlib.ExitStack() as held:
+            if not path.exists():
+                from filelock import FileLock
+
+                for listener in on_compiling:
+                    listener()
+                with contextlib.suppress(OSError, NotImplementedError):  # A timeout is one too.
+                    held.enter_context(FileLock(path.with_suffix(".lock"), _PATIENCE))
+            yield
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         # numba would first register all that its compiler knows, which takes longer than most fits.
         # Finished code needs only the allocator.
@@ -175,6 +192,13 @@ class _MachineCode(JITCodeLibrary):
     draws would depend on what had been compiled or run.
     """
 
+    def add_ir_module(self, module: Any) -> None:
+        if module.name == "wrapper":  # It unpacks Python's arguments, and is not worth optimising.
+            for function in module.functions:
+                if not function.is_declaration and function.name.startswith("_ZN7cpython"):
+                    function.attributes.update(["noinline", "optnone"])
+        super().add_ir_module(module)
+
     def _optimize_final_module(self) -> None:
         super()._optimize_final_module()
         for function in self._final_module.functions:
@@ -216,21 +240,20 @@ class _Kernel(CPUDispatcher):
 
     @functools.cached_property
     def callee(self) -> Any:
-        options = self.targetoptions | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        options = self.targetoptions | {"no_cpython_wrapper": True}
         twin = _Callee(self.py_func, targetoptions=options, pipeline_class=_CalleeCompiler)
         if _our_file(self.py_func):
             twin._cache = _CalleeCache(self.py_func)
         return twin
 
     def compile(self, signature: Any) -> Any:
-        """Spare the garbage collector from searching numba's many objects, over and over."""
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
+        with contextlib.ExitStack() as stack:
+            if isinstance(self._cache, _Cache):
+                stack.enter_context(self._cache.alone(signature, self.targetctx.codegen()))
+            if gc.isenabled():  # It would search numba's many objects, over and over.
+                gc.disable()
+                stack.callback(gc.enable)
             return super().compile(signature)
-        finally:
-            if collecting:
-                gc.enable()
 
     @property
     def _numba_type_(self) -> Any:
@@ -247,7 +270,7 @@ def _compile(function: Any, **options: Any) -> Any:
     if numba.config.DISABLE_JIT:
         return function
     options.setdefault("fastmath", False)  # Unset, it would follow the first caller.
-    options |= {"nopython": True, "nogil": True, "error_model": "numpy"}
+    options |= {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher = _Kernel(function, targetoptions=options, pipeline_class=_Compiler)
     if _our_file(function):
         dispatcher._cache = _Cache(function)
@@ -269,7 +292,7 @@ def leaf_kernel[F: Callable[..., Any]](function: F) -> F:
     The counts are atomic, and chains share their data: in an inner loop they cost more than the
     arithmetic. It must return no array.
     """
-    return _compile(function, _nrt=False, no_cfunc_wrapper=True, fastmath={"contract"})
+    return _compile(function, _nrt=False, fastmath={"contract"})
 
 
 def inline_kernel[F: Callable[..., Any]](function: F) -> F:
@@ -282,13 +305,23 @@ def vectorised_kernel[F: Callable[..., Any]](function: F) -> F:
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
 
 
+_TYPES: dict[tuple[type, bytes], Any] = {}
+
+
+def _type_of(argument: Any) -> Any:
+    """Remember numba's types, which take longer to work out than a short chain takes to run."""
+    try:
+        key = type(argument), compute_fingerprint(argument)
+    except (NotImplementedError, ValueError):
+        return numba.typeof(argument)
+    if key not in _TYPES:
+        _TYPES[key] = numba.typeof(argument)
+    return _TYPES[key]
+
+
 def compile_for(function: Any, *example: Any) -> Any:
     """Compile a kernel now, on this thread, for arguments like ``example``."""
-    signature = tuple(numba.typeof(argument) for argument in example)
-    function.compile(signature)
+    signature = tuple(map(_type_of, example))
+    if signature not in function.overloads:
+        function.compile(signature)
     return function.overloads[signature]
-
-
-def pointer(function: Any, *example: Any) -> Any:
-    """Wrap a kernel so that another kernel can take it as an argument and still be cached."""
-    return CompileResultWAP(compile_for(function, *example))

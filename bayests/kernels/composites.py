@@ -69,6 +69,30 @@ def _correlations(source: Floats, target: Floats, n: int, partial: bool) -> None
 
 
 @kernel
+def through_correlations(partials: Floats, by_whole: Floats, by_part: Floats, n: int) -> None:
+    """Add the derivatives by n partial correlations, given those by the correlations."""
+    order = round((1 + math.sqrt(1 + 8 * n)) / 2)
+    L, by_L, at = np.zeros((order, order)), np.zeros((order, order)), 0
+    for i in range(order):
+        L[i, i] = 1.0
+        for j in range(i):
+            L[i, j] = partials[at] * L[i, i]
+            L[i, i] *= math.sqrt(1 - partials[at] ** 2)
+            for k in range(j + 1):
+                by_L[i, k] += by_whole[at] * L[j, k]
+                by_L[j, k] += by_whole[at] * L[i, k]
+            at += 1
+    for i in range(order - 1, 0, -1):
+        left, by_left = L[i, i], by_L[i, i]
+        for j in range(i - 1, -1, -1):
+            at -= 1
+            rest = math.sqrt(1 - partials[at] ** 2)
+            left /= rest
+            by_part[at] += left * (by_L[i, j] - by_left * partials[at] / rest)
+            by_left = by_L[i, j] * partials[at] + by_left * rest
+
+
+@kernel
 def compose(priors: Floats, values: Floats, whole: int, parts: int, n: int) -> None:
     """Fill in the parameter that starts at ``values[whole]``, from those at ``values[parts]``."""
     if priors[whole, FAMILY] == WHOLE:

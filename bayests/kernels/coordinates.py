@@ -13,7 +13,7 @@ sticks. A ``plain`` coordinate is instead the parameter itself, with no density 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,7 +67,7 @@ def _log_radius(z: Floats, space: Space, first: float) -> float:
 
 
 @kernel
-def constrain(z: Floats, space: Space, values: Floats) -> float:
+def constrain_free(z: Floats, space: Space, values: Floats) -> float:
     """Write the free parameters into ``values``, and return the log prior density of z."""
     shift = z[space.arc[0]] - _log_radius(z, space, 0.0) if space.arc.size else 0.0
     total = 0.0
@@ -96,6 +96,13 @@ def constrain(z: Floats, space: Space, values: Floats) -> float:
             x = u
         values[space.free[j]] = x
         total += log_prior(x, prior)
+    return total
+
+
+@kernel
+def constrain_all(z: Floats, space: Space, values: Floats) -> float:
+    """Do as `constrain_free` does, and write the composites too."""
+    total = constrain_free(z, space, values)
     for k in range(space.composites.shape[0]):
         whole, parts, n = space.composites[k, 0], space.composites[k, 1], space.composites[k, 2]
         compose(space.priors, values, whole, parts, n)
@@ -103,12 +110,8 @@ def constrain(z: Floats, space: Space, values: Floats) -> float:
 
 
 @kernel
-def unconstrain(values: Floats, space: Space) -> Floats:
-    """Invert `constrain`. The parts of each composite in ``values`` are set from the whole."""
-    for k in range(space.composites.shape[0]):
-        whole, parts, n = space.composites[k, 0], space.composites[k, 1], space.composites[k, 2]
-        decompose(space.priors, values, whole, parts, n)
-    z = np.empty(space.free.size)
+def unconstrain_free(values: Floats, space: Space, z: Floats) -> None:
+    """Invert `constrain_free`, into z."""
     for j in range(z.size):
         x, (lower, upper) = values[space.free[j]], bounds_of(space.free[j], space, values)
         if space.plain.size and space.plain[j]:
@@ -124,4 +127,30 @@ def unconstrain(values: Floats, space: Space) -> Floats:
         z[space.arc[0]] = _log_radius(z, space, first)
         for i in range(1, space.arc.size):
             z[space.arc[i]] -= first
+
+
+@kernel
+def unconstrain_all(values: Floats, space: Space, z: Floats) -> None:
+    """Invert `constrain_all`. The parts of each composite in ``values`` are set from the whole."""
+    for k in range(space.composites.shape[0]):
+        whole, parts, n = space.composites[k, 0], space.composites[k, 1], space.composites[k, 2]
+        decompose(space.priors, values, whole, parts, n)
+    unconstrain_free(values, space, z)
+
+
+def maps_of(space: Space) -> tuple[Any, Any]:
+    """Give the kernels from z to the values, and back. Composites take long to compile."""
+    if space.composites.size:
+        return constrain_all, unconstrain_all
+    return constrain_free, unconstrain_free
+
+
+def constrain(z: Floats, space: Space, values: Floats) -> float:
+    """Write the parameters into ``values``, and return the log prior density of z."""
+    return maps_of(space)[0](z, space, values)
+
+
+def unconstrain(values: Floats, space: Space) -> Floats:
+    """Invert `constrain`. The parts of each composite in ``values`` are set from the whole."""
+    maps_of(space)[1](values, space, z := np.empty(space.free.size))
     return z

@@ -10,23 +10,29 @@ log(1 - slope). The Jacobian is 1.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayests._typing import Floats, Ints, Rng
+from bayests.kernels.closures import Closure, call
 from bayests.kernels.compiler import kernel
-from bayests.kernels.composites import compose
-from bayests.kernels.coordinates import Space, bounds_of, constrain
+from bayests.kernels.composites import CORRELATION, compose, through_correlations
+from bayests.kernels.coordinates import Space, bounds_of, constrain_all
 from bayests.kernels.metropolis import DONE, STOP, copy_into
-from bayests.kernels.priors import LOWER, UPPER, prior_slope
+from bayests.kernels.priors import FAMILY, LOWER, UPPER, prior_slope
 
 LP, ACCEPTANCE = range(2)
 _TARGET = 0.85  # the acceptance that warm-up aims for
 _NUDGE = 1e-7
 
-type Gradient = Callable[[Floats, Any, Floats], float]
+
+class BoundGradient(NamedTuple):
+    """A model's gradient, bound to its data and to room for one chain."""
+
+    values: Floats
+    by_value: Floats
+    closure: Closure
 
 
 class Flow(NamedTuple):
@@ -51,14 +57,18 @@ class HamiltonianTrace(NamedTuple):
 
 @kernel
 def _through_composites(space: Space, values: Floats, by_value: Floats) -> None:
-    """Hand the derivatives by each composite on to its parts, by a finite difference.
+    """Hand the derivatives by each composite on to its parts.
 
-    Its error costs a little acceptance and no exactness: any force that depends on the position
-    alone gives a reversible flow.
+    For any but a correlation matrix, which may be large, a finite difference serves. Its error
+    costs a little acceptance and no exactness: any force that depends on the position alone gives a
+    reversible flow.
     """
     nudged = values.copy()
     for k in range(len(space.composites)):
         whole, parts, n = space.composites[k, 0], space.composites[k, 1], space.composites[k, 2]
+        if space.priors[whole, FAMILY] == CORRELATION:
+            through_correlations(values[parts:], by_value[whole:], by_value[parts:], n)
+            continue
         end = space.composites[k + 1, 1] if k + 1 < len(space.composites) else len(space.priors)
         for part in range(parts, end):
             step = -_NUDGE * values[part] if values[part] else _NUDGE
@@ -110,22 +120,19 @@ def _by_coordinate(
 
 @kernel
 def log_posterior(
-    gradient: Gradient,
-    data: Any,
-    space: Space,
-    shears: Ints,
-    u: Floats,
-    values: Floats,
-    out: Floats,
+    gradient: BoundGradient, space: Space, shears: Ints, u: Floats, values: Floats, out: Floats
 ) -> float:
     """Evaluate the log density of the sheared point u, writing its parameters and its gradient."""
-    z, by_value = u.copy(), np.zeros(values.size)
-    constrain(z, space, values)
+    z, by_value = u.copy(), gradient.by_value
+    for k in range(by_value.size):
+        by_value[k] = 0.0
+    constrain_all(z, space, values)
     for row in range(len(shears)):
         z[shears[row, 0]] += math.log1p(-values[shears[row, 1]])
-    total = constrain(z, space, values)
+    total = constrain_all(z, space, values)
     if total > -math.inf:
-        total += gradient(values, data, by_value)
+        copy_into(values, gradient.values)
+        total += call(gradient.closure)
     if not math.isfinite(total):
         return -math.inf
     _through_composites(space, values, by_value)
@@ -151,8 +158,7 @@ def _add_product(matrix: Floats, x: Floats, scale: float, out: Floats) -> None:
 
 @kernel
 def run_chain(
-    gradient: Gradient,
-    data: Any,
+    gradient: BoundGradient,
     space: Space,
     z: Floats,
     values: Floats,
@@ -164,7 +170,7 @@ def run_chain(
 ) -> None:
     """Fill ``trace``, moving z in place."""
     slopes, momentum, transposed = np.empty(z.size), np.empty(z.size), flow.root.T.copy()
-    lp = log_posterior(gradient, data, space, flow.shears, z, values, slopes)
+    lp = log_posterior(gradient, space, flow.shears, z, values, slopes)
     trial, trial_slopes, trial_values = z.copy(), slopes.copy(), values.copy()
     thin *= flow.repeats
     for iteration in range(len(trace.z) * thin):
@@ -180,9 +186,7 @@ def run_chain(
                 return
             _add_product(flow.root, trial_slopes, step / 2, momentum)
             _add_product(transposed, momentum, step, trial)
-            new = log_posterior(
-                gradient, data, space, flow.shears, trial, trial_values, trial_slopes
-            )
+            new = log_posterior(gradient, space, flow.shears, trial, trial_values, trial_slopes)
             if new == -math.inf:
                 break
             _add_product(flow.root, trial_slopes, step / 2, momentum)

@@ -1,31 +1,29 @@
 """The posterior at many points at once, for importance sampling."""
 
 import math
-from typing import Any
-
-import numpy as np
 
 from bayests._typing import Floats
+from bayests.kernels.closures import Closure, call
 from bayests.kernels.compiler import kernel
-from bayests.kernels.coordinates import Space, constrain, unconstrain
-from bayests.kernels.metropolis import LogLikelihood
+from bayests.kernels.metropolis import Point, copy_into
 
 
 @kernel
-def coordinates_of(values: Floats, space: Space) -> Floats:
-    """Give the coordinates (point, d) of each row of parameters."""
-    z = np.empty((values.shape[0], space.free.size))
-    for s in range(values.shape[0]):
-        for j, x in enumerate(unconstrain(values[s], space)):
-            z[s, j] = x
-    return z
+def map_rows(function: Closure, given: Floats, found: Floats, rows: Floats, out: Floats) -> None:
+    """Apply to each row a closure that reads ``given`` and writes ``found``."""
+    for s in range(rows.shape[0]):
+        copy_into(rows[s], given)
+        call(function)
+        copy_into(given, rows[s])
+        copy_into(found, out[s])
 
 
 @kernel
-def weigh(
-    log_likelihood: LogLikelihood, data: Any, space: Space, z: Floats, values: Floats, out: Floats
-) -> None:
+def weigh(at: Point, z: Floats, values: Floats, out: Floats) -> None:
     """Write each point's parameters to ``values``, and its log prior and likelihood to ``out``."""
     for s in range(z.shape[0]):
-        out[s, 0] = constrain(z[s], space, values[s])
-        out[s, 1] = log_likelihood(values[s], data) if out[s, 0] > -math.inf else -math.inf
+        copy_into(z[s], at.z)
+        copy_into(values[s], at.values)
+        out[s, 0] = call(at.log_prior)
+        out[s, 1] = call(at.log_likelihood) if out[s, 0] > -math.inf else -math.inf
+        copy_into(at.values, values[s])

@@ -1,27 +1,39 @@
 """Whole chains on a posterior whose states are integrated out.
 
-A model enters as two function pointers, ``log_likelihood(values, data)`` and, for Gibbs,
-``sweep(values, priors, data, rng)``. Each chain counts its iterations in ``pulse[DONE]``, and
-returns early once another thread sets ``pulse[STOP]``.
+A model enters as two kernels, ``log_likelihood(values, data)`` and, for Gibbs,
+``sweep(values, priors, data, rng)``, each bound in a closure. Each chain counts its iterations in
+``pulse[DONE]``, and returns early once another thread sets ``pulse[STOP]``.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayests._typing import Floats, Ints, Rng
+from bayests.kernels.closures import Closure, call
 from bayests.kernels.compiler import kernel
-from bayests.kernels.coordinates import Space, constrain, unconstrain
 from bayests.kernels.mixture import Mixture, displace, draw_mixture, log_mixture
 from bayests.kernels.priors import accepts
 
 DONE, STOP = range(2)
 LP, INDEPENDENT_TRIED, INDEPENDENT_ACCEPTED, LOCAL_TRIED, LOCAL_ACCEPTED = range(5)
 
-type LogLikelihood = Callable[[Floats, Any], float]
-type Sweep = Callable[[Floats, Floats, Any, Rng], None]
+
+class Point(NamedTuple):
+    """A point that a chain can move, with the posterior bound to it."""
+
+    z: Floats  # (d,)
+    values: Floats  # (parameter,)
+    log_prior: Closure  # of z. It writes the values.
+    log_likelihood: Closure  # of the values
+
+
+class Sweep(NamedTuple):
+    """A Gibbs sweep, bound to a `Point`."""
+
+    update: Closure  # of the values
+    locate: Closure  # which writes their z
 
 
 class Moves(NamedTuple):
@@ -43,11 +55,6 @@ class Trace(NamedTuple):
 
 
 @kernel
-def no_sweep(values: Floats, priors: Floats, data: Any, rng: Rng) -> None:
-    """Stand in for the sweep under plain Metropolis-Hastings."""
-
-
-@kernel
 def copy_into(source: Floats, target: Floats) -> None:
     """Copy a vector. This compiles in a fraction of the time of slice assignment."""
     for i in range(source.size):
@@ -55,31 +62,21 @@ def copy_into(source: Floats, target: Floats) -> None:
 
 
 @kernel
-def log_posterior(
-    log_likelihood: LogLikelihood, data: Any, space: Space, z: Floats, values: Floats
-) -> float:
-    """Evaluate the log density of z, writing its parameters into ``values``."""
-    total = constrain(z, space, values)
+def log_posterior(at: Point) -> float:
+    """Evaluate the log density of a position's z, and write its values."""
+    total = call(at.log_prior)
     if total > -math.inf:
-        total += log_likelihood(values, data)
+        total += call(at.log_likelihood)
     return total if math.isfinite(total) else -math.inf
 
 
 @kernel
-def explore(
-    log_likelihood: LogLikelihood,
-    data: Any,
-    space: Space,
-    z: Floats,
-    values: Floats,
-    axes: Floats,
-    out: Floats,
-    rng: Rng,
-    pulse: Ints,
-) -> None:
+def explore(trial: Point, z: Floats, axes: Floats, out: Floats, rng: Rng, pulse: Ints) -> None:
     """Begin warm-up by slice sampling along each row of ``axes``, which finds its own scale."""
-    lp = log_posterior(log_likelihood, data, space, z, values)
-    widths, trial = np.full(z.size, 3.0), np.empty(z.size)
+    copy_into(z, trial.z)
+    lp, widths = log_posterior(trial), np.empty(z.size)
+    for axis in range(z.size):
+        widths[axis] = 3.0
     for draw in range(out.shape[0]):
         for axis in range(z.size):
             if pulse[STOP]:
@@ -91,11 +88,11 @@ def explore(
             for _ in range(200):
                 step = left + (right - left) * rng.random()
                 for i in range(z.size):
-                    trial[i] = z[i] + step * axes[axis, i]
-                new = log_posterior(log_likelihood, data, space, trial, values)
+                    trial.z[i] = z[i] + step * axes[axis, i]
+                new = log_posterior(trial)
                 if new > level:
                     lp = new
-                    copy_into(trial, z)
+                    copy_into(trial.z, z)
                     break
                 left, right = (step, right) if step < 0 else (left, step)
             # The bracket never steps out. It settles at several typical moves, and so more than
@@ -107,46 +104,41 @@ def explore(
 
 @kernel
 def run_chain(
-    log_likelihood: LogLikelihood,
+    here: Point,
+    trial: Point,
     sweep: Sweep,
-    data: Any,
-    space: Space,
-    z: Floats,
-    values: Floats,
     moves: Moves,
     thin: int,
     trace: Trace,
     rng: Rng,
     pulse: Ints,
 ) -> None:
-    """Fill ``trace``, moving z in place."""
-    lp = log_posterior(log_likelihood, data, space, z, values)
-    lq = log_mixture(z, moves.mixture)
-    trial, trial_values = z.copy(), values.copy()
+    """Fill ``trace``, moving ``here`` in place."""
+    z, values = here.z, here.values
+    lp, lq = log_posterior(here), log_mixture(z, moves.mixture)
+    copy_into(values, trial.values)
     for iteration in range(trace.z.shape[0] * thin):
         if pulse[STOP]:
             return
         draw = iteration // thin
         for _ in range(moves.sweeps):
-            sweep(values, space.priors, data, rng)
-            copy_into(unconstrain(values, space), z)
-            lp = log_posterior(log_likelihood, data, space, z, values)
-            lq = log_mixture(z, moves.mixture)
+            call(sweep.update)
+            call(sweep.locate)
+            lp, lq = log_posterior(here), log_mixture(z, moves.mixture)
         for _ in range(moves.steps):
             local = rng.random() < moves.local_share
             if local:  # From a quarter of the optimal step to all of it: some suit a narrow neck.
                 scale = 2.4 / math.sqrt(z.size) * 0.25 ** rng.random()
-                displace(z, moves.root, scale, rng, trial)
+                displace(z, moves.root, scale, rng, trial.z)
             else:
-                draw_mixture(moves.mixture, rng, trial)
-            new_lp = log_posterior(log_likelihood, data, space, trial, trial_values)
-            new_lq = log_mixture(trial, moves.mixture)
+                draw_mixture(moves.mixture, rng, trial.z)
+            new_lp, new_lq = log_posterior(trial), log_mixture(trial.z, moves.mixture)
             trace.stats[draw, LOCAL_TRIED if local else INDEPENDENT_TRIED] += 1
             if accepts(new_lp - lp + (0.0 if local else lq - new_lq), rng):
                 trace.stats[draw, LOCAL_ACCEPTED if local else INDEPENDENT_ACCEPTED] += 1
                 lp, lq = new_lp, new_lq
-                copy_into(trial, z)
-                copy_into(trial_values, values)
+                copy_into(trial.z, z)
+                copy_into(trial.values, values)
         copy_into(z, trace.z[draw])
         copy_into(values, trace.values[draw])
         trace.stats[draw, LP] = lp

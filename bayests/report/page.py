@@ -1,6 +1,10 @@
 """The report of an analysis: the verdict, then risk, then each model."""
 
 import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -20,18 +24,29 @@ _MOST_ROWS = 80  # of a table of parameters
 _CHECKED = 200  # draws, behind the residuals and the predictive check
 
 
-def render(findings: Findings) -> str:
-    """Give the page. It needs no other file and no network, and every text in it is escaped."""
-    result = findings.backtest
+def render(findings: Findings, workers: Executor | None = None) -> str:
+    """Give the page. It needs no other file and no network, and every text in it is escaped.
+
+    Any ``workers`` describe the fits, while this process draws the rest.
+    """
+    result, fits = findings.backtest, findings.each_fit()
     names = list(findings.fits if result is None else result.table_at().index)
+    style = {key: plt.rcParams[key] for key in plt.rcParams if key != "backend"}
+    described: dict[str, Callable[[], Content]] = {
+        name: workers.submit(_styled_fit, name, fit, style).result
+        if workers
+        else partial(_fit, name, fit)
+        for name, fit in fits.items()
+    }
     with plt.ioff():
+        models = [_model(findings, name) for name in names]
         return template("report.html").render(
             findings=findings,
             verdict=verdict(findings),
             comparison=None if result is None else comparison(result),
             risks=risk_tables(findings, names),
-            models=[_model(findings, name) for name in names],
-            versions=next(iter(findings.each_fit().values())).versions,
+            models=[x | {"fits": [described[name]() for name in x["fits"]]} for x in models],
+            versions=next(iter(fits.values())).versions,
         )
 
 
@@ -43,7 +58,7 @@ def _model(findings: Findings, name: str) -> Content:
         "weights": None if result is None or fits else image(result.plot_weights(name)),
         "forecasts": [_forecast(*pair) for pair in findings.forecasts.get(name, {}).items()],
         "sections": [_section(section) for section in findings.sections.get(name, ())],
-        "fits": [_fit(*pair) for pair in fits.items()],
+        "fits": list(fits),
     }
 
 
@@ -69,6 +84,11 @@ def _exhibit(exhibit: Exhibit) -> Content:
     if len(content) > _MOST_ROWS:
         caption += f": the last {_MOST_ROWS} rows of {len(content)}"
     return {"caption": caption, "plot": None, "table": html_table(content[-_MOST_ROWS:])}
+
+
+def _styled_fit(name: str, fit: Fit, style: dict[Any, Any]) -> Content:
+    with plt.rc_context(style):
+        return _fit(name, fit)
 
 
 def _fit(name: str, fit: Fit) -> Content:

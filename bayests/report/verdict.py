@@ -10,6 +10,7 @@ from bayests.evaluation.joint import JointBacktest
 from bayests.evaluation.result import Backtest
 from bayests.evaluation.scores import percent
 from bayests.report.findings import Findings
+from bayests.results.diagnostics import convergence_problems
 
 _MOST_LETTERS = 50  # in a list of names, beyond which they are counted
 
@@ -64,7 +65,7 @@ def _exceedances(result: Backtest) -> list[str]:
 
 
 def _caution(findings: Findings) -> list[str]:
-    failed = [name for name, fit in findings.each_fit().items() if not fit.diagnose().ok]
+    failed = [name for name, fit in findings.each_fit().items() if convergence_problems(fit.idata)]
     if (result := findings.backtest) is not None:
         failed += list(result.refits["model"][~result.refits["converged"]])
     if failed:

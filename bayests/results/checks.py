@@ -25,7 +25,8 @@ _EXTREME = 0.01
 
 
 def _moment(z: Floats, order: int) -> Floats:
-    return np.nanmean(((z - np.nanmean(z, axis=0)) / np.nanstd(z, axis=0)) ** order, axis=0)
+    z = (z - np.nanmean(z, axis=0)) / np.nanstd(z, axis=0)
+    return np.nanmean(z**2 * z ** (order - 2), axis=0)  # Only squares are quick.
 
 
 _STATISTICS: dict[str, Callable[[Floats], Floats]] = {

@@ -501,9 +501,9 @@ def warn_of_problems[F: Fit](fit: F) -> F:
     return fit
 
 
-def draws_of(fit: Fit) -> Draws:
-    """Give the draws of every parameter and latent variable, chain after chain."""
-    return fit._draws()
+def draws_of(fit: Fit, most: int | None = None) -> Draws:
+    """Give the draws of every parameter and latent variable: all, or so many of each chain."""
+    return fit._draws(slice(None) if most is None else fit._spaced(most))
 
 
 def thinned[F: Fit](fit: F, most: int) -> F:

@@ -8,9 +8,9 @@ import numpy as np
 
 from bayests._typing import Floats
 from bayests.kernels import hamiltonian as compiled
-from bayests.kernels.compiler import pointer
+from bayests.kernels.closures import bind
 from bayests.kernels.convergence import r_hat_and_ess
-from bayests.kernels.hamiltonian import Flow, HamiltonianTrace
+from bayests.kernels.hamiltonian import BoundGradient, Flow, HamiltonianTrace
 from bayests.samplers.chains import Chains
 from bayests.samplers.settings import Samples, Settings
 from bayests.samplers.target import Likelihood, ParameterLayout, starting_point
@@ -23,12 +23,12 @@ _WANTED = 0.2  # effective draws in an iteration
 def sample(likelihood: Likelihood, layout: ParameterLayout, settings: Settings) -> Samples:
     """Run the chains."""
     data, space = likelihood.data, layout.space
-    gradient = pointer(likelihood.gradient, layout.guess, data, layout.guess)
     with Chains(settings) as chains:
         points = [
             starting_point(layout, layout, rng, lambda x: likelihood.log_likelihood(x, data))
             for rng in chains.rngs
         ]
+        gradients = [bound_gradient(likelihood, layout) for _ in points]
         for z, values in points:
             z[layout.shears[:, 0]] -= np.log1p(-values[layout.shears[:, 1]])
         root, steps = np.diag(0.1 * layout.spread), np.full((settings.chains, 1), 0.1)
@@ -40,16 +40,10 @@ def sample(likelihood: Likelihood, layout: ParameterLayout, settings: Settings) 
                 *(np.zeros((settings.chains, length, width)) for width in widths)
             )
             arguments = [
-                (
-                    gradient,
-                    data,
-                    space,
-                    *point,
-                    Flow(root, step, *how),
-                    thin,
-                    HamiltonianTrace(*own),
+                (gradient, space, *point, Flow(root, step, *how), thin, HamiltonianTrace(*own))
+                for gradient, point, step, *own in zip(
+                    gradients, points, steps, *trace, strict=True
                 )
-                for point, step, *own in zip(points, steps, *trace, strict=True)
             ]
             chains.run(compiled.run_chain, arguments)
             return trace
@@ -68,12 +62,19 @@ def sample(likelihood: Likelihood, layout: ParameterLayout, settings: Settings) 
     return Samples(layout.split(trace.values), {"lp": lp, "acceptance_rate": acceptance})
 
 
+def bound_gradient(likelihood: Likelihood, layout: ParameterLayout) -> BoundGradient:
+    """Bind a model's gradient for one chain."""
+    values, slopes = layout.guess.copy(), np.zeros(layout.guess.size)
+    return BoundGradient(values, slopes, bind(likelihood.gradient, values, likelihood.data, slopes))
+
+
 def _repeats(z: Floats) -> int:
     """Give as many trajectories to an iteration as the slowest coordinate of z seems to need."""
     rows = np.moveaxis(z, -1, 0)
     distances = np.abs(rows - np.median(rows, axis=(1, 2), keepdims=True))
     ess = np.nanmin(r_hat_and_ess(np.ascontiguousarray(distances))[1], initial=z[..., 0].size)
-    return int(np.clip(np.ceil(_WANTED * z[..., 0].size / max(ess, 1)), 1, _MOST_REPEATS))
+    wanted = _WANTED * (1.5 if len(rows) > 100 else 1)  # Among many R-hats, one fails by chance.
+    return int(np.clip(np.ceil(wanted * z[..., 0].size / max(ess, 1)), 1, _MOST_REPEATS))
 
 
 def _metric(z: Floats, slopes: Floats, last: Floats, dense: bool) -> Floats:

@@ -7,10 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayests._typing import Floats, Rng
-from bayests.kernels.compiler import pointer
-from bayests.kernels.importance import coordinates_of, weigh
-from bayests.samplers.blocks import in_blocks
-from bayests.samplers.target import Likelihood, ParameterLayout
+from bayests.samplers.target import Likelihood, ParameterLayout, coordinates_of, log_terms
 
 FITTED_FROM = 25  # effective points for each dimension
 _DOF = 5
@@ -26,16 +23,9 @@ def moves(
     The proposal is a Student that is fitted to them. They are handed out after each of a few
     sweeps, once most of them have moved.
     """
-    function = pointer(likelihood.log_likelihood, layout.guess, likelihood.data)
 
     def log_posterior(z: Floats, values: Floats) -> Floats:
-        logs = np.empty((len(z), 2))
-
-        def work(block: slice, _: Rng) -> None:
-            weigh(function, likelihood.data, layout.space, z[block], values[block], logs[block])
-
-        in_blocks(len(z), rng, work)
-        return logs.sum(axis=1)
+        return log_terms(likelihood, layout.space, z, values, rng).sum(axis=1)
 
     z = coordinates_of(values := values.copy(), layout.space)
     if not np.isfinite(z).all() or len(np.unique(z[:, 0])) < FITTED_FROM * z.shape[1]:

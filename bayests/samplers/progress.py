@@ -1,12 +1,47 @@
-"""A progress bar that shows itself only when a run turns out to be long."""
+"""A progress bar that shows itself only when a run turns out to be long, and word of compiling."""
 
 import html
 import sys
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
+
+from bayests.kernels.compiler import on_compiling
 
 PATIENCE = 1.0  # seconds before anything is shown
 _LOG_EVERY = 10.0  # seconds between lines, where the output is a file
+COMPILING = (
+    "Compiling. This takes some seconds for each family of models, and happens only once, since "
+    "the result is kept on disk."
+)
+untold: list[Any] = [threading.Lock()]
+"""Locks that are taken, for good, when the user is told: this process's, and any that it shares."""
+
+
+def tell_of_compiling() -> None:
+    """Say that kernels are being compiled, unless that has been said."""
+    if all([lock.acquire(False) for lock in untold]):  # noqa: C419 - each must be taken
+        print(COMPILING, file=sys.stderr, flush=True)
+
+
+def join_in_telling(lock: Any) -> None:
+    """In a worker: tell of any compiling, unless another process that has this lock did."""
+    untold.append(lock)
+    on_compiling.append(tell_of_compiling)
+
+
+@contextmanager
+def telling_of_compiling(enabled: bool) -> Iterator[None]:
+    """Say so, if a kernel has to be compiled meanwhile."""
+    listeners = [tell_of_compiling] * enabled
+    on_compiling.extend(listeners)
+    try:
+        yield
+    finally:
+        for listener in listeners:
+            on_compiling.remove(listener)
 
 
 class Progress:

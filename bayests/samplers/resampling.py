@@ -12,12 +12,9 @@ from scipy import special
 
 from bayests._typing import Floats, Ints, Rng
 from bayests.errors import InputError
-from bayests.kernels.compiler import pointer
-from bayests.kernels.importance import coordinates_of, weigh
-from bayests.samplers.blocks import in_blocks
 from bayests.samplers.independence import FITTED_FROM, StudentProposal
 from bayests.samplers.settings import Samples, Settings
-from bayests.samplers.target import Likelihood, ParameterLayout
+from bayests.samplers.target import Likelihood, ParameterLayout, coordinates_of, log_terms
 
 STAGES = {"resampling": 1, "two-stage": 2}
 _ENOUGH = 400  # effective points, below which the diagnostics would reject the fit
@@ -34,17 +31,12 @@ def sample(
     """Resample draws (point, parameter) of the prior, or the second stage that they lead to."""
     values = np.tile(layout.guess, (len(prior), 1))
     values[:, : prior.shape[1]] = prior
-    z, logs = coordinates_of(values, layout.space), np.empty((len(prior), 2))
-    function = pointer(likelihood.log_likelihood, layout.guess, likelihood.data)
-
-    def work(block: slice, _: Rng) -> None:
-        weigh(function, likelihood.data, layout.space, z[block], values[block], logs[block])
-
-    in_blocks(len(z), rng, work)
+    z = coordinates_of(values, layout.space)
+    logs = log_terms(likelihood, layout.space, z, values, rng)
     log_weights = _finite(logs[:, 1])
     if STAGES[settings.sampler] == 2 or _ess(log_weights) < _ENOUGH:
         z, log_proposal = _refined(z, log_weights, rng)
-        in_blocks(len(z), rng, work)
+        logs = log_terms(likelihood, layout.space, z, values, rng)
         log_weights = _finite(logs.sum(axis=1) - log_proposal)
     weights, shape = special.softmax(log_weights), (settings.chains, settings.draws)
     chosen = rng.choice(len(z), shape, p=weights)

@@ -9,7 +9,11 @@ import numpy as np
 
 from bayests._typing import Floats, Ints, Rng
 from bayests.errors import InputError
-from bayests.kernels.coordinates import Space, constrain, unconstrain
+from bayests.kernels.closures import bind
+from bayests.kernels.coordinates import Space, constrain, maps_of, unconstrain
+from bayests.kernels.importance import map_rows, weigh
+from bayests.kernels.metropolis import Point
+from bayests.samplers.blocks import in_blocks
 
 
 class Latent(Protocol):
@@ -54,6 +58,8 @@ class ParameterLayout:
     """See `kernels.hamiltonian`."""
     searches: int = 2
     """The stages of slice sampling that begin a warm-up. A guess from the priors needs more."""
+    earlier: Floats | None = None
+    """Draws (draw, parameter) of a posterior like this one, from which the chains may start."""
 
     @property
     def centre(self) -> Floats:
@@ -68,6 +74,16 @@ class ParameterLayout:
     def start(self, rng: Rng) -> Floats:
         """Draw a dispersed starting point."""
         return self.centre + self.spread * rng.uniform(-1, 1, self.spread.size)
+
+    def earlier_points(self) -> Floats | None:
+        """Give the coordinates (draw, d) of the `earlier` draws, unless many have none here."""
+        if self.earlier is None or not self.free:
+            return None
+        values = np.tile(self.guess, (len(self.earlier), 1))
+        values[:, : self.earlier.shape[1]] = self.earlier
+        z = coordinates_of(values, self.space)
+        usable = np.isfinite(z).all(axis=1)
+        return z[usable] if usable.mean() > 0.9 else None
 
     def for_metropolis(self) -> "ParameterLayout":
         """Give the layout whose ``plain`` parameters are their own coordinates."""
@@ -98,16 +114,50 @@ class ParameterLayout:
         }
 
 
+def position(log_likelihood: Any, data: Any, space: Space, z: Floats, values: Floats) -> Point:
+    """Bind the posterior to a point."""
+    log_prior = bind(maps_of(space)[0], z, space, values)
+    return Point(z, values, log_prior, bind(log_likelihood, values, data))
+
+
+def coordinates_of(values: Floats, space: Space) -> Floats:
+    """Give the coordinates (point, d) of each row of parameters, and fill in its parts."""
+    row, z = np.empty(values.shape[1]), np.empty(space.free.size)
+    out = np.empty((len(values), z.size))
+    map_rows(bind(maps_of(space)[1], row, space, z), row, z, values, out)
+    return out
+
+
+def log_terms(likelihood: Likelihood, space: Space, z: Floats, values: Floats, rng: Rng) -> Floats:
+    """Give the log prior and likelihood (point, 2) of each row of z, and write its values."""
+    logs = np.empty((len(z), 2))
+
+    def work(block: slice, _: Rng) -> None:
+        room = z[0].copy(), values[0].copy()
+        at = position(likelihood.log_likelihood, likelihood.data, space, *room)
+        weigh(at, z[block], values[block], logs[block])
+
+    in_blocks(len(z), rng, work)
+    return logs
+
+
 def starting_point(
     given: ParameterLayout,
     moving: ParameterLayout,
     rng: Rng,
     log_likelihood: Callable[[Floats], float],
+    among: Floats | None = None,
 ) -> tuple[Floats, Floats]:
-    """Draw a dispersed start that has a density: z in the coordinates of ``moving``, and values."""
-    for _ in range(100):
-        z, values = given.start(rng), given.guess.copy()
-        z = z if given is moving else given.moved(z, moving)
+    """Draw a start that has a density: z in the coordinates of ``moving``, and its values.
+
+    It is a dispersed one, unless one of the points that it may be ``among`` will do.
+    """
+    for attempt in range(100):
+        values = given.guess.copy()
+        if among is not None and attempt < 10:
+            z = among[rng.integers(len(among))].copy()
+        else:
+            z = given.start(rng) if given is moving else given.moved(given.start(rng), moving)
         if constrain(z, moving.space, values) > -np.inf and np.isfinite(log_likelihood(values)):
             return z, values
     raise InputError(

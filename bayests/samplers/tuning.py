@@ -32,6 +32,16 @@ def covariance_root(points: Floats, fallback: Floats) -> Floats:
     return sd[:, None] * np.linalg.cholesky(correlation)
 
 
+def moved_to(points: Floats, few: Floats) -> Floats:
+    """Give points (n, d) the mean of a few others, and as much of their covariance as they show."""
+    d, centred = points.shape[1], points - points.mean(axis=0)
+    root = covariance_root(points, np.ones(d))
+    inverse = np.linalg.inv(root)
+    white, belief = (few - few.mean(axis=0)) @ inverse.T, len(few) / (len(few) + 4 * d * d)
+    change = np.linalg.cholesky(belief * white.T @ white / len(few) + (1 - belief) * np.eye(d))
+    return few.mean(axis=0) + centred @ (root @ change @ inverse).T
+
+
 def tune_moves(points: Floats, spread: Floats, acceptance: float, sweeps: int) -> Moves:
     """Choose the moves, from the draws (n, d) of all chains and the last rate of jumps.
 
@@ -59,11 +69,15 @@ def tune_moves(points: Floats, spread: Floats, acceptance: float, sweeps: int) -
     )
     means, roots = centre + means @ root.T, root @ roots
     proposal = mixture.Mixture(weights, means, roots, np.linalg.inv(roots), dof, heights, knots)
+    return paced(Moves(proposal, local, 0.0, 0, sweeps), acceptance)
 
+
+def paced(moves: Moves, acceptance: float) -> Moves:
+    """Choose the number and the kind of the steps, for a rate of jumps."""
     local_share = 0.1 if acceptance > 0.3 else 0.5
     jump = min(max(acceptance * (1 - local_share), 1e-3), 0.9)
-    steps = min(math.ceil(math.log(_STAY) / math.log1p(-jump)), 10 * d)
-    return Moves(proposal, local, local_share, steps, sweeps)
+    steps = min(math.ceil(math.log(_STAY) / math.log1p(-jump)), 10 * len(moves.root))
+    return moves._replace(local_share=local_share, steps=steps)
 
 
 def _normal_scores(points: Floats, sd: Floats) -> tuple[Floats, Floats]:

@@ -5,13 +5,14 @@ import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import closing, contextmanager
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 from threadpoolctl import threadpool_limits
 
 from bayests._inputs import ExecutorLike
 from bayests._limits import WORKERS, check_size
-from bayests.errors import InputError, WorkerError
+from bayests.errors import InputError, Message, WorkerError, collecting, warn
 from bayests.tasks.checkpoints import Checkpoints
 
 type Task[T] = Callable[[], T]
@@ -110,15 +111,15 @@ def _on_processes[K, T](
     while True:
         unfinished: dict[K, Task[T]] = {}
         try:
-            with _pool(workers) as pool:
-                yield from _on(pool, tasks, 2 * workers, unfinished)
+            with pool(workers) as some:
+                yield from _on(some, tasks, 2 * workers, unfinished)
             return
         except BrokenExecutor:
             pass
         while unfinished:
             try:
-                with _pool(1) as pool:
-                    yield from _on(pool, iter(list(unfinished.items())), 1, unfinished)
+                with pool(1) as one:
+                    yield from _on(one, iter(list(unfinished.items())), 1, unfinished)
             except BrokenExecutor:
                 label = next(iter(unfinished))
                 del unfinished[label]
@@ -126,20 +127,22 @@ def _on_processes[K, T](
 
 
 @contextmanager
-def _pool(workers: int) -> Iterator[Executor]:
-    # Unlike the standard library's, these workers do not run the user's script again.
+def pool(workers: int, start: Callable[[], None] | None = None) -> Iterator[Executor]:
+    """Yield local processes. Unlike the standard library's, they do not rerun the user's script."""
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(
-        workers, env=_ONE_THREAD, initializer=_follow, initargs=(os.getpid(),)
+    # loky would take a worker's compiled code for a leak of memory, and restart it.
+    environment = _ONE_THREAD | {"MPLBACKEND": "agg", "LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"}
+    processes = ProcessPoolExecutor(
+        workers, env=environment, initializer=_follow, initargs=(os.getpid(), start)
     )
     try:
-        yield pool
+        yield processes
     finally:
-        pool.shutdown(kill_workers=True)
+        processes.shutdown(kill_workers=True)
 
 
-def _follow(parent: int) -> None:
+def _follow(parent: int, start: Callable[[], None] | None) -> None:
     """In a worker: leave Ctrl-C to the run, and stop if the run is killed."""
     import signal
     import threading
@@ -153,6 +156,8 @@ def _follow(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
+    if start is not None:
+        start()
 
 
 def _fatal() -> WorkerError:
@@ -165,15 +170,28 @@ def results(
     checkpoints: Checkpoints,
     records: Iterable[type] = (),
     advance: Callable[[int], None] = lambda done: None,
+    order: Iterable[int] | None = None,
 ) -> list[Any]:
-    """Give the result of every task, in order: found under its digest, or else made and saved."""
+    """Give the result of every task: found under its digest, or else made and saved.
+
+    The tasks are begun in ``order``. Their results, and any warnings, come in the tasks' own.
+    """
     found = [checkpoints.get(key, records) for key, _ in tasks]
-    wanted = [(i, task) for i, (_, task) in enumerate(tasks) if found[i] is None]
+    order, warned = range(len(tasks)) if order is None else order, {}
+    wanted = [(i, partial(_with_warnings, tasks[i][1])) for i in order if found[i] is None]
     with closing(completed(wanted, as_executor(executor))) as finished:
         for done, (i, result) in enumerate(finished, len(tasks) - len(wanted) + 1):
             if isinstance(result, WorkerError):
                 raise result
-            checkpoints.put(tasks[i][0], result)
-            found[i] = result
+            found[i], warned[i] = result
+            checkpoints.put(tasks[i][0], found[i])
             advance(done)
+    for i in sorted(warned):
+        for message in warned[i]:
+            warn(message, cast(Message, message).category)
     return found
+
+
+def _with_warnings[T](task: Task[T]) -> tuple[T, list[str]]:
+    with collecting() as messages:
+        return task(), messages

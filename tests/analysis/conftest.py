@@ -22,3 +22,9 @@ def blank_pictures(monkeypatch):
     """Make a report's figures but do not draw them, which takes most of its time."""
     for module in ("page", "comparison"):
         monkeypatch.setattr(f"bayests.report.{module}.image", lambda x: plt.close(x) or "data:")
+
+
+@pytest.fixture(autouse=True)
+def in_one_process(monkeypatch):
+    """Each core already has a process of tests. See test_workers.py for the other way."""
+    monkeypatch.setattr("bayests.analysis.run._WORTH_WORKERS", 1000)

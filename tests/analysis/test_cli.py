@@ -74,10 +74,10 @@ def test_an_analysis_repeats_and_keeps_the_users_text_and_files(command, tmp_pat
 
 @pytest.mark.parametrize(("failure", "status"), [(KeyboardInterrupt, 130), (OSError("full"), 1)])
 def test_a_run_that_dies_leaves_the_old_result(failure, status, command, tmp_path, monkeypatch):
-    def die(_):
+    def die(*_):
         raise failure
 
-    monkeypatch.setattr("bayests.analysis.run.render", lambda _: "page")
+    monkeypatch.setattr("bayests.analysis.run.render", lambda *_: "page")
     command("run", "a.toml", "--out", "out")
     before = contents(tmp_path / "out")
     monkeypatch.setattr("bayests.analysis.run.render", die)

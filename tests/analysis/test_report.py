@@ -137,7 +137,7 @@ def test_the_test_is_as_long_as_the_data_allow(rows, given, test, refit_every):
 
 @pytest.mark.parametrize(("flag", "rows"), [((), 270), (("--test", "2021-12-01"), 20)])
 def test_compare_takes_a_vendors_empty_rows_and_a_date(flag, rows, invoke, monkeypatch):
-    monkeypatch.setattr("bayests.analysis.run.render", lambda _: "page")
+    monkeypatch.setattr("bayests.analysis.run.render", lambda *_: "page")
     y = prices(520).rename("Close")
     y.iloc[[7, 90]] = np.nan
     y.to_csv("yahoo.csv", na_rep="null")

@@ -9,9 +9,9 @@ def fitted(monkeypatch):
     """Record the series of each fit that is made in this process."""
     names, fit = [], BoundModel.sample
 
-    def recording(self, settings):
+    def recording(self, *how):
         names.append(self.data.name)
-        return fit(self, settings)
+        return fit(self, *how)
 
     monkeypatch.setattr(BoundModel, "sample", recording)
     return names

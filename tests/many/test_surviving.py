@@ -73,12 +73,12 @@ def test_a_backtest_redoes_only_the_refits_that_see_a_change(tmp_path, fitted):
     y.iloc[-3] *= 1.01
     fitted.clear()
     resumed = bt.backtest(MODELS, y, **design, resume=tmp_path)
-    assert len(fitted) == 2
+    assert len(fitted) == 4  # each model's last fit, and the first, from which that starts
     assert resumed.scores.equals(bt.backtest(MODELS, y, **design).scores)
 
 
 def test_an_analysis_resumes_and_finds_its_data_from_anywhere(command, fitted, monkeypatch):
-    monkeypatch.setattr("bayests.analysis.run.render", lambda findings: findings.data_note)
+    monkeypatch.setattr("bayests.analysis.run.render", lambda findings, _: findings.data_note)
     Path("study").mkdir()
     prices().to_csv("study/p.csv", date_format="%d.%m.%Y")
     lines = ["[data]", "path = 'p.csv'", "read.dayfirst = true", "[backtest]", "test = 20"]
@@ -208,7 +208,7 @@ def test_a_dask_cluster_gives_the_same_numbers(expected, command, monkeypatch):
     alone, fit = bt.backtest(MODELS, prices(), test=20, seed=1), BoundModel.sample
     # get_worker raises outside a worker of the cluster.
     monkeypatch.setattr(BoundModel, "sample", lambda *a: distributed.get_worker() and fit(*a))
-    monkeypatch.setattr("bayests.analysis.run.render", lambda _: "page")
+    monkeypatch.setattr("bayests.analysis.run.render", lambda *_: "page")
     with cluster(processes=False) as client:
         assert run(data=market(6), executor=client).comparison.equals(expected)
         shared = bt.backtest(MODELS, prices(), test=20, seed=1, executor=client)

@@ -227,7 +227,7 @@ class GARCH(ReturnsModel):
         )
 
     def _likelihood(self, data: Observations) -> Likelihood:
-        return Likelihood(log_likelihood, self._returns(data))
+        return Likelihood(log_likelihood, self._returns(data), restarts=1)
 
     def _observe(self, data: Observations, variables: dict[str, Any]) -> None:
         from bayests.models.garch.distribution import GARCHReturns

@@ -140,6 +140,7 @@ class DefinedParameters(Parameters):
         flat = np.tile([table.UNIFORM, 0, 0, 0, 0, -math.inf, math.inf, 0.0], (d, 1))
         none = np.empty(0, np.int64)
         space = Space(flat, np.arange(d), none, np.empty(0), np.empty((0, 3), np.int64))
+        described = (COORDINATES,), (COORDINATES,), space, guess, spread
         return ParameterLayout(
-            {COORDINATES: (d,)}, (COORDINATES,), (COORDINATES,), space, guess, spread, searches=4
+            {COORDINATES: (d,)}, *described, searches=4, earlier=self._earlier_vectors
         )

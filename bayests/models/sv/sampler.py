@@ -2,7 +2,8 @@
 
 Each chain first finds the posterior from its own dispersed start, by slice sampling. The chains
 then run in lengthening stages, after each of which the reference path and the proposal are refitted
-to their draws. The kept draws come from moves that no longer change.
+to their draws. The kept draws come from moves that no longer change. Given the draws of a posterior
+like this one, the chains start among those, and need only the shorter stages.
 """
 
 from typing import NamedTuple
@@ -10,11 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayests._typing import Draws, Floats, Rng
-from bayests.errors import InputError
 from bayests.kernels import metropolis
-from bayests.kernels.compiler import pointer
 from bayests.kernels.coordinates import constrain
-from bayests.kernels.metropolis import Moves
+from bayests.kernels.metropolis import Moves, Point
 from bayests.models.sv.kernels.chain import (
     ACCEPTED,
     JUMPS_ACCEPTED,
@@ -36,11 +35,12 @@ from bayests.models.sv.kernels.likelihood import (
 )
 from bayests.samplers.chains import Chains
 from bayests.samplers.settings import Samples, Settings
-from bayests.samplers.target import ParameterLayout
+from bayests.samplers.target import ParameterLayout, position, starting_point
 from bayests.samplers.tuning import covariance_root, sweeps_needed, tune_moves
 
 _EXPLORING = (0.005, 0.005, 0.01, 0.02)  # shares of the warm-up; the rest is the last stage
 _FITTING = (0.1, 0.25)
+_RESUMING = (0.05, 0.25)  # the shares from earlier draws
 _SWEEPS_A_PATH = 5  # when the parameters are given
 _MOST_SWEEPS = 12  # an iteration
 # Few returns leave long tails, where phi nears 1 or sigma 0, which the warm-up seldom sees. A
@@ -125,33 +125,40 @@ class _SVRun:
 
     def __init__(self, series: SVData, layout: ParameterLayout, chains: Chains) -> None:
         self.series, self.layout, self.chains = series, layout, chains
+        self.earlier = layout.earlier_points()
         self.positions = [self._start(rng) for rng in chains.rngs]
 
-    def _start(self, rng: Rng) -> tuple[Floats, Floats, State]:
-        for _ in range(100):
-            z, values = self.layout.start(rng), self.layout.guess.copy()
-            prior, state = constrain(z, self.layout.space, values), new_state(self.series)
-            settle(self.series, state, values, 3, rng)
-            if np.isfinite(prior + log_likelihood(values, (self.series, state))):
-                return z, values, state
-        raise InputError(
-            "The posterior density is zero at every starting point tried. Check that the priors "
-            "and the fixed values suit the scale of the data."
-        )
+    def _start(self, rng: Rng) -> tuple[Point, Point, State]:
+        series, layout, tried = self.series, self.layout, []
 
-    def warm_up(self, tune: int) -> Moves:
+        def density(values: Floats) -> float:
+            tried.append(new_state(series))
+            settle(series, tried[-1], values, 3 if self.earlier is None else 20, rng)
+            return log_likelihood(values, (series, tried[-1]))
+
+        z, values = starting_point(layout, layout, rng, density, self.earlier)
+        bound = log_likelihood, (series, tried[-1]), layout.space
+        return position(*bound, z, values), position(*bound, z.copy(), values.copy()), tried[-1]
+
+    def find_posterior(self, tune: int) -> tuple[Floats, list[int]]:
+        """Give points of the posterior, and the lengths of the stages that are left."""
+        if self.earlier is not None:
+            return self.earlier, [int(share * tune) for share in _RESUMING]
         spread = self.layout.spread
-        points, root = np.array([z for z, *_ in self.positions]), np.diag(spread)
+        points, root = np.array([here.z for here, *_ in self.positions]), np.diag(spread)
         exploring = [int(share * tune) for share in _EXPLORING]
         for length in filter(None, exploring):
             draws = self.explore(root, length)
             points = draws.reshape(-1, spread.size)
             within = draws - draws.mean(axis=1, keepdims=True)
             root = covariance_root(within.reshape(points.shape), spread)
-
-        moves, sweeps = self.moves_for(points, 0.6), 1
         fitting = [int(share * tune) for share in _FITTING]
-        for length in filter(None, [*fitting, tune - sum(exploring) - sum(fitting)]):
+        return points, [*fitting, tune - sum(exploring) - sum(fitting)]
+
+    def warm_up(self, tune: int) -> Moves:
+        spread, (points, stages) = self.layout.spread, self.find_posterior(tune)
+        moves, sweeps = self.moves_for(points, 0.6), 1
+        for length in filter(None, stages):
             self.share_reference(np.median(points, axis=0))
             trace = self.advance(moves, length, thin=1, times=range(0))
             totals = trace.stats.sum(axis=(0, 1)) + 1
@@ -170,17 +177,13 @@ class _SVRun:
         return moves._replace(steps=moves.steps + 1, local_share=max(moves.local_share, 0.35))
 
     def explore(self, root: Floats, length: int) -> Floats:
-        series, space, axes = self.series, self.layout.space, np.ascontiguousarray(root.T)
+        axes = np.ascontiguousarray(root.T)
         draws = np.empty((len(self.positions), length, len(axes)))
-        density = pointer(log_likelihood, self.layout.guess, (series, self.positions[0][2]))
         own = zip(self.positions, draws, strict=True)
-        self.chains.run(
-            metropolis.explore,
-            [(density, (series, state), space, z, x, axes, out) for (z, x, state), out in own],
-        )
-        for (z, values, state), rng in zip(self.positions, self.chains.rngs, strict=True):
-            constrain(z, space, values)
-            settle(series, state, values, 3, rng)
+        self.chains.run(metropolis.explore, [(at[1], at[0].z, axes, out) for at, out in own])
+        for (here, _, state), rng in zip(self.positions, self.chains.rngs, strict=True):
+            constrain(here.z, self.layout.space, here.values)
+            settle(self.series, state, here.values, 3, rng)
         return draws
 
     def share_reference(self, z: Floats) -> None:
@@ -194,7 +197,7 @@ class _SVRun:
         """Run each chain on. A stage that keeps no h is warm-up, and tunes the stretches."""
         widths = (self.layout.spread.size, self.layout.guess.size, 6, len(times))
         trace = SVTrace(*(np.zeros((len(self.positions), length, width)) for width in widths))
-        shared, design = (self.series, self.layout.space), (moves, thin, not times, times.start)
+        design = (moves, thin, not times, times.start)
         own = zip(self.positions, zip(*trace, strict=True), strict=True)
-        self.chains.run(run_chain, [(*shared, *at, *design, out) for at, out in own])
+        self.chains.run(run_chain, [(self.series, *at, *design, out) for at, out in own])
         return trace

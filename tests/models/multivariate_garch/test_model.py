@@ -7,9 +7,9 @@ import bayests as bt
 from bayests.core.bound import BoundModel
 from bayests.errors import DataError, DataWarning, InputError
 from bayests.kernels import hamiltonian
-from bayests.kernels.compiler import pointer
 from bayests.models.multivariate_garch.kernels import likelihood as dcc
 from bayests.priors import LKJ, Beta, Gamma, InverseGamma, LogNormal, OnVariance, Student
+from bayests.samplers.hamiltonian import bound_gradient
 from tests.support import Z, assert_gradient, assert_mean, assert_moments, flat, shared
 
 TRUTH = {
@@ -118,13 +118,13 @@ def test_the_chain_s_force_is_the_gradient_of_its_density(rng):
     }
     model = bt.MultivariateGARCH(errors="student", priors=priors)
     data = BoundModel.of(model, simulate(30, rng)).data
-    layout, panel = model._parameters(data).layout(), model._panel(data)
-    gradient, z = pointer(dcc.gradient, layout.guess, panel, layout.guess), layout.start(rng)
+    layout = model._parameters(data).layout()
+    gradient, z = bound_gradient(model._likelihood(data), layout), layout.start(rng)
 
     def density(z, force=None):
         force = np.empty(z.size) if force is None else force
         return hamiltonian.log_posterior(
-            gradient, panel, layout.space, layout.shears, z, layout.guess.copy(), force
+            gradient, layout.space, layout.shears, z, layout.guess.copy(), force
         )
 
     density(z, force := np.empty(z.size))

@@ -18,6 +18,7 @@ from bayests.models.sv.kernels.likelihood import (
     log_likelihood,
     whiten,
 )
+from bayests.samplers.target import position
 from bayests.samplers.tuning import tune_moves
 from tests.contract.proofs import assert_same_law, vector
 from tests.models.sv.cases import PRIORS, RICHER
@@ -99,7 +100,9 @@ def prove_sweeps(law, rng, replicates, n, simulate=simulate):
 
         out = tuple(np.zeros((1, size)) for size in (values.size, values.size, 6, n + 1))
         z = unconstrain(values, space)
-        run_chain(series, space, z, values, state, moves, 15, False, 0, out, rng, pulse)
+        bound = log_likelihood, (series, state), space
+        here, there = position(*bound, z, values), position(*bound, z.copy(), values.copy())
+        run_chain(series, here, there, state, moves, 15, False, 0, out, rng, pulse)
         after.append(described(out[1][0], out[3][0], state.v, series.y[:-1]))
     before, after = np.array(before), np.array(after)
     assert (before != after)[:, : len(law) + 5].mean(axis=0).min() > 0.9, "the sweeps hardly move"

@@ -18,13 +18,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bayests._typing import Floats, Ints, Rng
-from bayests.kernels.compiler import kernel, leaf_kernel
+from bayests.kernels.compiler import kernel, leaf_kernel, vectorised_kernel
+from bayests.kernels.elementary import exp, log
 from bayests.kernels.kalman import System, add_outer, at, evolve, project
 from bayests.kernels.linalg import cholesky
 from bayests.kernels.rows import add_scaled, set_scaled
 from bayests.kernels.smoother import move
 from bayests.models.dlm.kernels.likelihood import Structure, system_of
-from bayests.models.glm.kernels.families import NEGATIVE_BINOMIAL, log_constant, log_core
+from bayests.models.glm.kernels.families import LOGIT, NEGATIVE_BINOMIAL, log_constant, log_core
 
 VALUE, VARIANCE, PER_ALPHA = range(3)
 MOVES, MOVED, COSINES = range(3)
@@ -167,9 +168,23 @@ def _path(
         eta[t] = total
 
 
-@leaf_kernel
+@vectorised_kernel
+def _log_logit_weight(history: PseudoFilter, chain: Chain, eta: Floats) -> float:
+    """Do what `_log_weight` does, in SIMD."""
+    y, size, total = chain.observed.structure.y.reshape(-1), chain.observed.size, 0.0
+    pseudo, seen, V = chain.pseudo_observations[VALUE], history.inverse_Q, history.V
+    for t in range(eta.size):
+        softplus = max(eta[t], 0.0) + log(1 + exp(-abs(eta[t])))
+        term = y[t] * eta[t] - size[t] * softplus + 0.5 * (pseudo[t] - eta[t]) ** 2 / V[t]
+        total += term if seen[t] else 0.0
+    return total
+
+
+@kernel
 def _log_weight(history: PseudoFilter, chain: Chain, alpha: float, eta: Floats) -> float:
     (structure, kind, size, _), total = chain.observed, 0.0
+    if kind == LOGIT:
+        return _log_logit_weight(history, chain, eta)
     for t in range(eta.size):
         if history.inverse_Q[t]:
             total += log_core(kind, structure.y[t, 0], size[t], alpha, eta[t])

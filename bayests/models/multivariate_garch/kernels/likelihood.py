@@ -281,7 +281,9 @@ def evaluate(
     """Give the log density of each row, and the gradient of their weighted sum by system and y."""
     (n, T), entries, counted = y.shape, packed(len(y), 0), margins.counted
     z, d_z, noise = np.empty((n, T)), np.empty((n, T)), np.zeros((n, T))
-    Q, d_Q = np.empty((entries, T + 1)), np.empty((entries, T))
+    # In two blocks, the allocator would hand this memory back to the system after every call.
+    room, half = np.empty(entries * (2 * T + 1)), entries * (T + 1)
+    Q, d_Q = room[:half].reshape((entries, T + 1)), room[half:].reshape((entries, T))
     filtered = [standardise(system, i, y, margins, z[i]) for i in range(n)]
     gaps = impute(system[4 * n : -3], counted, z)
     by_time, units = np.zeros((3, T)), np.zeros(T)

@@ -8,10 +8,10 @@ proposed from an approximation, and accepted or refused under the exact density.
 import math
 
 from bayests._typing import Floats, Ints, Rng
+from bayests.kernels.closures import call
 from bayests.kernels.compiler import kernel, leaf_kernel
-from bayests.kernels.coordinates import Space, constrain
 from bayests.kernels.elementary import exp, log
-from bayests.kernels.metropolis import DONE, STOP, Moves
+from bayests.kernels.metropolis import DONE, STOP, Moves, Point
 from bayests.kernels.mixture import displace, draw_mixture, log_mixture
 from bayests.kernels.priors import accepts
 from bayests.models.sv.kernels.likelihood import (
@@ -162,9 +162,8 @@ def draw_paths(
 @kernel
 def run_chain(
     series: SVData,
-    space: Space,
-    z: Floats,
-    values: Floats,
+    here: Point,
+    there: Point,
     state: State,
     moves: Moves,
     thin: int,
@@ -177,8 +176,8 @@ def run_chain(
     """Fill ``out``: z, the parameters, the statistics, and h from the time ``first``."""
     points, parameters, stats, paths = out
     frame, spare, n = state.frames[0], state.frames[1], series.y.size
-    trial, trial_values = z.copy(), values.copy()
-    prior, lq = constrain(z, space, values), log_mixture(z, moves.mixture)
+    z, values, trial, trial_values = here.z, here.values, there.z, there.values
+    prior, lq = call(here.log_prior), log_mixture(z, moves.mixture)
     rest = factorise(values, series, state, frame)
     place(law_of(values, series), series, state.noise, frame)
     for iteration in range(points.shape[0] * thin):
@@ -198,7 +197,7 @@ def run_chain(
                 else:
                     scale = 2.4 / math.sqrt(z.size) * 0.25 ** rng.random()
                     displace(z, moves.root, scale, rng, trial)
-                new_prior = constrain(trial, space, trial_values)
+                new_prior = call(there.log_prior)
                 new_rest = factorise(trial_values, series, state, spare)
                 new_terms = place(law_of(trial_values, series), series, state.noise, spare)
                 new_lq = log_mixture(trial, moves.mixture)
@@ -212,7 +211,7 @@ def run_chain(
                     frame, spare = spare, frame
                     for i in range(z.size):
                         z[i] = trial[i]
-                    constrain(z, space, values)
+                    call(here.log_prior)
         for i in range(z.size):
             points[draw, i] = z[i]
         for i in range(values.size):

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayests._typing import Floats, Ints, Rng
 from bayests.kernels.compiler import kernel
-from bayests.kernels.coordinates import Space, constrain
+from bayests.kernels.coordinates import Space, constrain_free
 from bayests.kernels.linalg import cholesky, draw_inverse_wishart, inverse
 from bayests.kernels.metropolis import DONE, STOP
 from bayests.kernels.priors import accepts
@@ -173,7 +173,7 @@ def run_chain(
     (n, k), rows = D.shape, table.Y.shape[0] - table.lags
     Y, M, G = table.Y.copy(), steady, np.empty((n, k))
     gaps, given_cov = table.cells.size > 0, scheme.method != EXACT
-    log_prior, widths, trial = constrain(z, space, h), np.ones(z.size), h.copy()
+    log_prior, widths, trial = constrain_free(z, space, h), np.ones(z.size), h.copy()
     now = (0.0, M, M, M)
     for iteration in range(-scheme.tune, trace.h.shape[0] * scheme.thin):
         if pulse[STOP]:
@@ -197,7 +197,7 @@ def run_chain(
             for step in range(_STEPS * z.size):
                 i, before = step % z.size, z[step % z.size]
                 z[i] += widths[i] * rng.standard_normal()
-                new_prior = constrain(z, space, trial)
+                new_prior = constrain_free(z, space, trial)
                 new = collapse(prior, M, rows, trial, cov, given_cov)
                 accepted = accepts(new_prior + new[0] - log_prior - now[0], rng)
                 if accepted:
