@@ -5,12 +5,13 @@ use_directory_urls: false
 theme:
   name: material
   font: false
-  features: [content.code.copy, navigation.sections]
+  features: [content.code.copy, navigation.tabs]
 hooks: [docs/hooks.py]
 exclude_docs: |
   *.py
   __pycache__/
 markdown_extensions:
+  - md_in_html
   - pymdownx.superfences
   - pymdownx.arithmatex: { generic: true }
   - toc: { permalink: true, toc_depth: 3 }
@@ -31,23 +32,8 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - Using it: [fitting.md, dates.md, diagnostics.md, prices.md, updating.md, evenings.md, comparing.md, verdict.md, evidence.md, spectra.md, files.md, analyses.md, many-series.md, storage.md]
-  - Models:
-      - auto.md
-      - random-coefficients.md
-      - garch.md
-      - stochastic-volatility.md
-      - correlations.md
-      - dlm.md
-      - general-dlm.md
-      - multivariate-dlm.md
-      - regression.md
-      - glm.md
-      - sequential.md
-      - sarima.md
-      - regimes.md
-      - nonlinear.md
-      - bvar.md
-      - cointegration.md
-  - Checks and limits: [calibration.md, speed.md, limits.md]
-  - Inside: [extending.md, pymc.md, architecture.md, api.md]
+  - Tutorial: [tutorial.md, notebooks.md]
+  - How-to guides: [files.md, dates.md, prices.md, fitting.md, diagnostics.md, comparing.md, evidence.md, updating.md, evenings.md, spectra.md, analyses.md, many-series.md, extending.md, pymc.md, calibration.md]
+  - Models: [models.md, auto.md, random-coefficients.md, garch.md, stochastic-volatility.md, correlations.md, dlm.md, general-dlm.md, multivariate-dlm.md, regression.md, glm.md, sequential.md, sarima.md, regimes.md, nonlinear.md, bvar.md, cointegration.md]
+  - Reference: [api.md, verdict.md, speed.md, limits.md, storage.md, architecture.md]
+not_in_nav: notebooks/*.md

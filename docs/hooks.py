@@ -1,4 +1,4 @@
-"""Typeset the equations of the built manual, and make its links that leave docs/ work."""
+"""Typeset the manual's equations, make pages of the notebooks, and mend links that leave docs/."""
 
 import html
 import re
@@ -6,23 +6,35 @@ from pathlib import Path
 
 from latex2mathml.converter import convert
 from mkdocs.structure.files import File
+from nbconvert import MarkdownExporter
 
 _OUTSIDE = re.compile(r"\]\(\.\./([^)]+)\)")
 _MATH = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 
 def on_files(files, config):
-    """Copy in each file that a page links to."""
+    """Copy in each file that a page links to. A notebook becomes a page as well."""
     root = Path(config.config_file_path).parent
     texts = (page.content_string for page in files.documentation_pages())
     for path in {path for text in texts for path in _OUTSIDE.findall(text)}:
         files.append(File.generated(config, path, abs_src_path=str(root / path)))
+        if path.endswith(".ipynb"):
+            for name, content in _notebook(root / path).items():
+                files.append(File.generated(config, f"notebooks/{name}", content=content))
     return files
+
+
+def _notebook(path):
+    """Give the page of a notebook and its figures, by name."""
+    text, made = MarkdownExporter().from_filename(str(path), {"unique_key": path.stem})
+    text += f"\n\n[Download this notebook.]({path.name})\n"
+    plain = re.sub(r'<table[^>]*class="dataframe">', "<table>", text)  # which the theme styles
+    return {f"{path.stem}.md": plain, **made["outputs"]}
 
 
 def on_page_markdown(markdown, **_):
     """Point the links at the copies."""
-    return _OUTSIDE.sub(r"](\1)", markdown)
+    return _OUTSIDE.sub(lambda link: f"]({link[1].replace('.ipynb', '.md')})", markdown)
 
 
 def on_page_content(content, **_):

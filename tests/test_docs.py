@@ -40,8 +40,16 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists()
 
 
-def test_the_readme_lists_every_page():
-    assert all(f"docs/{page.name}" in PAGES[0].read_text() for page in PAGES[1:])
+def test_every_page_and_notebook_is_listed():
+    lists = "".join((ROOT / f"docs/{k}.md").read_text() for k in ("index", "models", "notebooks"))
+    for path in [*PAGES[1:], *ROOT.glob("notebooks/*.ipynb")]:
+        assert path.name in lists or path.name == "index.md"
+
+
+@every_page
+def test_each_picture_exists_and_is_small(page):
+    for target in re.findall(r"\(([^()]+\.png)\)", page.read_text()):
+        assert (page.parent / target).stat().st_size < 60_000
 
 
 @pytest.mark.slow

@@ -24,6 +24,18 @@ def run_analysis(
         Any ``concurrent.futures`` executor or ``dask.distributed`` client.
     progress
         Whether long steps show a bar.
+
+    Returns
+    -------
+    pathlib.Path
+        The path of ``report.html``.
+
+    Examples
+    --------
+    >>> with open("nile.toml", "w") as file:
+    ...     print('data.dataset = "nile"', file=file)
+    ...     print('models.walk.type = "RandomWalk"', file=file)
+    >>> report = bt.run_analysis("nile.toml", "results")
     """
     from bayests.analysis.run import run
     from bayests.analysis.toml_file import read_analysis

@@ -37,6 +37,10 @@ class Calibration(Displayed):
         The sampler, its settings and the seed.
     set_aside
         How many simulated series were explosive or could not be fitted, and were drawn again.
+
+    Examples
+    --------
+    >>> result = bt.calibrate(bt.RandomWalk(), replications=20, seed=1)
     """
 
     ranks: pd.DataFrame
@@ -96,6 +100,19 @@ class Calibration(Displayed):
         """Draw the ECDF of the ranks, less the uniform one, in the band that the test allows.
 
         By default the twelve quantities with the least p-values are drawn.
+
+        Parameters
+        ----------
+        quantities
+            Their names, as in `table`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> result.plot(["sigma"])
         """
         from bayests.plots import checks
 

@@ -62,6 +62,15 @@ def calibrate(
     **sampling
         For `Model.fit`. Ranks need few draws, but nearly independent ones, so the defaults are
         ``chains=2, tune=500, draws=50, thin=5``.
+
+    Returns
+    -------
+    Calibration
+        The ranks, and a test of their uniformity.
+
+    Examples
+    --------
+    >>> bt.calibrate(bt.RandomWalk(), replications=20, seed=1).table
     """
     if not isinstance(model, Model):
         raise InputError(f"model must be one model, such as RandomWalk(), not {model!r}.")

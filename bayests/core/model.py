@@ -42,6 +42,11 @@ class Model(ModelContract, Generic[FitT], abstract=True):
     priors
         For any parameter, a prior from `bayests.priors`, or a number that fixes it. The rest get
         defaults that scale with the training data.
+
+    Examples
+    --------
+    >>> nile = bt.datasets.load("nile")
+    >>> model = bt.RandomWalk(transform="log", priors={"sigma": bt.priors.HalfNormal(1)})
     """
 
     def __init_subclass__(cls, abstract: bool = False) -> None:
@@ -103,6 +108,16 @@ class Model(ModelContract, Generic[FitT], abstract=True):
         target_accept
             The acceptance rate that NUTS aims for, or ``"auto"`` for the model's own: 0.99 for a
             random-coefficient autoregression, and otherwise 0.95.
+
+        Returns
+        -------
+        Fit
+            The posterior, with the model and the data. Some families give a subclass with more
+            answers.
+
+        Examples
+        --------
+        >>> fit = bt.RandomWalk().fit(bt.datasets.load("nile"), seed=1)
         """
         settings = Settings.checked(
             sampler=sampler,
@@ -149,9 +164,9 @@ class Model(ModelContract, Generic[FitT], abstract=True):
         pymc.Model
             A new model, which may be changed freely.
 
-        Example
-        -------
-        >>> graph = model.to_pymc(y, horizon=30)
+        Examples
+        --------
+        >>> fit, graph = model.fit(nile, seed=1), model.to_pymc(nile, horizon=30)
         >>> pm.sample_posterior_predictive(fit.idata, graph, var_names=["forecast"])
         """
         from bayests.core.export import Exported, ahead_of
@@ -192,9 +207,9 @@ class Model(ModelContract, Generic[FitT], abstract=True):
         Fit
             The same kind of fit as `fit` gives, with the same checks of convergence.
 
-        Example
-        -------
-        >>> fit = model.from_idata(y, pm.sample(model=model.to_pymc(y)))
+        Examples
+        --------
+        >>> fit = model.from_idata(nile, pm.sample(model=model.to_pymc(nile), random_seed=1))
         """
         from bayests.core.external import adopt
 
@@ -212,7 +227,32 @@ class Model(ModelContract, Generic[FitT], abstract=True):
         joint: bool = False,
         seed: int | None = None,
     ) -> PredictiveCheck:
-        """Replicate the data from the priors, and compare. See `Fit.posterior_predictive`."""
+        """Replicate the data from the priors, and compare. See `Fit.posterior_predictive`.
+
+        Parameters
+        ----------
+        y
+            The series, as for `Model.fit`.
+        X
+            The regressors, as for `Model.fit`.
+        trials, exposure, calendar
+            As for `Model.fit`.
+        draws
+            The number of draws from the priors.
+        joint
+            Whether to simulate whole series, in place of one step at a time.
+        seed
+            The seed of the draws.
+
+        Returns
+        -------
+        PredictiveCheck
+            The replicates, and a table that sets their statistics against the data's.
+
+        Examples
+        --------
+        >>> bt.RandomWalk().prior_predictive(bt.datasets.load("nile"), seed=1).plot()
+        """
         n = check_size("draws", draws, DRAWS)
         bound = BoundModel.of(self, y, X, trials, exposure, calendar)
         check_numbers("the replicates", {"draws": n, "values": bound.data.y.size}, "Lower draws.")

@@ -53,8 +53,11 @@ def updated(
     return warn_of_problems(carried_to(fit, data))
 
 
-def carried_to(fit: Fit, data: Observations) -> Fit:
-    """Give the posterior for data that go on from the fit's. The caller reports any problem."""
+def carried_to(fit: Fit, data: Observations, afresh: Settings | None = None) -> Fit:
+    """Give the posterior for data that go on from the fit's. The caller reports any problem.
+
+    If it must be sampled again, that is with the settings ``afresh``, or else the fit's own.
+    """
     model, training = fit.model, BoundModel.behind(fit).data.training
     bound = BoundModel(model, dataclasses.replace(data, fitted=training), fit.priors)
     rng = stream(fit.settings["seed"], "update", len(data.y))
@@ -69,7 +72,7 @@ def carried_to(fit: Fit, data: Observations) -> Fit:
             "The new rows move the posterior too far for these draws, which were sampled elsewhere "
             "and so cannot be repeated. Sample the graph again with all the rows."
         )
-    result = bound.sample(Settings.checked(**fit.settings))
+    result = bound.sample(afresh or Settings.checked(**fit.settings))
     note_update(fit.idata, result.idata, "refitted")
     return result
 

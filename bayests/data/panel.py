@@ -92,6 +92,15 @@ def read_many(
         In a long table, the column that names the series. By default it is found, if times repeat.
     **options
         As for `read_series`.
+
+    Returns
+    -------
+    Panel
+        A mapping from each name to its series, for `run_many`.
+
+    Examples
+    --------
+    >>> rates = bt.read_many(bt.datasets.path("ecb_euro_rates_daily"))
     """
     layout, panel = Layout.of(options), Panel()
     names = [columns] if isinstance(columns, str) else list(columns or ())

@@ -96,8 +96,8 @@ def backtest(
         A folder that keeps each finished refit. A later call with a seed does only what it lacks.
     **sampling
         For `Model.fit`: ``sampler``, ``draws``, ``tune``, ``chains``, ``thin``, ``cores``,
-        ``target_accept`` and ``progress``. Unless ``draws`` is given, a fit stops at half the usual
-        length if it has converged by then, and each forecast uses 250 draws of each chain.
+        ``target_accept`` and ``progress``. Unless ``draws`` is given, a fit stops when it has
+        enough effective draws, and each forecast uses 250 draws of each chain.
 
     Returns
     -------
@@ -106,8 +106,9 @@ def backtest(
 
     Examples
     --------
+    >>> prices = bt.datasets.load("eustockmarkets")["dax"]
     >>> models = {"garch": bt.GARCH(transform="log-return"), "walk": bt.RandomWalk(transform="log")}
-    >>> print(bt.backtest(models, prices, test="2015-01-01", refit_every=250, seed=1).conclusion)
+    >>> print(bt.backtest(models, prices, test=500, refit_every=250, seed=1).conclusion)
     """
     check_resumable(resume, seed)
     design = (test, horizon, refit_every, window, baseline, prob, risk, combine)

@@ -31,6 +31,12 @@ class JointBacktest(Backtest):
     ----------
     series
         The names of the series.
+
+    Examples
+    --------
+    >>> prices = bt.datasets.load("eustockmarkets")[["dax", "ftse"]].iloc[-300:]
+    >>> models = {"var": bt.BVAR(1, transform="log"), "walk": bt.RandomWalk(transform="log")}
+    >>> result = bt.backtest(models, prices, test=50, seed=1)
     """
 
     def __init__(
@@ -83,7 +89,22 @@ class JointBacktest(Backtest):
         return pd.concat({name: self[name].table for name in self.series}, names=["series"])
 
     def exceedances(self, horizon: int | None = None) -> pd.DataFrame:
-        """Give the `Backtest.exceedances` of each series."""
+        """Give the `Backtest.exceedances` of each series.
+
+        Parameters
+        ----------
+        horizon
+            One of the horizons that were scored. By default it is the shortest.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Their tables, one above another.
+
+        Examples
+        --------
+        >>> result.exceedances()
+        """
         tables = {name: self[name].exceedances(horizon) for name in self.series}
         return pd.concat(tables, names=["series"])
 

@@ -24,7 +24,8 @@ def load(path: PathLike) -> Fit | Backtest:
 
     Examples
     --------
-    >>> bt.load("dax.nc").forecast(5)
+    >>> bt.RandomWalk().fit(bt.datasets.load("nile"), seed=1).save("nile.nc")
+    >>> bt.load("nile.nc").forecast(5)
     """
     tree = read_tree(path)
     what = "backtest" if storage.ABOUT in tree.attrs else "fit"

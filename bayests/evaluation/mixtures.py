@@ -36,6 +36,15 @@ class Mixtures:
         methods
             ``"stacking"``, ``"bma"`` for sequential Bayesian model averaging, or both. The weights
             at each origin come from the outcomes known by then, and start equal.
+
+        Returns
+        -------
+        Backtest
+            A new backtest. This one is unchanged.
+
+        Examples
+        --------
+        >>> result.combine("bma").table
         """
         combined = self
         for method in check_methods(methods, self._design.models, self._design.rivals):
@@ -47,6 +56,22 @@ class Mixtures:
         """Give each model's weight at each origin. The last row, of all the data, is `forecast`'s.
 
         By default they are those for the shortest horizon.
+
+        Parameters
+        ----------
+        method
+            ``"stacking"`` or ``"bma"``.
+        horizon
+            One of the horizons that were scored. By default it is the shortest.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each origin, and a column for each model.
+
+        Examples
+        --------
+        >>> result.weights("stacking").iloc[-1]
         """
         h = self._horizon(horizon)
         rows = np.append(self._records[h].rows, len(self._design.series.index) - 1)
@@ -79,6 +104,15 @@ class Mixtures:
         fits
             A fit of each model, by name. By default each is fitted to the end of the series, with
             the backtest's window and settings.
+
+        Returns
+        -------
+        Forecast
+            The paths of the mixture.
+
+        Examples
+        --------
+        >>> result.forecast(5, "stacking").summary()
         """
         horizon = check_count("horizon", horizon)
         seed = self._design.sampling.seed if seed is None else check_count("seed", seed, minimum=0)
@@ -98,7 +132,25 @@ class Mixtures:
     def plot_weights(
         self, method: str = "stacking", horizon: int | None = None, ax: "Axes | None" = None
     ) -> "Figure":
-        """Draw the `weights` through time."""
+        """Draw the `weights` through time.
+
+        Parameters
+        ----------
+        method
+            ``"stacking"`` or ``"bma"``.
+        horizon
+            One of the horizons that were scored. By default it is the shortest.
+        ax
+            The axes to draw on. By default a figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> result.plot_weights("stacking")
+        """
         from bayests.plots import scores
 
         return scores.weights(self.weights(method, horizon), method, ax)

@@ -101,7 +101,7 @@ class Refit:
             if not (rows := rows[n:]).size:
                 return found
             known = whole.rows(0, rows[0] + 1 - self.start).data
-            fit = carried_to(fit, known)
+            fit = carried_to(fit, known, dataclasses.replace(self.settings, progress=False))
             problems = convergence_problems(fit.idata)
             data = dataclasses.replace(whole.data, updated_to=len(known.y))
             whole = dataclasses.replace(whole, data=data)

@@ -54,6 +54,13 @@ class Backtest(Mixtures, Displayed):
         The rows of the tables (models, rivals, mixtures), and the horizons that were scored.
     of_counts
         Whether the outcomes are counts.
+
+    Examples
+    --------
+    >>> prices = bt.datasets.load("ecb_euro_rates_daily")["usd"].iloc[-600:]
+    >>> models = {"garch": bt.GARCH(transform="log-return"), "walk": bt.RandomWalk(transform="log")}
+    >>> result = bt.backtest(models, prices[:-2], test=100, refit_every=100, combine="stacking",
+    ...     seed=1)
     """
 
     def __init__(self, design: Design, records: Mapping[int, Record], refits: pd.DataFrame) -> None:
@@ -112,7 +119,22 @@ class Backtest(Mixtures, Displayed):
         return self._stacked({h: self._table(h) for h in self.horizons})
 
     def table_at(self, horizon: int | None = None) -> pd.DataFrame:
-        """Give the `table` of one horizon, by default the shortest, with a row for each model."""
+        """Give the `table` of one horizon, by default the shortest, with a row for each model.
+
+        Parameters
+        ----------
+        horizon
+            One of the horizons that were scored. By default it is the shortest.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The mean scores and the tests, with the best model first.
+
+        Examples
+        --------
+        >>> result.table_at(1)
+        """
         h = self._horizon(horizon)
         return self.table.loc[h] if len(self.horizons) > 1 else self.table
 
@@ -259,7 +281,7 @@ class Backtest(Mixtures, Displayed):
 
         Examples
         --------
-        >>> Path("scores.tex").write_text(result.to_latex(caption="Daily DAX", label="tab:dax"))
+        >>> Path("scores.tex").write_text(result.to_latex(caption="The euro", label="tab:usd"))
         """
         if columns is None:
             evidence = ["log_bayes_factor"] if 1 in self.horizons else []
@@ -284,8 +306,8 @@ class Backtest(Mixtures, Displayed):
 
         Examples
         --------
-        >>> result.save("dax.nc")
-        >>> bt.load("dax.nc").table
+        >>> result.save("usd.nc")
+        >>> bt.load("usd.nc").table
         """
         storage.write(self._stored, path)
 
@@ -323,13 +345,29 @@ class Backtest(Mixtures, Displayed):
 
         Examples
         --------
-        >>> bt.load("dax.nc").extend(bt.read_series("dax.csv")).save("dax.nc")
+        >>> result.extend(prices).table
         """
         plan = extended(self._stored, y, X, trials, exposure, rivals, progress)
         return self if plan is None else self._of(plan.run(executor)).combine(self._design.combine)
 
     def plot(self, horizon: int | None = None, ax: "Axes | None" = None) -> "Figure":
-        """Draw each model's cumulative log score against the baseline's, at one horizon."""
+        """Draw each model's cumulative log score against the baseline's, at one horizon.
+
+        Parameters
+        ----------
+        horizon
+            One of the horizons that were scored. By default it is the shortest.
+        ax
+            The axes to draw on. By default a figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> result.plot()
+        """
         from bayests.plots import scores
 
         h = self._horizon(horizon)
@@ -338,7 +376,25 @@ class Backtest(Mixtures, Displayed):
     def plot_periods(
         self, rule: PeriodRule | None = None, horizon: int | None = None, ax: "Axes | None" = None
     ) -> "Figure":
-        """Draw where the gain was made: each model's total gain on the baseline, `by_period`."""
+        """Draw where the gain was made: each model's total gain on the baseline, `by_period`.
+
+        Parameters
+        ----------
+        rule
+            The periods, as for `by_period`.
+        horizon
+            One of the horizons that were scored. By default it is the shortest.
+        ax
+            The axes to draw on. By default a figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> result.plot_periods("QE")
+        """
         from bayests.plots import scores
 
         h = self._horizon(horizon)
@@ -351,6 +407,19 @@ class Backtest(Mixtures, Displayed):
         """Draw how far each model's PIT, randomised for counts, is from uniform.
 
         For successes, a second panel sets their share against the probability that was forecast.
+
+        Parameters
+        ----------
+        horizon
+            One of the horizons that were scored. By default it is the shortest.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> result.plot_calibration()
         """
         from bayests.plots import scores
 

@@ -70,7 +70,9 @@ def granger_newbold(first: ArrayLike, second: ArrayLike, horizon: int = 1) -> Gr
 
     Examples
     --------
-    >>> bt.granger_newbold(actual - naive, actual - forecast).p
+    >>> flow = bt.datasets.load("nile")["flow"]
+    >>> naive, average = flow.diff()[5:], (flow - flow.rolling(5).mean().shift())[5:]
+    >>> bt.granger_newbold(naive, average).p
     """
     test = granger_newbold_test(first, second, check_count("horizon", horizon))
     if math.isnan(test.p):
@@ -188,6 +190,17 @@ def backtest_totals(
         As for `backtest`, but in periods. By default a quarter of them are held out.
     seed, **sampling
         As for `backtest`.
+
+    Returns
+    -------
+    TotalsBacktest
+        The scores of both routes, and a test of their difference.
+
+    Examples
+    --------
+    >>> air = bt.datasets.load("airpassengers")
+    >>> monthly, quarterly = (bt.SARIMA((0, 1, 1), (0, 1, 1, s), transform="log") for s in (12, 4))
+    >>> result = bt.backtest_totals(monthly, quarterly, air, "QS", test=8, refit_every=8, seed=1)
     """
     for name, model in (("fine", fine), ("coarse", coarse)):
         if not isinstance(model, Model):

@@ -27,6 +27,11 @@ class Many(Displayed):
         A row for each warning about a series: a likely split or bad tick, or a fit not converged.
     settings
         The sampler's settings and the seed.
+
+    Examples
+    --------
+    >>> rates = bt.datasets.load("ecb_euro_rates_daily")[["usd", "jpy"]]
+    >>> result = bt.run_many(bt.RandomWalk(), rates, last=200, backtest=False, seed=1, workers=1)
     """
 
     def __init__(
@@ -109,7 +114,24 @@ class Many(Displayed):
         return "\n".join(paragraphs)
 
     def fit(self, series: str, model: str | None = None) -> Fit:
-        """Give a whole fit, with the draws behind the tables. It is sampled again, not stored."""
+        """Give a whole fit, with the draws behind the tables. It is sampled again, not stored.
+
+        Parameters
+        ----------
+        series
+            The name of the series.
+        model
+            The name of the model, if there are several.
+
+        Returns
+        -------
+        Fit
+            The fit of that model to that series.
+
+        Examples
+        --------
+        >>> result.fit("usd").summary()
+        """
         models = list(self._request.models)
         if model is None and len(models) > 1:
             raise InputError(f"Name the model: one of {listing(models, 20)}.")
@@ -117,7 +139,19 @@ class Many(Displayed):
         return self._request.fit(values, check_choice("model", model or models[0], models))
 
     def save(self, folder: PathLike, title: str | None = None) -> None:
-        """Write each table as CSV, and ``report.html``. The folder is replaced only when whole."""
+        """Write each table as CSV, and ``report.html``. The folder is replaced only when whole.
+
+        Parameters
+        ----------
+        folder
+            The folder of results.
+        title
+            The title of the report.
+
+        Examples
+        --------
+        >>> result.save("rates-results")
+        """
         from bayests.report.overview import Overview, render_overview
 
         names = ["series", "failures", "warnings"]

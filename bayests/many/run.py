@@ -98,6 +98,17 @@ def run_many(
     **sampling
         For `Model.fit`: ``sampler``, ``draws``, ``tune``, ``chains``, ``thin``, ``cores``,
         ``target_accept`` and ``progress``.
+
+    Returns
+    -------
+    Many
+        The tables of all the series, and a ranking of the models.
+
+    Examples
+    --------
+    >>> rates = bt.datasets.load("ecb_euro_rates_daily")[["usd", "jpy"]]
+    >>> models = {"walk": bt.RandomWalk(), "drift": bt.RandomWalk(drift=True)}
+    >>> bt.run_many(models, rates, last=300, backtest={"test": 50}, seed=1, workers=1).ranking
     """
     check_resumable(resume, seed)
     pool = as_executor(executor, workers)

@@ -57,6 +57,10 @@ class Litterman(Prior):
         of one sd of each trend, season and regressor.
     scales
         Your own s, as a dict by series. Those left out are estimated.
+
+    Examples
+    --------
+    >>> model = bt.BVAR(4, bt.Litterman(tightness=0.1, cross=0.5))
     """
 
     tightness: float | Prior | TableLike = 0.2

@@ -22,7 +22,12 @@ _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
 @dataclass(frozen=True, repr=False)
 class Prior(Spec, abstract=True):
-    """The base of all priors."""
+    """The base of all priors.
+
+    Examples
+    --------
+    >>> model = bt.RandomWalk(priors={"sigma": bt.priors.HalfNormal(2)})
+    """
 
     _signed: ClassVar[tuple[str, ...]] = ()  # arguments that need not be positive
     _shared: ClassVar[bool] = False  # whether it covers several parameters, and comes as prior=
@@ -307,6 +312,15 @@ class OnVariance(Prior):
 
     The parameter and its draws remain standard deviations. ``OnVariance(InverseGamma(a, b))`` is
     the conjugate prior, for which Gibbs draws exactly.
+
+    Parameters
+    ----------
+    prior
+        The prior of the variance.
+
+    Examples
+    --------
+    >>> conjugate = bt.priors.OnVariance(bt.priors.InverseGamma(3, 1e-4))
     """
 
     prior: Prior

@@ -53,6 +53,10 @@ class PredictiveCheck(Displayed):
         median and 90% interval for replicates, and ``p``, the share of draws in which a
         replicate's is the larger. A ``p`` near 0 or 1 marks a feature that the model misses.
         Several series have a row for each series and statistic.
+
+    Examples
+    --------
+    >>> check = bt.RandomWalk().fit(bt.datasets.load("nile"), seed=1).posterior_predictive()
     """
 
     idata: xr.DataTree
@@ -61,7 +65,21 @@ class PredictiveCheck(Displayed):
     _observed: pd.Series | pd.DataFrame
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """Draw the data over the bands of the replicates."""
+        """Draw the data over the bands of the replicates.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on. By default a figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> check.plot()
+        """
         from bayests.plots import series
 
         replicates = self.idata[f"{self._kind}_predictive"]["y"].to_numpy()[0]

@@ -71,6 +71,12 @@ class Fit(Displayed):
         The sampler, its settings and the seed.
     versions
         The versions of the packages that made the draws.
+
+    Examples
+    --------
+    >>> nile = bt.datasets.load("nile")
+    >>> model = bt.DLM(bt.Level())
+    >>> fit = model.fit(nile, seed=1)
     """
 
     _by_date = True  # Files from before seasons followed the date say otherwise.
@@ -119,7 +125,22 @@ class Fit(Displayed):
         return self._data.series.copy()
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
-        """Give each sampled parameter's moments, central interval and diagnostics."""
+        """Give each sampled parameter's moments, central interval and diagnostics.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter, or each entry of one.
+
+        Examples
+        --------
+        >>> fit.summary(prob=0.95)
+        """
         levels = [0.5, *interval(prob)]
         rows = scalar_rows(self._posterior)[1]
         draws = rows.reshape(len(rows), math.prod(self._shape)).T
@@ -131,7 +152,17 @@ class Fit(Displayed):
         return described.join(table.drop(columns="mcse_sd"))
 
     def diagnose(self) -> Diagnosis:
-        """Say whether the chains have converged, and if not, what to try."""
+        """Say whether the chains have converged, and if not, what to try.
+
+        Returns
+        -------
+        Diagnosis
+            The verdict, and each parameter's R-hat and effective sample sizes.
+
+        Examples
+        --------
+        >>> fit.diagnose().ok
+        """
         return diagnose(self.idata)
 
     def states(self, *, seed: int | None = None, draws: int | None = None) -> xr.Dataset:
@@ -148,6 +179,10 @@ class Fit(Displayed):
         -------
         xarray.Dataset
             A variable (chain, draw, time) for each state. It is empty if the model has none.
+
+        Examples
+        --------
+        >>> fit.states(draws=100)["level"].mean(["chain", "draw"])
         """
         kept = self._spaced(draws)
         check_paths(self._shape[0] * len(kept), len(self._data.y))
@@ -201,6 +236,10 @@ class Fit(Displayed):
         -------
         Forecast
             Joint paths in the units of the input, with their quantiles and risk measures.
+
+        Examples
+        --------
+        >>> fit.forecast(5).summary()
         """
         future = self._future(horizon, index, calendar)
         kept = self._repeated(paths, steps := len(future.steps))
@@ -274,7 +313,17 @@ class Fit(Displayed):
         return self.model._log_evidence(self, given, self._rng(seed, "evidence"))
 
     def residuals(self) -> Residuals:
-        """Compare each observation with its one-step forecast, at the posterior of all the data."""
+        """Compare each observation with its one-step forecast, at the posterior of all the data.
+
+        Returns
+        -------
+        Residuals
+            The residuals, with their tests and plots.
+
+        Examples
+        --------
+        >>> fit.residuals().table.tail()
+        """
         draws = self._draws(self._spaced(self._affordable))
         return residuals_of(one_step(self.model, self._data, draws, self._rng(None, "residuals")))
 
@@ -285,6 +334,22 @@ class Fit(Displayed):
 
         Each value is replicated given the real values before it. With ``joint``, whole series are
         simulated from the start instead.
+
+        Parameters
+        ----------
+        joint
+            Whether to simulate whole series, in place of one step at a time.
+        seed
+            The seed. By default it is the fit's own.
+
+        Returns
+        -------
+        PredictiveCheck
+            The replicates, and a table that sets their statistics against the data's.
+
+        Examples
+        --------
+        >>> fit.posterior_predictive().table
         """
         draws, rng = self._draws(self._spaced(self._affordable)), self._rng(seed, "check")
         return predictive_check(self.model, self._data, draws, "posterior", joint, rng)
@@ -312,8 +377,8 @@ class Fit(Displayed):
             With the further groups ``log_likelihood``, ``log_prior``, ``prior``,
             ``prior_predictive`` and ``posterior_predictive``.
 
-        Example
-        -------
+        Examples
+        --------
         >>> az.loo(fit.to_arviz())
         """
         kept, rng_for = self._spaced(draws), functools.partial(self._rng, seed)
@@ -321,7 +386,21 @@ class Fit(Displayed):
         return self.model._arviz_tree(self, kept, self._draws(kept), states, rng_for)
 
     def plot_trace(self, parameters: Sequence[str] | None = None) -> "Figure":
-        """Draw each chain's density and trace, for the named parameters or the first twelve."""
+        """Draw each chain's density and trace, for the named parameters or the first twelve.
+
+        Parameters
+        ----------
+        parameters
+            Their names.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit.plot_trace(["sigma_level"])
+        """
         from bayests.plots import checks
 
         posterior = self._posterior
@@ -336,7 +415,21 @@ class Fit(Displayed):
         return checks.traces(labels[:most], rows[:most])
 
     def plot_states(self, *, seed: int | None = None) -> "Figure":
-        """Draw the path of each hidden state, with its bands."""
+        """Draw the path of each hidden state, with its bands.
+
+        Parameters
+        ----------
+        seed
+            The seed. By default it is the fit's own.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit.plot_states()
+        """
         from bayests.plots import series
 
         states = self.states(seed=seed, draws=self._affordable)
@@ -347,7 +440,17 @@ class Fit(Displayed):
         return series.states({name: fan(paths, times) for name, paths in flat.items()})
 
     def save(self, path: PathLike) -> None:
-        """Write the fit as one NetCDF file. An existing file is replaced whole, or not at all."""
+        """Write the fit as one NetCDF file. An existing file is replaced whole, or not at all.
+
+        Parameters
+        ----------
+        path
+            The file, which `load` opens.
+
+        Examples
+        --------
+        >>> fit.save("nile.nc")
+        """
         storage.write_tree(self.idata, path)
 
     def _exhibits(self) -> Iterator[Exhibit]:

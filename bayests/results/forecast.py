@@ -37,6 +37,11 @@ class Forecast(RiskMeasures, Displayed):
         and observation uncertainty. Several series add the dimension ``series``; tables then have
         a row for each series and time, and ``forecast["gdp"]`` is the forecast of one.
         The quantiles and risk measures of the first step come from its exact law, not from these.
+
+    Examples
+    --------
+    >>> prices = bt.datasets.load("eustockmarkets")["dax"].iloc[-500:]
+    >>> forecast = bt.RandomWalk(transform="log").fit(prices, seed=1).forecast(10)
     """
 
     def __init__(
@@ -95,6 +100,20 @@ class Forecast(RiskMeasures, Displayed):
 
         Prefer the median. Under a log transform the mean may not exist, and its estimate then
         wanders with the seed.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time.
+
+        Examples
+        --------
+        >>> forecast.summary(prob=0.8)
         """
         if self._history.ndim == 2:
             return self._stacked(lambda one: one.summary(prob))
@@ -103,7 +122,22 @@ class Forecast(RiskMeasures, Displayed):
         return table
 
     def quantile(self, q: float | Sequence[float]) -> pd.DataFrame:
-        """Give quantiles at each time, a column for each."""
+        """Give quantiles at each time, a column for each.
+
+        Parameters
+        ----------
+        q
+            One level between 0 and 1, or several.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time.
+
+        Examples
+        --------
+        >>> forecast.quantile([0.01, 0.99])
+        """
         if self._history.ndim == 2:
             return self._stacked(lambda one: one.quantile(q))
         levels = [check_probability("q", level) for level in np.atleast_1d(q).tolist()]
@@ -127,6 +161,14 @@ class Forecast(RiskMeasures, Displayed):
             Levels in the units of the input. The comparisons are strict.
         when
             ``"end"`` for the last time, ``"any"`` for at least one time, ``"all"`` for every time.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> forecast.probability(below=5000, when="any")
         """
         check_choice("when", when, ["end", "any", "all"])
         if above is None and below is None:
@@ -149,6 +191,17 @@ class Forecast(RiskMeasures, Displayed):
         holdings
             The units held of each price, or the weight of each return. A short position is
             negative, and a series that is left out is not held.
+
+        Returns
+        -------
+        Forecast
+            The forecast of the one series.
+
+        Examples
+        --------
+        >>> two = bt.datasets.load("eustockmarkets")[["dax", "ftse"]].iloc[-300:]
+        >>> both = bt.BVAR(1, transform="log").fit(two, seed=1).forecast(5)
+        >>> both.portfolio({"dax": 1, "ftse": -1}).value_at_risk(0.99)
         """
         given = holdings.to_dict() if isinstance(holdings, pd.Series) else holdings
         if not isinstance(given, Mapping) or not given:
@@ -173,6 +226,15 @@ class Forecast(RiskMeasures, Displayed):
             start with the forecast, and are labelled by their last times.
         how
             ``"sum"``, ``"mean"`` or ``"last"``.
+
+        Returns
+        -------
+        Forecast
+            The forecast of the periods.
+
+        Examples
+        --------
+        >>> forecast.aggregate(5, how="mean").summary()
         """
         paths, times, history, ends = aggregate(
             self.draws.to_numpy(), self._times, self._history, rule, how, self._calendar
@@ -195,6 +257,14 @@ class Forecast(RiskMeasures, Displayed):
             What happened, to draw over the fan: matched by date, or else one value for each time.
         ax
             The axes to draw on. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> forecast.plot(history=50)
         """
         from bayests.plots import series
 

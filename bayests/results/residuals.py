@@ -67,6 +67,10 @@ class Residuals(Displayed):
         ``residual``, the standard normal quantile of the PIT. Under the model, the residuals are
         close to independent standard normals. Several series have a row for each series and time,
         and ``residuals["gdp"]`` gives those of one.
+
+    Examples
+    --------
+    >>> residuals = bt.RandomWalk().fit(bt.datasets.load("nile"), seed=1).residuals()
     """
 
     table: pd.DataFrame
@@ -82,7 +86,22 @@ class Residuals(Displayed):
         return list(self.table.index.unique("series")) if self.table.index.nlevels > 1 else []
 
     def autocorrelation(self, lags: int = 20) -> pd.DataFrame:
-        """Give the autocorrelations of the residuals and their squares, with Ljung-Box p-values."""
+        """Give the autocorrelations of the residuals and their squares, with Ljung-Box p-values.
+
+        Parameters
+        ----------
+        lags
+            The longest lag.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each lag.
+
+        Examples
+        --------
+        >>> residuals.autocorrelation(5)
+        """
         if self._names:
             tables = {name: self[name].autocorrelation(lags) for name in self._names}
             return pd.concat(tables, names=["series"])
@@ -97,7 +116,16 @@ class Residuals(Displayed):
         return pd.DataFrame(columns, index=pd.Index(steps, name="lag"))
 
     def plot(self) -> "Figure":
-        """Draw the residuals, the histogram of the PIT, and both autocorrelations."""
+        """Draw the residuals, the histogram of the PIT, and both autocorrelations.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> residuals.plot()
+        """
         from bayests.plots import checks
 
         if self._names:

@@ -44,13 +44,39 @@ class RiskMeasures:
             series held.
         relative
             For prices, give the loss as a share of the last one.
+
+        Returns
+        -------
+        pandas.Series
+            The value at risk at each time.
+
+        Examples
+        --------
+        >>> forecast.value_at_risk(0.99, relative=True)
         """
         return self._labelled(self._figures(prob, kind, relative), "value_at_risk")
 
     def expected_shortfall(
         self, prob: float = 0.99, *, kind: str = "auto", relative: bool = False
     ) -> pd.Series:
-        """Give the mean loss over the worst ``1 - prob`` of outcomes. See `value_at_risk`."""
+        """Give the mean loss over the worst ``1 - prob`` of outcomes. See `value_at_risk`.
+
+        Parameters
+        ----------
+        prob
+            The confidence.
+        kind, relative
+            As for `value_at_risk`.
+
+        Returns
+        -------
+        pandas.Series
+            The expected shortfall at each time.
+
+        Examples
+        --------
+        >>> forecast.expected_shortfall(0.975, relative=True)
+        """
         return self._labelled(self._figures(prob, kind, relative), "expected_shortfall")
 
     def risk(
@@ -68,6 +94,10 @@ class RiskMeasures:
         pandas.DataFrame
             A row for each time, or for each series and time. The errors, in the columns that end
             in ``_mcse``, come from 20 batches of the draws, and so allow for their autocorrelation.
+
+        Examples
+        --------
+        >>> forecast.risk(0.99)
         """
         figures = self._figures(prob, kind, relative)
         if self.draws.ndim == 3:

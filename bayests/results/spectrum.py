@@ -53,6 +53,11 @@ class Spectrum(Displayed):
         The complex spectral matrix, as a DataArray (draw, [time,] period, series, other).
     notes
         What a reader should know of it.
+
+    Examples
+    --------
+    >>> macro = bt.datasets.load("us_macro")[["realgdp", "cpi"]]
+    >>> spectrum = bt.BVAR(2, transform="log-return").fit(macro, seed=1).spectrum()
     """
 
     draws: xr.DataArray
@@ -78,25 +83,98 @@ class Spectrum(Displayed):
         return cls(xr.DataArray(draws, axes, list(axes)), tuple(notes), unit, estimate)
 
     def power(self, prob: float = 0.9) -> pd.DataFrame:
-        """Give each series' spectral density."""
+        """Give each series' spectral density.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Posterior summaries, with the ends of the central interval.
+
+        Examples
+        --------
+        >>> spectrum.power()
+        """
         return self._table("power", interval(prob))
 
     def coherence(self, prob: float = 0.9) -> pd.DataFrame:
-        """Give each pair's squared coherence: the share of one's power that the other explains."""
+        """Give each pair's squared coherence: the share of one's power that the other explains.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Posterior summaries, with the ends of the central interval.
+
+        Examples
+        --------
+        >>> spectrum.coherence()
+        """
         return self._table("coherence", interval(prob))
 
     def phase(self, prob: float = 0.9) -> pd.DataFrame:
-        """Give the angle, in radians, by which ``series`` leads ``other``."""
+        """Give the angle, in radians, by which ``series`` leads ``other``.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Posterior summaries, with the ends of the central interval.
+
+        Examples
+        --------
+        >>> spectrum.phase()
+        """
         return self._table("phase", interval(prob))
 
     def gain(self, prob: float = 0.9) -> pd.DataFrame:
-        """Give the size of the slope of ``other`` on ``series``, at each period."""
+        """Give the size of the slope of ``other`` on ``series``, at each period.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Posterior summaries, with the ends of the central interval.
+
+        Examples
+        --------
+        >>> spectrum.gain()
+        """
         return self._table("gain", interval(prob))
 
     def plot(self, quantity: str = "power") -> "Figure":
         """Draw the ``"power"``, ``"coherence"``, ``"phase"`` or ``"gain"`` of up to six.
 
         By date, the median is drawn as a map.
+
+        Parameters
+        ----------
+        quantity
+            Which of the four to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> spectrum.plot("coherence")
         """
         from bayests.plots import spectra
 

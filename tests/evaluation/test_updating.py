@@ -80,7 +80,7 @@ def test_an_extended_backtest_is_the_longer_one(update, tmp_path, monkeypatch):
     monkeypatch.setattr(BoundModel, "sample", lambda b, *s: fitted.append(b) or sample(b, *s))
     recent = {"r": {h: x[128:] for h, x in outside.items()}}
     longer = bt.load(tmp_path / "a.nc").extend(y[120:], rivals=recent)
-    assert {len(bound.data.y) for bound in fitted} == {100, 120, 140}  # They start from the first.
+    assert {len(bound.data.y) for bound in fitted} == {100, 120, 130, 140}  # 100 is the first fit.
     keys = ["model", "horizon", "origin"]
     kept = longer.scores.set_index(keys).loc[short.scores.set_index(keys).index]
     pd.testing.assert_frame_equal(kept, short.scores.set_index(keys))

@@ -48,7 +48,7 @@ def read_series(path: PathLike, column: str | None = None, **options: Any) -> pd
 
     Examples
     --------
-    >>> prices = bt.read_series("vale3.csv", "Adj Close", dayfirst=True)
+    >>> usd = bt.read_series(bt.datasets.path("ecb_euro_rates_daily"), "usd")
     """
     table = open_table(path, Layout.of(options), column)
     return table.frame([table.choose(column)]).iloc[:, 0]
@@ -57,7 +57,26 @@ def read_series(path: PathLike, column: str | None = None, **options: Any) -> pd
 def read_frame(
     path: PathLike, columns: Sequence[str] | None = None, **options: Any
 ) -> pd.DataFrame:
-    """Read several columns of a file, by default all that hold numbers. See `read_series`."""
+    """Read several columns of a file, by default all that hold numbers. See `read_series`.
+
+    Parameters
+    ----------
+    path
+        The file.
+    columns
+        The names of the columns.
+    **options
+        As for `read_series`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each series, indexed by time.
+
+    Examples
+    --------
+    >>> macro = bt.read_frame(bt.datasets.path("us_macro"), ["realgdp", "cpi"])
+    """
     names = None if columns is None else [columns] if isinstance(columns, str) else list(columns)
     table = open_table(path, Layout.of(options), names[0] if names else None)
     if names is None:

@@ -77,6 +77,10 @@ class DiscountGLM(WithInterventions, DiscountedComponents[DiscountGLMFit]):
     interventions
         See `DiscountDLM`. They are on the scale of the link, where an effect that is given no prior
         has a standard normal one.
+
+    Examples
+    --------
+    >>> fit = bt.DiscountGLM(bt.Level(), 0.95).fit(bt.datasets.load("seatbelts")["van_killed"])
     """
 
     _: KW_ONLY

@@ -58,7 +58,12 @@ class DiscountedFit(SequentialFit, IntervenedFit, LinearFit):
 
 
 class DiscountFit(DiscountedFit):
-    """A fitted `DiscountDLM` or `RecursiveLeastSquares`."""
+    """A fitted `DiscountDLM` or `RecursiveLeastSquares`.
+
+    Examples
+    --------
+    >>> fit = bt.DiscountDLM(bt.Level(), monitor=bt.Monitor()).fit(bt.datasets.load("nile"))
+    """
 
     def moments(self) -> xr.Dataset:
         """Give the filter's quantities by time, in West and Harrison's letters.
@@ -66,6 +71,15 @@ class DiscountFit(DiscountedFit):
         The prior is T(a, R), the forecast T(f, Q), its error e, the gain A, and the posterior
         T(m, C), with n degrees of freedom and the estimate S of V. R is as it was used, after any
         intervention or widening. What is still flat is NaN.
+
+        Returns
+        -------
+        xarray.Dataset
+            A variable for each letter.
+
+        Examples
+        --------
+        >>> fit.moments()["m"]
         """
         history, labels = self._history, self._assembly.labels
         (a, R), (m, C), (x, law) = history.prior, history.posterior, history.states[-2:]
@@ -104,7 +118,17 @@ class DiscountFit(DiscountedFit):
         return pd.DataFrame(columns, self._times)
 
     def bayes_factors(self) -> pd.DataFrame:
-        """Give the monitor's H, L and run against each alternative, and its signal, by time."""
+        """Give the monitor's H, L and run against each alternative, and its signal, by time.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time.
+
+        Examples
+        --------
+        >>> fit.bayes_factors().tail()
+        """
         self._need_monitor()
         return monitor.factors(self._history, self._times)
 
@@ -113,12 +137,30 @@ class DiscountFit(DiscountedFit):
 
         Each has its ``cause``, the time at which it ``began``, its ``run``, the forecast's
         ``error`` in scales, and the cumulative ``bayes_factor`` of the model.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each signal.
+
+        Examples
+        --------
+        >>> fit.signals()
         """
         self._need_monitor()
         return monitor.signals(self._history, self._times)
 
     def plot_monitor(self) -> "Figure":
-        """Draw the one-step forecasts with the signals, and the cumulative Bayes factor."""
+        """Draw the one-step forecasts with the signals, and the cumulative Bayes factor.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit.plot_monitor()
+        """
         from bayests.models.discount import plots
 
         factors, threshold = self.bayes_factors()["L"], self.model.monitor.threshold

@@ -47,6 +47,10 @@ class VarianceLaw(Spec):
         mu (1 - mu).
     power, weight
         As above.
+
+    Examples
+    --------
+    >>> model = bt.DiscountDLM(bt.Level(), variance_law=bt.VarianceLaw("power", 2))
     """
 
     form: str = "power"
@@ -99,6 +103,10 @@ class DiscountDLM(WithInterventions, DiscountedComponents[DiscountFit]):
     transform, priors
         See `Model`. A component's noise, such as ``sigma_level``, is a known W in place of its
         discount.
+
+    Examples
+    --------
+    >>> fit = bt.DiscountDLM(bt.Level(), discount=0.9).fit(bt.datasets.load("nile"))
     """
 
     _: KW_ONLY
@@ -137,6 +145,22 @@ class DiscountDLM(WithInterventions, DiscountedComponents[DiscountFit]):
 
         This is an approximation, which can be badly off if their priors are wide. It gives each
         one's ``mean`` and ``sd`` at each time, given the values until then.
+
+        Parameters
+        ----------
+        y
+            The series, as for `Model.fit`.
+        X
+            The regressors, as for `Model.fit`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time.
+
+        Examples
+        --------
+        >>> bt.DiscountDLM(bt.Trend(damped=True)).linearised(bt.datasets.load("nile"))
         """
         from bayests.models.discount.linearised import linearise
 
@@ -186,6 +210,19 @@ class RecursiveLeastSquares(DiscountedComponents[DiscountFit]):
 
     It is a `DiscountDLM` whose states are all one block, and is the baseline for `MultiProcessDLM`.
     The values of the diffuse period share one weight.
+
+    Parameters
+    ----------
+    components
+        What is regressed on, as for `DLM`.
+    discount
+        The weight of a value that is one step old.
+    transform, priors
+        See `Model`.
+
+    Examples
+    --------
+    >>> fit = bt.RecursiveLeastSquares(discount=0.9).fit(bt.datasets.load("nile"))
     """
 
     components: ComponentsLike = field(default=Trend())

@@ -41,6 +41,10 @@ class Monitor(Spec):
         within two scales.
     on
         The component or state that it widens. By default the one with the level, or else all.
+
+    Examples
+    --------
+    >>> model = bt.DiscountDLM(bt.Level(), monitor=bt.Monitor())
     """
 
     _: KW_ONLY

@@ -49,10 +49,26 @@ from bayests.results.spectrum import (
 
 
 class SeveralFit(SequentialFit):
-    """A fitted `CommonComponentsDLM` or `DynamicBVAR`. Its tables have a part for each series."""
+    """A fitted `CommonComponentsDLM` or `DynamicBVAR`. Its tables have a part for each series.
+
+    Examples
+    --------
+    >>> macro = bt.datasets.load("us_macro")[["realgdp", "cpi"]]
+    >>> fit = bt.DynamicBVAR(2, discount=0.99, transform="log").fit(macro)
+    """
 
     def covariance(self) -> xr.DataArray:
-        """Give the estimate S of Sigma at each time, given the values until then."""
+        """Give the estimate S of Sigma at each time, given the values until then.
+
+        Returns
+        -------
+        xarray.DataArray
+            A matrix for each time.
+
+        Examples
+        --------
+        >>> fit.covariance().isel(time=-1)
+        """
         history, names = self._history, list(self._data.names)
         S = history.S.copy()
         S[: max(history.setup.n_diffuse - 1, 0)] = np.nan
@@ -60,7 +76,17 @@ class SeveralFit(SequentialFit):
         return xr.DataArray(S, coords, list(coords), name="covariance")
 
     def correlations(self) -> pd.DataFrame:
-        """Give the correlation of each pair's shocks in `covariance`, by time."""
+        """Give the correlation of each pair's shocks in `covariance`, by time.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time, and a column for each pair.
+
+        Examples
+        --------
+        >>> fit.correlations().tail()
+        """
         S, names = self.covariance().to_numpy(), np.array(self._data.names)
         i, j = np.triu_indices(len(names), 1)
         pairs = pd.MultiIndex.from_arrays([names[i], names[j]])
@@ -215,6 +241,11 @@ class CommonComponentsDLM(DiscountedComponents[SeveralFit]):
         See `DiscountDLM`.
     cov
         The `priors.InverseWishart` of the shocks. By default they are learnt from nothing.
+
+    Examples
+    --------
+    >>> macro = bt.datasets.load("us_macro")[["realgdp", "cpi"]]
+    >>> fit = bt.CommonComponentsDLM(bt.Trend(), transform="log").fit(macro)
     """
 
     _: KW_ONLY
@@ -281,6 +312,11 @@ class DynamicBVAR(SequentialModel[SeveralFit]):
         each step. A prior makes either sampled.
     cov
         The first `priors.InverseWishart` of the shocks. By default, that of `BVAR`.
+
+    Examples
+    --------
+    >>> macro = bt.datasets.load("us_macro")[["realgdp", "cpi"]]
+    >>> fit = bt.DynamicBVAR(2, discount=0.99, transform="log").fit(macro)
     """
 
     lags: int

@@ -31,6 +31,11 @@ class DLMFit(IntervenedFit, LinearFit, ErrorsFit):
 
     ``seed`` and ``draws`` are as for `Fit.states`. With the same ones, `states`, `components`,
     `amplitudes` and `imputed` describe the same paths.
+
+    Examples
+    --------
+    >>> nile = bt.datasets.load("nile")["flow"]
+    >>> fit = bt.DLM(bt.Level()).fit(nile.mask(nile.index == "1900"), seed=1)
     """
 
     def filtered(self) -> pd.DataFrame:
@@ -38,11 +43,30 @@ class DLMFit(IntervenedFit, LinearFit, ErrorsFit):
 
         The parameters, and any hidden scales, keep their posterior from all the data. While a state
         is still diffuse, its mean is NaN and its sd infinite.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time.
+
+        Examples
+        --------
+        >>> fit.filtered()["level"]
         """
         return self._moments(filtered_moments)
 
     def smoothed(self) -> pd.DataFrame:
-        """Give each state's ``mean`` and ``sd`` at each time, given all the data."""
+        """Give each state's ``mean`` and ``sd`` at each time, given all the data.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time.
+
+        Examples
+        --------
+        >>> fit.smoothed()["level"]
+        """
         return self._moments(lambda system, y, H: smoothed_moments(system, y, H[None]))
 
     def spectrum(self, periods: PeriodsLike = None, *, draws: int | None = 100) -> Spectrum:
@@ -77,6 +101,22 @@ class DLMFit(IntervenedFit, LinearFit, ErrorsFit):
         """Draw the missing values, in the units of the input, as (chain, draw, time).
 
         Times whose regressors are not known are left out.
+
+        Parameters
+        ----------
+        seed
+            The seed. By default it is the fit's own.
+        draws
+            The most draws of each chain to use, evenly spaced.
+
+        Returns
+        -------
+        xarray.DataArray
+            The draws at each missing time.
+
+        Examples
+        --------
+        >>> fit.imputed().median(["chain", "draw"])
         """
         if self._data.transform.differenced:
             raise InputError("A model of returns cannot impute prices. Use transform='log'.")

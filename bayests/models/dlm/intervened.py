@@ -81,7 +81,12 @@ class WithInterventions(WithComponents):
 
 
 class IntervenedFit(ComponentFit):
-    """A fit that can take more interventions."""
+    """A fit that can take more interventions.
+
+    Examples
+    --------
+    >>> fit = bt.DiscountDLM(bt.Level()).fit(bt.datasets.load("nile"))
+    """
 
     def intervene(self, *interventions: Intervention) -> Self:
         """Give the fit with more interventions.

@@ -49,7 +49,17 @@ class Intervention(Spec, abstract=True):
 
 @dataclass(frozen=True, repr=False)
 class Ignore(Intervention):
-    """Treat the value at one time as missing."""
+    """Treat the value at one time as missing.
+
+    Parameters
+    ----------
+    at
+        The time of the value.
+
+    Examples
+    --------
+    >>> model = bt.DiscountDLM(bt.Level(), interventions=[bt.Ignore("1913")])
+    """
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,6 +103,21 @@ class AddNoise(_OnStates):
     """Add N(``mean``, ``variance``) to some states, on top of their usual evolution.
 
     The mean is one number or one for each state. So is the variance, or it is a matrix.
+
+    Parameters
+    ----------
+    at
+        The time at which it acts.
+    on
+        The component or the state.
+    mean
+        The mean of what is added.
+    variance
+        Its variance.
+
+    Examples
+    --------
+    >>> dam = bt.AddNoise("1899", "level", mean=-200, variance=100**2)
     """
 
 
@@ -102,6 +127,21 @@ class SetPrior(_OnStates):
 
     The states keep their correlations with the others and with the past. Without a mean they keep
     that too.
+
+    Parameters
+    ----------
+    at
+        The time at which it acts.
+    on
+        The component or the state.
+    mean
+        The new prior mean.
+    variance
+        The new prior variance.
+
+    Examples
+    --------
+    >>> reset = bt.SetPrior("1899", "level", mean=850, variance=100**2)
     """
 
     def __post_init__(self) -> None:
@@ -124,6 +164,10 @@ class AddEffect(Intervention):
         The name of the state.
     prior
         A `priors.Normal`, or a number if the effect is known. By default it is flat.
+
+    Examples
+    --------
+    >>> law = bt.AddEffect("1983-02", "law")
     """
 
     name: str = "effect"

@@ -19,7 +19,13 @@ USUAL_SIZE = "It is that of normal noises of their usual size."
 
 
 class ErrorsFit(Fit):
-    """A fit of a model that takes ``errors="student"`` or a moving ``volatility``."""
+    """A fit of a model that takes ``errors="student"`` or a moving ``volatility``.
+
+    Examples
+    --------
+    >>> nile = bt.datasets.load("nile")
+    >>> fit = bt.DLM(bt.Level(), errors="student", volatility="stochastic").fit(nile, seed=1)
+    """
 
     def outlier_weights(self, prob: float = 0.9) -> pd.DataFrame:
         """Give the weight of each time under Student errors. An outlier's is far below 1.
@@ -60,11 +66,29 @@ class ErrorsFit(Fit):
         return self._by_noise(self._volatilities(), prob)
 
     def plot_volatility(self) -> "Figure":
-        """Draw each `volatility` with its bands."""
+        """Draw each `volatility` with its bands.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit.plot_volatility()
+        """
         return self._plot_by_noise(self._volatilities(), "Volatility")
 
     def plot_outlier_weights(self) -> "Figure":
-        """Draw the `outlier_weights` with their bands."""
+        """Draw the `outlier_weights` with their bands.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit.plot_outlier_weights()
+        """
         return self._plot_by_noise(self._weights(), "Weight of each time")
 
     def _scale_paths(self) -> tuple[dict[str, Floats], dict[str, Floats]]:

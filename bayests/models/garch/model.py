@@ -94,6 +94,11 @@ class GARCH(ReturnsModel):
         on days when the market was closed and those that the tick cannot explain.
     transform, priors
         See `Model`.
+
+    Examples
+    --------
+    >>> prices = bt.datasets.load("eustockmarkets")["dax"].iloc[-500:]
+    >>> fit = bt.GARCH(errors="student", transform="log-return").fit(prices, seed=1)
     """
 
     p: int = 1

@@ -29,10 +29,33 @@ class DynamicGLMFit(ComponentFit):
 
     ``seed`` and ``draws`` are as for `Fit.states`. With the same ones, the methods describe the
     same paths.
+
+    Examples
+    --------
+    >>> belts = bt.datasets.load("seatbelts")
+    >>> parts = bt.Level() + bt.Regression("law", dynamic=False)
+    >>> fit = bt.DynamicGLM(parts, family="poisson").fit(belts["van_killed"], X=belts, seed=1)
     """
 
     def expected(self, *, seed: int | None = None, draws: int | None = None) -> xr.DataArray:
-        """Draw the probability, the rate for a unit of exposure, or the mean, through time."""
+        """Draw the probability, the rate for a unit of exposure, or the mean, through time.
+
+        Parameters
+        ----------
+        seed
+            The seed. By default it is the fit's own.
+        draws
+            The most draws of each chain to use, evenly spaced.
+
+        Returns
+        -------
+        xarray.DataArray
+            The draws, as (chain, draw, time).
+
+        Examples
+        --------
+        >>> fit.expected(draws=50).mean(["chain", "draw"])
+        """
         F, name = self._structure.F[:, 0], self._family.mean_name
         eta = self._paths(lambda theta: (F * theta).sum(axis=1)[None], seed, draws)[0]
         eta[:, ~self._assembly.has_regressors(self._data)] = np.nan
@@ -47,7 +70,29 @@ class DynamicGLMFit(ComponentFit):
         index: TimesLike | None = None,
         calendar: str | None = None,
     ) -> Forecast:
-        """Forecast what `expected` draws. The arguments are those of `Fit.forecast`."""
+        """Forecast what `expected` draws. The arguments are those of `Fit.forecast`.
+
+        Parameters
+        ----------
+        horizon
+            The number of steps ahead.
+        X
+            As for `Fit.forecast`.
+        seed
+            The seed. By default it is the fit's own.
+        index, calendar
+            As for `Fit.forecast`.
+
+        Returns
+        -------
+        Forecast
+            Paths of the probability, the rate or the mean.
+
+        Examples
+        --------
+        >>> law = pd.Series(1, pd.date_range("1985-01", periods=3, freq="MS"), name="law")
+        >>> fit.forecast_expected(3, X=law).summary()
+        """
         sizes = {k: 1 for k in self._data.regressors.names if k == self._family.size_name}
         unknown = {k: size for k, size in sizes.items() if k not in sources_of(X)}
         future = self._future(horizon, index, calendar)
@@ -60,19 +105,70 @@ class DynamicGLMFit(ComponentFit):
         return forecast_at(future, paths, past.to_series().set_axis(data.series.index))
 
     def odds_ratios(self, prob: float = 0.9, *, seed: int | None = None) -> pd.DataFrame:
-        """Summarise, by coefficient and time, what a unit of a regressor multiplies the odds by."""
+        """Summarise, by coefficient and time, what a unit of a regressor multiplies the odds by.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+        seed
+            The seed. By default it is the fit's own.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Posterior summaries, with the ends of the central interval.
+
+        Examples
+        --------
+        >>> killed, injured = belts["drivers_killed"], belts["drivers_ksi"]
+        >>> bt.DynamicGLM(parts).fit(killed, trials=injured, X=belts, seed=1).odds_ratios().tail(1)
+        """
         if self._family.link != "logit":
             raise InputError(f"Odds ratios need the logit link, not the {self._family.link} link.")
         return self._ratios(prob, seed)
 
     def rate_ratios(self, prob: float = 0.9, *, seed: int | None = None) -> pd.DataFrame:
-        """Summarise, by coefficient and time, what a unit of a regressor multiplies the mean by."""
+        """Summarise, by coefficient and time, what a unit of a regressor multiplies the mean by.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+        seed
+            The seed. By default it is the fit's own.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Posterior summaries, with the ends of the central interval.
+
+        Examples
+        --------
+        >>> fit.rate_ratios().tail(1)
+        """
         if self._family.link != "log":
             raise InputError(f"Rate ratios need the log link, not the {self._family.link} link.")
         return self._ratios(prob, seed)
 
     def plot_expected(self, *, seed: int | None = None, ax: "Axes | None" = None) -> "Figure":
-        """Draw `expected` with its bands, over each value for one trial or unit of exposure."""
+        """Draw `expected` with its bands, over each value for one trial or unit of exposure.
+
+        Parameters
+        ----------
+        seed
+            The seed. By default it is the fit's own.
+        ax
+            The axes to draw on. By default a figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit.plot_expected()
+        """
         from bayests.models.dlm import plots
 
         paths = self.expected(seed=seed, draws=self._affordable).to_numpy()

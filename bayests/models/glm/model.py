@@ -60,6 +60,10 @@ class DynamicGLM(WithComponents, Model[DynamicGLMFit]):
         ``"logit"``, ``"probit"`` or ``"cloglog"`` for the first two. The others have the log link.
     priors
         See `Model`.
+
+    Examples
+    --------
+    >>> fit = bt.DynamicGLM(bt.Level(), family="poisson").fit(bt.datasets.load("polio"), seed=1)
     """
 
     family: str = "binomial"

@@ -17,13 +17,32 @@ REGIMES = ("normal", "transient", "level change", "slope change")
 
 
 class MultiProcessFit(SequentialFit, ComponentFit):
-    """A fitted `MultiProcessDLM`. Its states match the moments of the mixture."""
+    """A fitted `MultiProcessDLM`. Its states match the moments of the mixture.
+
+    Examples
+    --------
+    >>> fit = bt.MultiProcessDLM().fit(bt.datasets.load("nile"))
+    """
 
     def probabilities(self, revised: bool = False) -> pd.DataFrame:
         """Give the probability of each regime at each time.
 
         A jump cannot be told from an outlier until the next value arrives. ``revised`` gives the
         probabilities after it has, and NaN for the last time.
+
+        Parameters
+        ----------
+        revised
+            Whether to use the next value too.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time, and a column for each regime.
+
+        Examples
+        --------
+        >>> fit.probabilities(revised=True)
         """
         history = self._history
         chances = np.array(history.revised if revised else history.chances)
@@ -31,7 +50,16 @@ class MultiProcessFit(SequentialFit, ComponentFit):
         return pd.DataFrame(chances, self._times, REGIMES)
 
     def plot_probabilities(self) -> "Figure":
-        """Draw the series over its level, and the regimes' probabilities, first and revised."""
+        """Draw the series over its level, and the regimes' probabilities, first and revised.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit.plot_probabilities()
+        """
         from bayests.models.multiprocess import plots
 
         tables = {"first seen": self.probabilities(), "revised": self.probabilities(revised=True)}

@@ -56,6 +56,10 @@ class MultiProcessDLM(SequentialComponents[MultiProcessFit]):
         form, the power of the discount: by default 15.
     transform, priors
         See `Model`.
+
+    Examples
+    --------
+    >>> fit = bt.MultiProcessDLM().fit(bt.datasets.load("nile"))
     """
 
     components: ComponentsLike = field(default=Trend())

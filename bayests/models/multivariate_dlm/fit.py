@@ -17,7 +17,14 @@ from bayests.results.summaries import bands
 
 
 class MultivariateDLMFit(Fit):
-    """A fitted `MultivariateDLM`. Its states are ``SERIES_STATE``, and any ``factor_1`` and on."""
+    """A fitted `MultivariateDLM`. Its states are ``SERIES_STATE``, and any ``factor_1`` and on.
+
+    Examples
+    --------
+    >>> stocks = bt.datasets.load("eustockmarkets").iloc[-200:, :2].copy()
+    >>> stocks.iloc[-1, 0] = np.nan
+    >>> fit = bt.MultivariateDLM(bt.Level(), transform="log").fit(stocks, seed=1)
+    """
 
     def imputed(self, *, seed: int | None = None, draws: int | None = None) -> xr.DataArray:
         """Draw the missing values, given all that is known of every series.

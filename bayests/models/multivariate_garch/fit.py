@@ -41,14 +41,49 @@ class MultivariateGARCHFit(Fit):
 
     Each table gives the ``median``, the ``mean`` and a central interval of probability ``prob``.
     Paths use an evenly spaced sample of the draws, the smaller the longer the series.
+
+    Examples
+    --------
+    >>> prices = bt.datasets.load("eustockmarkets")[["dax", "ftse"]].iloc[-600:]
+    >>> fit = bt.MultivariateGARCH(transform="log-return").fit(prices, seed=1)
     """
 
     def correlations(self, prob: float = 0.9) -> pd.DataFrame:
-        """Give the correlation of each pair at each time, by pair, such as ``"dax & smi"``."""
+        """Give the correlation of each pair at each time, by pair, such as ``"dax & smi"``.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Posterior summaries, with the ends of the central interval.
+
+        Examples
+        --------
+        >>> fit.correlations().loc["dax & ftse"]
+        """
         return self._by("pair", self._correlations(), prob)
 
     def volatility(self, prob: float = 0.9) -> pd.DataFrame:
-        """Give the standard deviation of each series' return at each time."""
+        """Give the standard deviation of each series' return at each time.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Posterior summaries, with the ends of the central interval.
+
+        Examples
+        --------
+        >>> fit.volatility().tail()
+        """
         return self._by("series", self._volatilities(), prob)
 
     def forecast_covariance(
@@ -64,6 +99,26 @@ class MultivariateGARCHFit(Fit):
 
         The band shows how it may turn out. For the expected matrix at one time, use
         ``table["mean"].loc[time].unstack()``. The arguments are those of `Fit.forecast`.
+
+        Parameters
+        ----------
+        horizon
+            The number of steps ahead.
+        prob
+            The probability of the central interval.
+        seed
+            The seed. By default it is the fit's own.
+        index, calendar
+            As for `Fit.forecast`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Posterior summaries, with the ends of the central interval.
+
+        Examples
+        --------
+        >>> fit.forecast_covariance(5)
         """
         data, rng, names = self._data, self._rng(seed, "covariance"), self._data.names
         check_horizon(check_count("horizon", horizon), 1, len(names) ** 2)
@@ -75,7 +130,21 @@ class MultivariateGARCHFit(Fit):
         return pd.concat([steps[k] for k in future.asked]).set_axis(cells)
 
     def plot_correlations(self, pairs: Sequence[str] | None = None) -> "Figure":
-        """Draw the correlation of the named pairs, or of the first ten, with its bands."""
+        """Draw the correlation of the named pairs, or of the first ten, with its bands.
+
+        Parameters
+        ----------
+        pairs
+            Their names, as in `correlations`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit.plot_correlations(["dax & ftse"])
+        """
         known = list(pairs_of(self._data.names))
         given = (
             known[:_MOST_PANELS] if pairs is None else [pairs] if isinstance(pairs, str) else pairs
@@ -84,7 +153,16 @@ class MultivariateGARCHFit(Fit):
         return self._plot(self._correlations(chosen), "Correlation")
 
     def plot_volatility(self) -> "Figure":
-        """Draw the volatility of each series, with its bands."""
+        """Draw the volatility of each series, with its bands.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit.plot_volatility()
+        """
         return self._plot(self._volatilities(), "Volatility")
 
     def _exhibits(self) -> Iterator[Exhibit]:

@@ -62,6 +62,11 @@ class MultivariateGARCH(QuotedModel[MultivariateGARCHFit]):
         As for `GARCH`. The tick is one for all the series, or a dict by name.
     transform, priors
         See `Model`.
+
+    Examples
+    --------
+    >>> prices = bt.datasets.load("eustockmarkets")[["dax", "ftse"]].iloc[-600:]
+    >>> fit = bt.MultivariateGARCH(transform="log-return").fit(prices, seed=1)
     """
 
     correlation: str = "dynamic"

@@ -45,7 +45,12 @@ def _shapes(share: Any, knots: int) -> Any:
 
 
 class FunctionalARFit(Fit):
-    """A fitted `FunctionalAR`."""
+    """A fitted `FunctionalAR`.
+
+    Examples
+    --------
+    >>> fit = bt.FunctionalAR(2, 2, transform="log").fit(bt.datasets.load("lynx"), seed=1)
+    """
 
     def functions(self, prob: float = 0.9) -> pd.DataFrame:
         """Give each lag's coefficient as a function of the delayed value, over the data's range.
@@ -68,7 +73,16 @@ class FunctionalARFit(Fit):
         return pd.concat({i: bands(x, grid, prob) for i, x in enumerate(curves, 1)}, names=["lag"])
 
     def plot_functions(self) -> "Figure":
-        """Draw the `functions` with their bands."""
+        """Draw the `functions` with their bands.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit.plot_functions()
+        """
         from bayests.plots import series
 
         grid, curves = self._curves()

@@ -44,6 +44,10 @@ class RandomWalk(Model):
         training data. If it is over half of s, each value counts as an interval.
     transform, priors
         See `Model`.
+
+    Examples
+    --------
+    >>> fit = bt.RandomWalk(drift=True).fit(bt.datasets.load("nile"), seed=1)
     """
 
     drift: bool = False

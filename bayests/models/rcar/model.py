@@ -163,6 +163,11 @@ class HierarchicalRCAR(_RCAR):
     ----------
     transform, priors
         See `Model`. For prices, use ``transform="log"``.
+
+    Examples
+    --------
+    >>> prices = bt.datasets.load("eustockmarkets")["dax"].iloc[-500:]
+    >>> fit = bt.HierarchicalRCAR(transform="log").fit(prices, seed=1)
     """
 
     def _series(self, y: Floats) -> RCARData:
@@ -190,6 +195,11 @@ class DynamicRCAR(_RCAR):
         The normal prior of the first coefficient.
     transform, priors
         See `Model`. For prices, use ``transform="log"``.
+
+    Examples
+    --------
+    >>> prices = bt.datasets.load("eustockmarkets")["dax"].iloc[-500:]
+    >>> fit = bt.DynamicRCAR(transform="log").fit(prices, seed=1)
     """
 
     initial: Normal = field(default=Normal(1, 0.5), kw_only=True)

@@ -68,6 +68,10 @@ class MarkovSwitching(QuotedModel[MarkovSwitchingFit]):
         neither is looked for.
     transform, priors
         See `Model`.
+
+    Examples
+    --------
+    >>> fit = bt.MarkovSwitching(regimes=2).fit(bt.datasets.load("hamilton_gnp")["growth"], seed=1)
     """
 
     regimes: int = 2

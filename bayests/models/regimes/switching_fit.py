@@ -23,7 +23,12 @@ _CLEAR = 0.1  # the share of the variance of "in this regime" that the data must
 
 
 class MarkovSwitchingFit(Fit):
-    """A fitted `MarkovSwitching`. Probabilities are averaged over the posterior of all the data."""
+    """A fitted `MarkovSwitching`. Probabilities are averaged over the posterior of all the data.
+
+    Examples
+    --------
+    >>> fit = bt.MarkovSwitching(regimes=2).fit(bt.datasets.load("hamilton_gnp")["growth"], seed=1)
+    """
 
     @property
     def notes(self) -> list[str]:
@@ -34,6 +39,20 @@ class MarkovSwitchingFit(Fit):
         """Give the probability of each regime at each time, given all the data.
 
         With ``filtered`` it is given only the values up to that time.
+
+        Parameters
+        ----------
+        filtered
+            Whether to leave out the later values.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time, and a column for each regime.
+
+        Examples
+        --------
+        >>> fit.probabilities(filtered=True).tail()
         """
         check_flag("filtered", filtered)
         return self._probabilities(filtered, self._affordable)
@@ -41,7 +60,24 @@ class MarkovSwitchingFit(Fit):
     def forecast_probabilities(
         self, horizon: int, *, index: TimesLike | None = None, calendar: str | None = None
     ) -> pd.DataFrame:
-        """Give the probability of each regime at each of the next steps. See `Fit.forecast`."""
+        """Give the probability of each regime at each of the next steps. See `Fit.forecast`.
+
+        Parameters
+        ----------
+        horizon
+            The number of steps ahead.
+        index, calendar
+            As for `Fit.forecast`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time, and a column for each regime.
+
+        Examples
+        --------
+        >>> fit.forecast_probabilities(8)
+        """
         future = self._future(horizon, index, calendar)
         draws, series = self._draws(), self.model._series(self._data)
         values, end = end_to_end(draws, self.model._ranges()), np.array([len(series.counted)])
@@ -54,13 +90,37 @@ class MarkovSwitchingFit(Fit):
         )
 
     def durations(self, prob: float = 0.9) -> pd.DataFrame:
-        """Summarise the expected length of a stay in each regime, 1 / (1 - transition[k, k])."""
+        """Summarise the expected length of a stay in each regime, 1 / (1 - transition[k, k]).
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each regime.
+
+        Examples
+        --------
+        >>> fit.durations()
+        """
         staying = self._draws()["transition"].diagonal(axis1=1, axis2=2)
         with np.errstate(divide="ignore"):
             return bands(1 / (1 - staying), self._regimes, prob)
 
     def plot_probabilities(self) -> "Figure":
-        """Draw the series, and under it each regime's smoothed and filtered probability."""
+        """Draw the series, and under it each regime's smoothed and filtered probability.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit.plot_probabilities()
+        """
         from bayests.models.regimes import plots
 
         y = pd.Series(self._data.y, self._data.times, name=self._data.name)

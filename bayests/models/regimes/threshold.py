@@ -51,6 +51,10 @@ class SETAR(Model[SETARFit]):
         A column of ``X`` to set the regime in place of the series. Its delay may be 0.
     transform, priors
         See `Model`.
+
+    Examples
+    --------
+    >>> fit = bt.SETAR(order=2, transform="log").fit(bt.datasets.load("lynx"), seed=1)
     """
 
     order: int = 1

@@ -20,17 +20,42 @@ if TYPE_CHECKING:
 
 
 class SETARFit(Fit):
-    """A fitted `SETAR`."""
+    """A fitted `SETAR`.
+
+    Examples
+    --------
+    >>> fit = bt.SETAR(order=2, transform="log").fit(bt.datasets.load("lynx"), seed=1)
+    """
 
     def probabilities(self) -> pd.DataFrame:
-        """Give the probability of each regime at each time."""
+        """Give the probability of each regime at each time.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time, and a column for each regime.
+
+        Examples
+        --------
+        >>> fit.probabilities().tail()
+        """
         regimes = self.states(draws=self._affordable)["regime"]
         shares = [(regimes == k).mean(["chain", "draw"]) for k in range(self.model.regimes)]
         labels = pd.RangeIndex(len(shares), name="regime")
         return pd.DataFrame(np.transpose(shares), regimes.indexes["time"], labels)
 
     def delays(self) -> pd.Series:
-        """Give the posterior probability of each delay."""
+        """Give the posterior probability of each delay.
+
+        Returns
+        -------
+        pandas.Series
+            The probabilities, by delay.
+
+        Examples
+        --------
+        >>> fit.delays()
+        """
         drawn, delays = self._draws()["delay"], pd.Index(self.model._delays, name="delay")
         return pd.Series([np.mean(drawn == d) for d in delays], delays, name="probability")
 
@@ -52,6 +77,10 @@ class SETARFit(Fit):
         pandas.DataFrame
             For each model, the ``log_marginal_likelihood`` in the units of the input, its Monte
             Carlo error ``mcse``, and its ``probability`` if both are equally likely beforehand.
+
+        Examples
+        --------
+        >>> fit.compare_linear()
         """
         model, data, rng = self.model, self._data, self._rng(seed, "evidence")
         parameters, rows = model._parameters(data), model._sorted(data)
@@ -76,14 +105,32 @@ class SETARFit(Fit):
         return table.assign(probability=special.softmax(table.log_marginal_likelihood))
 
     def plot_probabilities(self) -> "Figure":
-        """Draw the series, and under it the probability of each regime."""
+        """Draw the series, and under it the probability of each regime.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit.plot_probabilities()
+        """
         from bayests.models.regimes import plots
 
         y = pd.Series(self._data.y, self._data.times, name=self._data.name)
         return plots.probabilities(y, self.probabilities(), None)
 
     def plot_thresholds(self) -> "Figure":
-        """Draw each value against what set its regime, at the likeliest delay."""
+        """Draw each value against what set its regime, at the likeliest delay.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit.plot_thresholds()
+        """
         from bayests.models.regimes import plots
 
         delay, data, draws = self.delays().idxmax(), self._data, self._draws()

@@ -13,10 +13,25 @@ from bayests.results.summaries import every_combination, interval
 
 
 class RegressionFit(Fit):
-    """A fitted `ConjugateRegression`. Its own answers are exact, and use no draws."""
+    """A fitted `ConjugateRegression`. Its own answers are exact, and use no draws.
+
+    Examples
+    --------
+    >>> fit = bt.ConjugateRegression(trend=True).fit(bt.datasets.load("nile"), seed=1)
+    """
 
     def posterior(self) -> NormalInverseWishart:
-        """Give the joint posterior's ``mean``, ``precision``, ``nu`` and ``scale``, as arrays."""
+        """Give the joint posterior's ``mean``, ``precision``, ``nu`` and ``scale``, as arrays.
+
+        Returns
+        -------
+        NormalInverseWishart
+            The four arrays, by name.
+
+        Examples
+        --------
+        >>> fit.posterior().mean
+        """
         return self.model._posterior(self._data)[0]
 
     def coefficients(self, prob: float = 0.9) -> pd.DataFrame:
@@ -64,7 +79,7 @@ class RegressionFit(Fit):
 
         Examples
         --------
-        >>> fit.predictive(4, X=future)
+        >>> fit.predictive(4)
         """
         future = self._future(horizon, index, calendar)
         data = self._ahead(future, X, None)

@@ -24,12 +24,33 @@ class VolatilityFit(Fit):
     The volatility is the standard deviation of one step's return, in the units of the returns:
     those of the input, or log returns under ``transform="log-return"``. It is not annualised.
     Each table gives the ``median``, the ``mean`` and a central interval of probability ``prob``.
+
+    Examples
+    --------
+    >>> prices = bt.datasets.load("eustockmarkets")["dax"].iloc[-500:]
+    >>> fit = bt.GARCH(errors="student", transform="log-return").fit(prices, seed=1)
     """
 
     def volatility(self, prob: float = 0.9, *, seed: int | None = None) -> pd.DataFrame:
         """Give the volatility at each time, given all the data.
 
         It uses an evenly spaced sample of the draws, the smaller the longer the series.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+        seed
+            The seed. By default it is the fit's own.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The median, the mean and the ends of the interval, with a row for each time.
+
+        Examples
+        --------
+        >>> fit.volatility().tail()
         """
         return bands(*self._volatility_paths(seed), prob)
 
@@ -46,6 +67,28 @@ class VolatilityFit(Fit):
         """Give the volatility of each of the next ``horizon`` steps. See `Fit.forecast`.
 
         ``X`` is needed only if there are regressors in the variance.
+
+        Parameters
+        ----------
+        horizon
+            The number of steps ahead.
+        prob
+            The probability of the central interval.
+        X
+            As for `Fit.forecast`.
+        seed
+            The seed. By default it is the fit's own.
+        index, calendar
+            As for `Fit.forecast`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The median, the mean and the ends of the interval, with a row for each time.
+
+        Examples
+        --------
+        >>> fit.forecast_volatility(10)
         """
         return bands(*self._volatility_forecast(horizon, X, seed, index, calendar), prob)
 
@@ -54,6 +97,20 @@ class VolatilityFit(Fit):
 
         The half-life is log(1/2) / log|persistence|, in steps. Prefer its median: it has no mean
         if the persistence can come near 1.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each of the two.
+
+        Examples
+        --------
+        >>> fit.persistence()
         """
         persistence = self.model._persistence(self._draws())
         size = np.abs(persistence)
@@ -71,6 +128,14 @@ class VolatilityFit(Fit):
             Returns less their mean. By default, up to four standard deviations either way.
         prob
             The probability of the interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Examples
+        --------
+        >>> fit.news_impact([-0.02, 0.02])
         """
         return bands(*self._news_curves(shocks), prob)
 
@@ -97,6 +162,14 @@ class VolatilityFit(Fit):
             The seed of any simulation.
         ax
             The axes to draw on. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit.plot_volatility(horizon=20)
         """
         from bayests.models.returns import plots
 
@@ -112,7 +185,23 @@ class VolatilityFit(Fit):
     def plot_news_impact(
         self, shocks: Sequence[float] | None = None, *, ax: "Axes | None" = None
     ) -> "Figure":
-        """Draw the news impact curve with its bands. See `news_impact`."""
+        """Draw the news impact curve with its bands. See `news_impact`.
+
+        Parameters
+        ----------
+        shocks
+            As for `news_impact`.
+        ax
+            The axes to draw on. By default a figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit.plot_news_impact()
+        """
         from bayests.models.returns import plots
 
         return plots.news_impact(fan(*self._news_curves(shocks)).sort_index(), ax)

@@ -39,6 +39,10 @@ class Mean(Spec):
         The columns of ``X`` to use, or True for all of them. Their coefficients are ``coefs``.
     intercept
         Whether there is an ``intercept``.
+
+    Examples
+    --------
+    >>> model = bt.GARCH(mean=bt.Mean(lags=2, regressors=["market"]))
     """
 
     lags: int = 0

@@ -17,7 +17,13 @@ from bayests.results.summaries import interval, quantiles
 
 
 class SARIMAFit(Fit):
-    """A fitted `SARIMA`. The sums here are those of the transformed series."""
+    """A fitted `SARIMA`. The sums here are those of the transformed series.
+
+    Examples
+    --------
+    >>> air = bt.datasets.load("airpassengers")
+    >>> fit = bt.SARIMA((0, 1, 1), (0, 1, 1, 12), transform="log").fit(air, draws=400, seed=1)
+    """
 
     def spectrum(self, periods: PeriodsLike = None, *, draws: int | None = 250) -> Spectrum:
         """Give the spectrum that the model implies, apart from any regressors.
@@ -56,6 +62,20 @@ class SARIMAFit(Fit):
         """Give the parameters that each draw implies for sums of m values, as (chain, draw, ...).
 
         The attributes ``order`` and ``seasonal_order`` are those of the sums.
+
+        Parameters
+        ----------
+        m
+            The number of values in each sum.
+
+        Returns
+        -------
+        xarray.Dataset
+            A variable for each parameter.
+
+        Examples
+        --------
+        >>> fit.aggregated(3)["ma"].mean(["chain", "draw"])
         """
         orders, values = totals.aggregate(self.model._orders, self._draws(), m)
         coords = {dim: self._posterior[dim].to_numpy() for dim in ("chain", "draw")}
@@ -71,7 +91,26 @@ class SARIMAFit(Fit):
         return xr.Dataset(variables, coords, {"order": orders[:3], "seasonal_order": orders[3:]})
 
     def compare_routes(self, m: int, horizon: int = 1, prob: float = 0.9) -> pd.DataFrame:
-        """Give the posterior medians of `SARIMA.compare_routes`, with an interval for the ratio."""
+        """Give the posterior medians of `SARIMA.compare_routes`, with an interval for the ratio.
+
+        Parameters
+        ----------
+        m
+            The number of values in each sum.
+        horizon
+            The number of sums ahead.
+        prob
+            The probability of the central interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each horizon.
+
+        Examples
+        --------
+        >>> fit.compare_routes(3, horizon=2)
+        """
         fine, coarse = totals.errors(self.model._orders, self._draws(), m, horizon)
         ratio, lower, upper = quantiles(coarse / fine, [0.5, *interval(prob)]).T
         columns = {"fine": np.median(fine, axis=0), "coarse": np.median(coarse, axis=0)}

@@ -63,6 +63,12 @@ class SARIMA(KalmanModel[SARIMAFit]):
         The columns of ``X`` to use. By default, all of them.
     transform, priors
         See `Model`.
+
+    Examples
+    --------
+    >>> air = bt.datasets.load("airpassengers")
+    >>> airline = bt.SARIMA((0, 1, 1), (0, 1, 1, 12), transform="log")
+    >>> fit = airline.fit(air, seed=1)
     """
 
     order: Sequence[int]
@@ -83,7 +89,24 @@ class SARIMA(KalmanModel[SARIMAFit]):
         super().__post_init__()
 
     def correlogram(self, y: SeriesLike, lags: int | None = None) -> Correlogram:
-        """Give the autocorrelations of the series, as this model transforms and differences it."""
+        """Give the autocorrelations of the series, as this model transforms and differences it.
+
+        Parameters
+        ----------
+        y
+            The series, as for `Model.fit`.
+        lags
+            The longest lag.
+
+        Returns
+        -------
+        Correlogram
+            The autocorrelations and the partial ones, with a plot.
+
+        Examples
+        --------
+        >>> airline.correlogram(air).plot()
+        """
         data = replace(self, regressors=(), priors={})._view(series_for(self, y))
         orders = self._orders
         what = data.name + ", differenced" * bool(orders.lost)
@@ -92,7 +115,17 @@ class SARIMA(KalmanModel[SARIMAFit]):
         )
 
     def candidates(self) -> dict[str, "SARIMA"]:
-        """Give, by name, every model whose AR and MA orders are at most these: for `backtest`."""
+        """Give, by name, every model whose AR and MA orders are at most these: for `backtest`.
+
+        Returns
+        -------
+        dict[str, 'SARIMA']
+            The models, by name.
+
+        Examples
+        --------
+        >>> list(airline.candidates())
+        """
         o, models = self._orders, {}
         for p, q, P, Q in itertools.product(*(range(k + 1) for k in (o.p, o.q, o.P, o.Q))):
             bare = replace(self, order=(p, o.d, q), seasonal_order=(P, o.D, Q, o.s), priors={})
@@ -112,6 +145,22 @@ class SARIMA(KalmanModel[SARIMAFit]):
         """Give the AIC, HQ and SC of each of the `candidates`, the lowest AIC first.
 
         They come from the maximum of the exact likelihood of the same differences.
+
+        Parameters
+        ----------
+        y
+            The series, as for `Model.fit`.
+        X
+            The regressors, as for `Model.fit`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each candidate.
+
+        Examples
+        --------
+        >>> airline.compare_orders(air)
         """
         data, rows = BoundModel.of(self, y, X).data, {}
         n = len(self._modelled(data)) - self._orders.lost
@@ -130,6 +179,20 @@ class SARIMA(KalmanModel[SARIMAFit]):
 
         Every coefficient and ``sigma`` must be fixed. Roots that the AR and the MA share are
         cancelled. For a posterior, see `SARIMAFit.aggregated`.
+
+        Parameters
+        ----------
+        m
+            The number of values in each sum.
+
+        Returns
+        -------
+        SARIMA
+            The model of the sums, with its parameters fixed.
+
+        Examples
+        --------
+        >>> bt.SARIMA((1, 0, 0), priors={"ar": [0.8], "sigma": 1}).aggregated(2)
         """
         orders, values = totals.aggregate(self._orders, self._fixed(), m)
         orders, values = totals.simplified(orders, values)
@@ -144,6 +207,22 @@ class SARIMA(KalmanModel[SARIMAFit]):
 
         The ``fine`` one adds up this model's forecasts, and the ``coarse`` one is that of the
         `aggregated` model. Their ``ratio``, coarse over fine, is never below 1.
+
+        Parameters
+        ----------
+        m
+            The number of values in each sum.
+        horizon
+            The number of sums ahead.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each horizon.
+
+        Examples
+        --------
+        >>> bt.SARIMA((1, 0, 0), priors={"ar": [0.8], "sigma": 1}).compare_routes(2, horizon=3)
         """
         fine, coarse = (x[0] for x in totals.errors(self._orders, self._fixed(), m, horizon))
         columns = {"fine": fine, "coarse": coarse, "ratio": coarse / fine}

@@ -59,6 +59,11 @@ class SequentialFit(Fit):
 
     If a parameter has a prior, forecasts and `states` are averaged over its posterior, while the
     tables are those of the filter at its posterior mean.
+
+    Examples
+    --------
+    >>> nile = bt.datasets.load("nile")
+    >>> fit = bt.DiscountDLM(bt.Level()).fit(nile[:-1])
     """
 
     _pending: _Pending | None = None
@@ -84,6 +89,24 @@ class SequentialFit(Fit):
         """Give the fit after more rows. See `Fit.update`.
 
         If every parameter is fixed the result is exact, and its cost does not grow with the past.
+
+        Parameters
+        ----------
+        new
+            The new rows.
+        X
+            The regressors, as for `Model.fit`.
+        trials, exposure
+            As for `Model.fit`.
+
+        Returns
+        -------
+        SequentialFit
+            A new fit. This one is unchanged.
+
+        Examples
+        --------
+        >>> fit.update(nile[-1:]).forecast(1)
         """
         if self._drawn:
             return super().update(new, X=X, trials=trials, exposure=exposure)
@@ -112,11 +135,30 @@ class SequentialFit(Fit):
         """Give each state's ``mean`` and ``sd`` at each time, given the values until then.
 
         While a state is still flat, its mean is NaN and its sd infinite.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time.
+
+        Examples
+        --------
+        >>> fit.filtered()["level"]
         """
         return self._by_state(self._history.filtered)
 
     def smoothed(self) -> pd.DataFrame:
-        """Give each state's ``mean`` and ``sd`` at each time, given all the values."""
+        """Give each state's ``mean`` and ``sd`` at each time, given all the values.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time.
+
+        Examples
+        --------
+        >>> fit.smoothed()["level"]
+        """
         return self._by_state(self._history.smoothed)
 
     @property

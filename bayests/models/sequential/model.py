@@ -64,6 +64,16 @@ class SequentialModel(Model[FitT], abstract=True):
         values
             The values of each parameter, such as ``{"discount": [0.8, 0.9, 1]}``. They are equally
             likely beforehand, or in proportion to the density of the parameter's prior.
+
+        Returns
+        -------
+        Grid
+            The probability of each combination through time, and the forecasts of their mixture.
+
+        Examples
+        --------
+        >>> unknown = bt.DiscountDLM(bt.Level(), bt.priors.Beta(6, 2))
+        >>> unknown.grid(bt.datasets.load("nile"), {"discount": [0.7, 0.8, 0.9]}).plot()
         """
         return weigh_grid(self, BoundModel.of(self, y, X, trials, exposure).data, values)
 

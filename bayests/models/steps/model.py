@@ -57,6 +57,7 @@ def from_pymc(definition: Callable[..., Steps]) -> type["DefinedModel"]:
     ...     omega, alpha = pm.HalfNormal("omega", y.var()), pm.Beta("alpha", 2, 2)
     ...     sd = lambda past: (omega + alpha * past[0] ** 2) ** 0.5
     ...     return bt.Steps(lags=1, law=lambda past: pm.Normal.dist(0, sd(past)))
+    >>> prices = bt.datasets.load("eustockmarkets")["dax"]
     >>> fit = arch(transform="log-return").fit(prices, seed=1)
     """
     try:

@@ -71,6 +71,11 @@ class StochasticVolatility(ReturnsModel):
         How rounded and repeated prices are read, as for `GARCH`.
     transform, priors
         See `Model`. For prices, use ``transform="log-return"``.
+
+    Examples
+    --------
+    >>> prices = bt.datasets.load("eustockmarkets")["dax"].iloc[-500:]
+    >>> fit = bt.StochasticVolatility(transform="log-return").fit(prices, seed=1)
     """
 
     errors: str = "normal"

@@ -25,13 +25,33 @@ class ByShock(Displayed):
     ----------
     draws
         A DataArray (chain, draw, step or time, series, shock).
+
+    Examples
+    --------
+    >>> macro = bt.datasets.load("us_macro")[["realgdp", "cpi"]]
+    >>> responses = bt.BVAR(2, transform="log").fit(macro, seed=1).impulse_responses(8)
     """
 
     draws: xr.DataArray
     _lines: tuple[str, ...]
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
-        """Give the median, the mean and a central interval, by series, shock, and step or time."""
+        """Give the median, the mean and a central interval, by series, shock, and step or time.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Posterior summaries, with the ends of the central interval.
+
+        Examples
+        --------
+        >>> responses.summary().loc["cpi", "realgdp"]
+        """
         dims = ["series", "shock", str(self.draws.dims[2])]
         values = self.draws.transpose("chain", "draw", *dims).to_numpy()
         index = every_combination({dim: self.draws.indexes[dim] for dim in dims})
@@ -43,6 +63,19 @@ class ByShock(Displayed):
         """Draw the bands, with a row for each series and a column for each shock.
 
         By default the first six of each are drawn, without the baseline of a history.
+
+        Parameters
+        ----------
+        series, shocks
+            The names of those to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> responses.plot(series=["cpi"])
         """
         from bayests.models.var import plots
         from bayests.plots.series import FAN_LEVELS

@@ -40,6 +40,12 @@ class VARFit(StructuralFit, ErrorsFit):
 
     Where a method takes ``draws``, that many of each chain are used, evenly spaced. By default all
     are, unless the system is so large that the answer would be slow or take over 200 MB.
+
+    Examples
+    --------
+    >>> macro = bt.datasets.load("us_macro")[["realgdp", "cpi"]].copy()
+    >>> macro.iloc[-1, 0] = np.nan
+    >>> fit = bt.BVAR(2, transform="log").fit(macro, seed=1)
     """
 
     @property
@@ -74,6 +80,15 @@ class VARFit(StructuralFit, ErrorsFit):
             Future values in the units of the input: a DataFrame by date, or a dict whose values
             are Series, lists for the first steps, or one number for every step. NaN leaves a step
             free. Every shock may move to meet the conditions; the parameters do not.
+
+        Returns
+        -------
+        Forecast
+            The paths of all the series. ``forecast["cpi"]`` is the forecast of one.
+
+        Examples
+        --------
+        >>> fit.forecast(4, given={"cpi": [218, 220]})["realgdp"].summary()
         """
         start, rows = ragged_from(self._data), len(self._data.values)
         if given is None and not (self._data.lost and start < rows):
@@ -91,7 +106,22 @@ class VARFit(StructuralFit, ErrorsFit):
         return self._forecast_of(values, future, data)
 
     def nowcast(self, *, seed: int | None = None) -> Forecast:
-        """Draw the rows after the last complete one, given what has been released of them."""
+        """Draw the rows after the last complete one, given what has been released of them.
+
+        Parameters
+        ----------
+        seed
+            The seed. By default it is the fit's own.
+
+        Returns
+        -------
+        Forecast
+            The draws of those rows, as a forecast.
+
+        Examples
+        --------
+        >>> fit.nowcast()["realgdp"].summary()
+        """
         data, start = self._data, ragged_from(self._data)
         if start == len(data.values):
             raise InputError("The last row is complete, so there is nothing to nowcast.")
@@ -110,6 +140,24 @@ class VARFit(StructuralFit, ErrorsFit):
         """Say how clearly the lags of each ``cause`` enter the equation of each ``effect``.
 
         By default every pair is judged. ``prob`` is that of the interval for the sum of the lags.
+
+        Parameters
+        ----------
+        cause
+            The series whose lags are judged.
+        effect
+            The series whose equation they enter.
+        prob
+            The probability of the central interval.
+
+        Returns
+        -------
+        Causality
+            A table with a row for each pair, and a plot.
+
+        Examples
+        --------
+        >>> fit.granger("cpi", "realgdp")
         """
         names = self._data.names
         causes, effects = (names if x is None else series_named(x, names) for x in (cause, effect))
@@ -131,6 +179,20 @@ class VARFit(StructuralFit, ErrorsFit):
         """Give the posterior of the largest root, and the probability that it is below 1.
 
         The unit roots that a model imposes are left out.
+
+        Parameters
+        ----------
+        draws
+            The most draws to use, evenly spaced.
+
+        Returns
+        -------
+        Stability
+            The draws of the largest root, with that ``probability``.
+
+        Examples
+        --------
+        >>> fit.stability().probability
         """
         work = max(self.model._order * len(self._data.names), 1) ** 3 * self._shape[0]
         kept = self._spaced(math.ceil(_ROOT_WORK / work) if draws is None else draws)
@@ -174,6 +236,16 @@ class VARFit(StructuralFit, ErrorsFit):
         """Give a fit without the explosive draws: the posterior given that the VAR is stable.
 
         Each chain keeps as many draws as the one with the fewest stable draws has.
+
+        Returns
+        -------
+        VARFit
+            A new fit. This one is unchanged.
+
+        Examples
+        --------
+        >>> returns = bt.BVAR(1, transform="log-return").fit(macro[:-1], seed=1)
+        >>> returns.stable().forecast(8)
         """
         kept = common(self.stability(draws=self._shape[1]).draws.to_numpy() < 1)
         if not kept.size:

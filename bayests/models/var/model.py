@@ -74,6 +74,11 @@ class BVAR(WithErrors, VectorModel[VARFit]):
     priors
         Numbers fix ``coefs``, ``intercept``, ``beta`` or ``cov``. ``cov`` also takes an
         `InverseWishart`, and the others a `Normal` in place of the Litterman prior.
+
+    Examples
+    --------
+    >>> macro = bt.datasets.load("us_macro")[["realgdp", "cpi"]]
+    >>> fit = bt.BVAR(2, transform="log").fit(macro, seed=1)
     """
 
     lags: int
@@ -110,6 +115,22 @@ class BVAR(WithErrors, VectorModel[VARFit]):
         """Give the prior mean and sd of each lag's coefficient, as scaled for these data.
 
         A conjugate prior is shown at ``cov[j, j] = s[j]^2``, and a hyperprior at its median.
+
+        Parameters
+        ----------
+        y
+            The series, as for `Model.fit`.
+        X
+            The regressors, as for `Model.fit`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each coefficient.
+
+        Examples
+        --------
+        >>> bt.BVAR(2, transform="log").prior_table(macro)
         """
         if not self.lags:
             raise InputError("This BVAR has no lags.")
@@ -119,6 +140,21 @@ class BVAR(WithErrors, VectorModel[VARFit]):
         """Give the log density of the data after the first ``lags`` rows, in the input's units.
 
         The prior must be conjugate, and the rows complete. Hyperpriors are integrated over.
+
+        Parameters
+        ----------
+        y
+            The series, as for `Model.fit`.
+        X
+            The regressors, as for `Model.fit`.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> bt.BVAR(2, bt.Litterman(conjugate=True), transform="log").log_marginal_likelihood(macro)
         """
         return float(self.compare_lags(y, [self.lags], X=X).log_marginal_likelihood.iloc[0])
 
@@ -129,6 +165,24 @@ class BVAR(WithErrors, VectorModel[VARFit]):
 
         All explain the same rows, and share the scales of the longest. The prior must be
         conjugate. The column ``probability`` takes the lengths as equally likely beforehand.
+
+        Parameters
+        ----------
+        y
+            The series, as for `Model.fit`.
+        lags
+            The lengths to compare.
+        X
+            The regressors, as for `Model.fit`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each length.
+
+        Examples
+        --------
+        >>> bt.BVAR(4, bt.Litterman(conjugate=True), transform="log").compare_lags(macro)
         """
         from bayests.models.var.evidence import log_marginal_likelihood
 

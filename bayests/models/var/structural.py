@@ -22,7 +22,13 @@ _CELLS = 25_000_000  # numbers in an answer, unless more draws are asked for
 
 
 class StructuralFit(Fit):
-    """A fit whose model gives the matrices of a VAR, as a `VectorModel` does."""
+    """A fit whose model gives the matrices of a VAR, as a `VectorModel` does.
+
+    Examples
+    --------
+    >>> macro = bt.datasets.load("us_macro")[["realgdp", "cpi"]]
+    >>> fit = bt.BVAR(2, transform="log").fit(macro, seed=1)
+    """
 
     def impulse_responses(
         self,
@@ -56,6 +62,15 @@ class StructuralFit(Fit):
             Add the responses up, which turns those of growth rates into those of levels.
         draws, seed
             See `VARFit`. The seed is that of the rotations.
+
+        Returns
+        -------
+        ByShock
+            The draws by series and shock, with a summary and a plot.
+
+        Examples
+        --------
+        >>> fit.impulse_responses(12, order=["cpi", "realgdp"]).summary()
         """
         steps = check_count("horizon", horizon, minimum=0) + 1
         self._check_steps(steps, draws)
@@ -78,6 +93,22 @@ class StructuralFit(Fit):
 
         The arguments are those of `impulse_responses`. The shares add up to 1: generalised ones
         are scaled to, and ``other`` holds the shocks that ``signs`` does not name.
+
+        Parameters
+        ----------
+        horizon
+            The number of steps ahead.
+        order, generalised, signs, sign_steps, draws, seed
+            As for `impulse_responses`.
+
+        Returns
+        -------
+        ByShock
+            The draws by series and shock, with a summary and a plot.
+
+        Examples
+        --------
+        >>> fit.variance_decomposition(8).summary()
         """
         steps = check_count("horizon", horizon)
         self._check_steps(steps, draws)
@@ -104,6 +135,20 @@ class StructuralFit(Fit):
 
         The baseline is the path from the first rows with no shocks. In every draw the parts add up
         to the data. The arguments are those of `impulse_responses`.
+
+        Parameters
+        ----------
+        order, signs, sign_steps, draws, seed
+            As for `impulse_responses`.
+
+        Returns
+        -------
+        ByShock
+            The draws by series and shock, with a summary and a plot.
+
+        Examples
+        --------
+        >>> fit.historical_decomposition(draws=100).plot()
         """
         how = {"order": order, "generalised": False, "signs": signs, "sign_steps": sign_steps}
         values, shocks, lines = self._identified(len(self._data.y), draws, seed, how)

@@ -28,16 +28,55 @@ class VECMFit(VARFit):
     Only the space of the relations is identified. To name them, ``normalise`` gives one series for
     each, by default the first: it has the weight 1 in its own relation, and 0 in the others. Such
     weights are ratios and have no mean, so the tables give the ``median`` and a central interval.
+
+    Examples
+    --------
+    >>> money = bt.datasets.load("danish_money")[["lrm", "lry", "ibo", "ide"]]
+    >>> fit = bt.VECM(rank=1, lags=1, constant="restricted", seasons=4).fit(money, seed=1)
     """
 
     def relations(self, prob: float = 0.9, *, normalise: _Names = None) -> pd.DataFrame:
-        """Give the weight of each term in each long-run relation: Johansen's beta."""
+        """Give the weight of each term in each long-run relation: Johansen's beta.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+        normalise
+            The series that has the weight 1 in each relation. By default they are the first ones.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Posterior medians, with the ends of the central interval.
+
+        Examples
+        --------
+        >>> fit.relations(normalise=["lrm"])
+        """
         names, _, weights = self._factors(self._draws(), normalise)
         terms = [*self._data.names, *self.model._restricted]
         return _table(weights, {"relation": names, "term": terms}, prob)
 
     def adjustment(self, prob: float = 0.9, *, normalise: _Names = None) -> pd.DataFrame:
-        """Give each series' response to each relation's last error: Johansen's alpha."""
+        """Give each series' response to each relation's last error: Johansen's alpha.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+        normalise
+            The series that has the weight 1 in each relation. By default they are the first ones.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Posterior medians, with the ends of the central interval.
+
+        Examples
+        --------
+        >>> fit.adjustment()
+        """
         names, speeds, _ = self._factors(self._draws(), normalise)
         return _table(speeds.mT, {"relation": names, "equation": self._data.names}, prob)
 
@@ -45,6 +84,22 @@ class VECMFit(VARFit):
         """Give each relation's error at each time, about its mean unless a constant is in it.
 
         It is NaN where a series is missing.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+        normalise
+            The series that has the weight 1 in each relation. By default they are the first ones.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Posterior medians, with the ends of the central interval.
+
+        Examples
+        --------
+        >>> fit.error_correction().tail()
         """
         names, errors = self._errors(normalise)
         return _table(errors, {"relation": names, "time": self._data.times}, prob)
@@ -54,6 +109,22 @@ class VECMFit(VARFit):
 
         The effect is its sd, the root of Pesaran and Shin's persistence profile, so the short-run
         terms count. With one relation and no lags, this is log(1/2) / log|1 + beta' alpha|.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+        normalise
+            The series that has the weight 1 in each relation. By default they are the first ones.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Posterior medians, with the ends of the central interval.
+
+        Examples
+        --------
+        >>> fit.half_life()
         """
         draws = self._draws(self._spaced(250))
         (names, _, weights), (A, _, cov) = (
@@ -78,7 +149,21 @@ class VECMFit(VARFit):
         return _table(lives, {"relation": names}, prob).set_axis(pd.Index(names, name="relation"))
 
     def plot_error_correction(self, *, normalise: _Names = None) -> "Figure":
-        """Draw each relation's error, with its bands."""
+        """Draw each relation's error, with its bands.
+
+        Parameters
+        ----------
+        normalise
+            The series that has the weight 1 in each relation. By default they are the first ones.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit.plot_error_correction()
+        """
         from bayests.plots import series
 
         names, errors = self._errors(normalise)

@@ -69,6 +69,12 @@ class VECM(VectorModel[VECMFit]):
         See `Model`.
     priors
         Numbers fix any parameter, and ``cov`` also takes an `InverseWishart`.
+
+    Examples
+    --------
+    >>> money = bt.datasets.load("danish_money")[["lrm", "lry", "ibo", "ide"]]
+    >>> model = bt.VECM(rank=1, lags=1, constant="restricted", seasons=4)
+    >>> fit = model.fit(money, seed=1)
     """
 
     rank: int = 1
@@ -115,6 +121,10 @@ class VECM(VectorModel[VECMFit]):
             error ``mcse``, and the ``probability`` if all are equally likely beforehand. Then
             Johansen's next ``eigenvalue``, with his ``trace`` and ``max_eigenvalue`` statistics
             against that rank, and their critical values ``trace_95`` and ``max_eigenvalue_95``.
+
+        Examples
+        --------
+        >>> model.compare_ranks(money)
         """
         if "long_run" in self.priors:
             raise InputError("long_run is fixed, so there are no ranks to compare.")

@@ -106,6 +106,10 @@ class Component(Spec, abc.ABC, abstract=True):
     errors, volatility
         In a `DLM`, ``"student"`` lets the states jump, and ``"stochastic"`` lets the size of their
         steps move. Their parameters begin with the component's name.
+
+    Examples
+    --------
+    >>> parts = bt.Trend() + bt.Seasonal(12, dynamic=False)
     """
 
     name: str | None = None

@@ -26,6 +26,10 @@ class Cycle(Component):
         size of that wave.
     name, initial
         See `Component`.
+
+    Examples
+    --------
+    >>> model = bt.DLM(bt.Level() + bt.Cycle())
     """
 
     dynamic: bool = True
@@ -79,6 +83,10 @@ class AR(Component):
         The number of lags.
     name, initial
         See `Component`. The states are the latest p values, newest first.
+
+    Examples
+    --------
+    >>> model = bt.DLM(bt.Level() + bt.AR(2))
     """
 
     p: int = 1

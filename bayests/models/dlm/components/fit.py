@@ -22,10 +22,34 @@ if TYPE_CHECKING:
 
 
 class ComponentFit(Fit):
-    """A fitted model of components. ``seed`` and ``draws`` are as for `Fit.states`."""
+    """A fitted model of components. ``seed`` and ``draws`` are as for `Fit.states`.
+
+    Examples
+    --------
+    >>> belts = bt.datasets.load("seatbelts")
+    >>> parts = bt.Level() + bt.Fourier(12, 2, dynamic=False) + bt.Regression("law", dynamic=False)
+    >>> fit = bt.DLM(parts, transform="log").fit(belts["drivers_ksi"], X=belts, seed=1)
+    """
 
     def components(self, *, seed: int | None = None, draws: int | None = None) -> xr.Dataset:
-        """Draw each component's contribution to the series, as (chain, draw, time)."""
+        """Draw each component's contribution to the series, as (chain, draw, time).
+
+        Parameters
+        ----------
+        seed
+            The seed. By default it is the fit's own.
+        draws
+            The most draws of each chain to use, evenly spaced.
+
+        Returns
+        -------
+        xarray.Dataset
+            A variable for each component.
+
+        Examples
+        --------
+        >>> fit.components(draws=100)["level"]
+        """
         F = self._structure.F[:, 0]
         paths = self._paths(lambda theta: self._by_component(F * theta).T, seed, draws)
         for path, part in zip(paths, self._assembly.shown.values(), strict=True):
@@ -35,7 +59,22 @@ class ComponentFit(Fit):
         )
 
     def coefficients(self, prob: float = 0.9) -> pd.DataFrame:
-        """Summarise the regression coefficients and transfer gains, at the last time."""
+        """Summarise the regression coefficients and transfer gains, at the last time.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each coefficient.
+
+        Examples
+        --------
+        >>> fit.coefficients()
+        """
         rows = self._coefficient_rows
         H = np.array(list(rows.values()))
         return _summary(dict(zip(rows, self._paths(lambda x: H @ x[-1]), strict=True)), prob)
@@ -44,6 +83,21 @@ class ComponentFit(Fit):
         """Summarise the wavelength and decay of each `Cycle`, and of each `AR` of two or more lags.
 
         An AR's are those of its largest complex root, over the ``share`` of draws that have one.
+
+        Parameters
+        ----------
+        prob
+            The probability of the central interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Posterior summaries, with the ends of the central interval.
+
+        Examples
+        --------
+        >>> lynx = bt.datasets.load("lynx")
+        >>> bt.DLM(bt.Level(dynamic=False) + bt.AR(2), transform="log").fit(lynx, seed=1).cycles()
         """
         draws = self._draws()
         found: dict[str, Floats] = {}
@@ -65,7 +119,24 @@ class ComponentFit(Fit):
         return _summary(found, prob).assign(share=[len(x) / total for x in found.values()])
 
     def amplitudes(self, *, seed: int | None = None, draws: int | None = None) -> xr.Dataset:
-        """Draw each `Fourier` harmonic's amplitude, named ``NAME_j``, as (chain, draw, time)."""
+        """Draw each `Fourier` harmonic's amplitude, named ``NAME_j``, as (chain, draw, time).
+
+        Parameters
+        ----------
+        seed
+            The seed. By default it is the fit's own.
+        draws
+            The most draws of each chain to use, evenly spaced.
+
+        Returns
+        -------
+        xarray.Dataset
+            A variable for each harmonic.
+
+        Examples
+        --------
+        >>> fit.amplitudes(draws=100).mean(["chain", "draw"])
+        """
         waves = {
             f"{name}_{j}": np.arange(self._assembly.size)[part.states][wave]
             for name, part in self._parts_of(Fourier).items()
@@ -84,6 +155,25 @@ class ComponentFit(Fit):
         """Summarise each `Transfer`'s response, by lag, to one unit of its regressor.
 
         The unit lasts one step, or for good if ``cumulative``. The gain is that of the last time.
+
+        Parameters
+        ----------
+        lags
+            The longest lag.
+        cumulative
+            Whether the unit lasts.
+        prob
+            The probability of the central interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Posterior summaries, with the ends of the central interval.
+
+        Examples
+        --------
+        >>> slow = bt.DLM(bt.Level() + bt.Transfer("law"), transform="log")
+        >>> slow.fit(belts["drivers_ksi"], X=belts, seed=1).transfer_response(6)
         """
         steps, parts = (
             np.arange(check_size("lags", lags, HORIZON, minimum=0) + 1),
@@ -99,7 +189,21 @@ class ComponentFit(Fit):
         return pd.concat(tables, names=["component", "lag"])
 
     def plot_components(self, *, seed: int | None = None) -> "Figure":
-        """Draw the series with its fitted signal, each component with its bands, and the rest."""
+        """Draw the series with its fitted signal, each component with its bands, and the rest.
+
+        Parameters
+        ----------
+        seed
+            The seed. By default it is the fit's own.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit.plot_components()
+        """
         from bayests.models.dlm import plots
 
         drawn = self.components(seed=seed, draws=self._affordable)

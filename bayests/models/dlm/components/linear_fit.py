@@ -15,7 +15,13 @@ from bayests.models.dlm.components.fit import ComponentFit
 
 
 class LinearFit(ComponentFit):
-    """A fit that can test its components, and forecast each of them."""
+    """A fit that can test its components, and forecast each of them.
+
+    Examples
+    --------
+    >>> air = bt.datasets.load("airpassengers")
+    >>> fit = bt.DiscountDLM(bt.Trend() + bt.Seasonal(12), transform="log").fit(air)
+    """
 
     def forecast_components(
         self,

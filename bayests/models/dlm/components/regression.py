@@ -36,6 +36,10 @@ class Regression(Component):
         lags are not known, are left out of the likelihood.
     name, initial, correlated
         See `Component`.
+
+    Examples
+    --------
+    >>> model = bt.DLM(bt.Level() + bt.Regression(["price", "law"], dynamic=False))
     """
 
     columns: str | Sequence[str]
@@ -90,6 +94,10 @@ class Transfer(Component):
         Whether the gain is a random walk, with ``sigma_COLUMN_gain``.
     name, initial
         See `Component`. ``initial`` is that of the gain.
+
+    Examples
+    --------
+    >>> model = bt.DLM(bt.Level() + bt.Transfer("advertising"))
     """
 
     column: str

@@ -47,6 +47,10 @@ class Seasonal(_Periodic):
         If false, the pattern repeats exactly.
     name, initial
         See `Component`. The states are the latest ``period - 1`` factors, newest first.
+
+    Examples
+    --------
+    >>> model = bt.DLM(bt.Trend() + bt.Seasonal(12))
     """
 
     dynamic: bool = True
@@ -81,6 +85,10 @@ class Fourier(_Periodic):
         If false, the pattern repeats exactly.
     name, initial, correlated
         See `Component`.
+
+    Examples
+    --------
+    >>> model = bt.DLM(bt.Level() + bt.Fourier(365.25, harmonics=3))
     """
 
     harmonics: int | Sequence[int]

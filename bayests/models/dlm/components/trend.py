@@ -23,6 +23,10 @@ class Level(Component):
         If false, the level is an unknown constant.
     name, initial
         See `Component`.
+
+    Examples
+    --------
+    >>> model = bt.DLM(bt.Level(initial=bt.priors.Normal(1000, 200)))
     """
 
     dynamic: bool = True
@@ -50,6 +54,10 @@ class Trend(Component):
         If false, the trend is one unknown curve.
     name, initial, correlated
         See `Component`. A name goes before those of the states.
+
+    Examples
+    --------
+    >>> model = bt.DLM(bt.Trend(damped=True))
     """
 
     order: int = 2
