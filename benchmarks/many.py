@@ -76,4 +76,4 @@ if __name__ == "__main__":
     (one, alone), (two, shared) = timed(prices, 1), timed(prices, 2)
     assert alone.scores.equals(shared.scores)
     print(f"Five times the series take {one / few:.1f} times as long.")
-    print(f"Two workers give {one / two:.2f} times one (1.7 is wanted), and the same numbers.")
+    print(f"Two workers give {one / two:.2f} times one, and the same numbers.")

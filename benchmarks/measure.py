@@ -24,10 +24,11 @@ _NUTS_SECONDS = []
 
 
 def measure(workload, *arguments, python=sys.executable, cold=False, **options):
-    """Run ``module:function`` in a new process. ``cold`` gives it empty compile caches."""
+    """Run ``module:function`` in a new process. ``cold`` gives it empty caches, or a folder's."""
     request = json.dumps({"workload": workload, "arguments": arguments, **options})
     with tempfile.TemporaryDirectory() as cache:
-        empty = {"NUMBA_CACHE_DIR": cache, "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
+        kept = cold if isinstance(cold, str) else cache
+        empty = {"NUMBA_CACHE_DIR": kept, "PYTENSOR_FLAGS": f"base_compiledir={kept}"}
         # Run from a folder with the benchmarks alone, so that each Python imports its own bayests.
         Path(cache, "benchmarks").symlink_to(ROOT / "benchmarks")
         run = subprocess.run(

@@ -198,8 +198,10 @@ def main(names):
             result = measure("nonlinear:long_series", name, n)
             print(f"{name}, {n} rows: {describe(result)}, peak {result['peak_mb']:.0f} MB")
     if "panel" in names:
-        result = measure("nonlinear:long_series", "dcc", 2500, 10)
-        print(f"DCC of 10 series, 2,500 days: {describe(result)}, peak {result['peak_mb']:.0f} MB")
+        measure("nonlinear:long_series", "dcc", 100, 3)  # Compiles.
+        for days, width in ((2500, 10), (1000, 20)):
+            result = measure("nonlinear:long_series", "dcc", days, width, seed=1)
+            print(f"DCC, {width} by {days}: {describe(result)}, peak {result['peak_mb']:.0f} MB")
 
 
 if __name__ == "__main__":

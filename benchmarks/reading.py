@@ -55,6 +55,4 @@ if __name__ == "__main__":
             assert bt.read_series(path).equals(y)
             ours = best(lambda: bt.read_series(path))
             wall, cpu = ours / peer
-            print(
-                f"{name}: {ours[0]:.2f} s, {wall:.1f}x (CPU time {cpu:.1f}x); at most 5x is allowed"
-            )
+            print(f"{name}: {ours[0]:.2f} s, {wall:.1f}x (CPU time {cpu:.1f}x)")

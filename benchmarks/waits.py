@@ -1,14 +1,21 @@
 """What a user waits for beside the sampling: imports, compiling, diagnostics and a report.
 
-python -m benchmarks.waits
+python -m benchmarks.waits [ANALYSIS]
+
+BAYESTS_RELEASE_PYTHON may name a Python with another version of bayests, which is then timed too.
 """
 
+import os
+import sys
 import tempfile
 import time
 from pathlib import Path
 
 from benchmarks.measure import CORES, ROOT, measure
-from benchmarks.models import model
+from benchmarks.models import NAMES, model
+
+FAMILIES = NAMES[1:]
+STEPS = ("import", "fit", "forecast", "summary", "plot")
 
 
 def session(name):
@@ -35,21 +42,31 @@ def session(name):
     return run
 
 
-def comparison():
+def comparison(path):
     import bayests as bt
 
     def run(seed, draws):
         with tempfile.TemporaryDirectory() as folder:
-            bt.run_analysis(
-                ROOT / "models/stock_comparison.toml", Path(folder, "out"), progress=False
-            )
+            bt.run_analysis(path, Path(folder, "out"), progress=False)
 
     return run
 
 
+def main(analysis):
+    pythons = {"ours": sys.executable, "other": os.environ.get("BAYESTS_RELEASE_PYTHON")}
+    for side, python in ((k, x) for k, x in pythons.items() if x):
+        for name, cold in [("garch", False), *((name, True) for name in FAMILIES)]:
+            if not cold:
+                measure("waits:session", name, python=python)
+            waits = measure("waits:session", name, python=python, cold=cold)
+            steps = ", ".join(f"{k} {waits[k]:.2f} s" for k in STEPS)
+            print(f"{side}, {name}, {'empty' if cold else 'warm'} caches: {steps}")
+        with tempfile.TemporaryDirectory() as cache:
+            for state in ("empty", "warm"):
+                found = measure("waits:comparison", str(analysis), python=python, cold=cache)
+                seconds = found["import"] + found["first"]
+                print(f"{side}, {analysis.name} with its report, {state} caches: {seconds:.0f} s")
+
+
 if __name__ == "__main__":
-    for cold in (True, False):
-        waits = measure("waits:session", "garch", cold=cold)
-        steps = (f"{k} {waits[k]:.2f} s" for k in ("import", "fit", "forecast", "summary", "plot"))
-        print(f"GARCH on the DAX, {'empty' if cold else 'warm'} caches: {', '.join(steps)}")
-    print(f"The stock comparison, with its report: {measure('waits:comparison')['first']:.0f} s")
+    main(Path(sys.argv[1]).resolve() if sys.argv[1:] else ROOT / "models/stock_comparison.toml")

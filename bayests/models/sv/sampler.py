@@ -157,9 +157,11 @@ class _SVRun:
 
     def warm_up(self, tune: int) -> Moves:
         spread, (points, stages) = self.layout.spread, self.find_posterior(tune)
-        moves, sweeps = self.moves_for(points, 0.6), 1
+        moves, sweeps, acceptance = self.moves_for(points, 0.6), 1, 0.0
         for length in filter(None, stages):
             self.share_reference(np.median(points, axis=0))
+            if self.series.y.size > _SHORT:  # The rate is that of an earlier, poorer proposal.
+                moves = moves._replace(steps=min(moves.steps, 2 if acceptance > 0.55 else 4))
             trace = self.advance(moves, length, thin=1, times=range(0))
             totals = trace.stats.sum(axis=(0, 1)) + 1
             acceptance = totals[JUMPS_ACCEPTED] / totals[JUMPS_TRIED]
