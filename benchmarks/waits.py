@@ -12,9 +12,9 @@ import time
 from pathlib import Path
 
 from benchmarks.measure import CORES, ROOT, measure
-from benchmarks.models import NAMES, model
+from benchmarks.models import model
 
-FAMILIES = NAMES[1:]
+FAMILIES = ("local-level", "garch", "sv", "switching-variance")
 STEPS = ("import", "fit", "forecast", "summary", "plot")
 
 
