@@ -42,12 +42,22 @@ def with_sizes(X: Any, y: Any, series: pd.Series, sizes: Mapping[str, Any]) -> A
 
 
 def with_future_sizes(X: Any, future: Future, sizes: Mapping[str, Any]) -> Any:
-    """Add the sizes to the future X. A step that was not asked for may have any, and gets 1."""
+    """Label the future X, and add the sizes. A step that was not asked for gets a size of 1."""
+    if isinstance(X, Mapping):
+        X = {name: _dated(name, given, future) for name, given in X.items()}
     columns = {name: _labelled(name, given, future.times) for name, given in sizes.items()}
     between = pd.Series(1.0, future.steps.delete(future.asked))
     if len(between):
         columns = {name: column.combine_first(between) for name, column in columns.items()}
     return sources_of(X) | columns if sizes else X
+
+
+def _dated(name: str, given: Any, future: Future) -> Any:
+    """Give one value to every step, or a list's values to the times that were asked for."""
+    if np.isscalar(given):
+        return pd.Series(given, future.steps)
+    plain = isinstance(given, list | tuple | range | np.ndarray)
+    return _labelled(f"The future {name}", given, future.times) if plain else given
 
 
 def _labelled(name: str, given: Any, times: pd.Index) -> pd.Series:

@@ -217,8 +217,9 @@ class Fit(Displayed):
         horizon
             The number of steps. The first is the one after the last row of the data.
         X
-            The future regressors, by date and name: a DataFrame, or a dict whose values are Series
-            or other forecasts. The uncertainty of a forecast is carried into this one.
+            The future regressors, by date and name: a DataFrame, or a dict whose values are Series,
+            single numbers, lists with a value for each step, or other forecasts. The uncertainty
+            of a forecast is carried into this one.
         trials, exposure
             For a model of counts, their future sizes: a number, a Series, or one for each step.
         seed

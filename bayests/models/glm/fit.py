@@ -90,8 +90,7 @@ class DynamicGLMFit(ComponentFit):
 
         Examples
         --------
-        >>> law = pd.Series(1, pd.date_range("1985-01", periods=3, freq="MS"), name="law")
-        >>> fit.forecast_expected(3, X=law).summary()
+        >>> fit.forecast_expected(3, X={"law": 1}).summary()
         """
         sizes = {k: 1 for k in self._data.regressors.names if k == self._family.size_name}
         unknown = {k: size for k, size in sizes.items() if k not in sources_of(X)}

@@ -96,6 +96,16 @@ def test_a_forecast_regressor_carries_its_uncertainty(rng):
     assert fit.forecast(1, X=ahead).draws.indexes["time"][0] > y.index[-1]
 
 
+def test_a_future_regressor_may_be_a_number_or_a_list(rng):
+    y, X = monthly(rng)
+    fit, times = STATIC.fit(y, X=X, draws=5), X.index[60:63]
+    for plain in (2.0, [1.0, 2.0, 5.0], np.arange(3)):
+        dated = fit.forecast(3, X={"x": pd.Series(plain, times)})
+        assert fit.forecast(3, X={"x": plain}).draws.equals(dated.draws)
+    with pytest.raises(DataError, match="future x must be a number, a Series, or 3 values"):
+        fit.forecast(3, X={"x": [1.0, 2.0]})
+
+
 def test_an_absent_regressor_is_named_with_its_date(rng):
     y, X = monthly(rng)
     with pytest.raises(DataError, match="regressor x has no value at 2001-03-01"):
