@@ -170,7 +170,7 @@ class Backtest(Mixtures, Displayed):
         Examples
         --------
         >>> result.verdicts()["garch"]
-        'better'
+        'could be chance'
         """
         table = self._differences(score, self._horizon(horizon))
         return conclusion.verdicts(table, self.baseline, score)
