@@ -103,7 +103,7 @@ def _main(workload, arguments, seed=0, draws=1000, repeats=0):
     module, function = workload.split(":")
     start = time.perf_counter()
     call = getattr(importlib.import_module(f"benchmarks.{module}"), function)(*arguments)
-    if "nuts" in arguments:
+    if function == "ours" and "nuts" in arguments:
         _time_our_nuts()
     result = {"import": time.perf_counter() - start}
     seconds = []

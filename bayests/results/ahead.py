@@ -1,6 +1,7 @@
 """Asking a model about what follows an origin, and answering in the units of the input."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
@@ -34,9 +35,14 @@ def predict_from(
 
     Returns the model's prediction, and its paths (origin, step, draw) in the units of the input.
     """
-    seen = dataclasses.replace(data.rows(0, rows[-1] + 1, ahead=horizon), fitted=data.training)
+    seen = _seen(data, int(rows[-1]), horizon)
     prediction = model._predict(seen, draws, rows + 1 - data.lost, horizon, rng)
     return prediction, data.transform.restore(prediction.paths, data.values[rows])
+
+
+@functools.lru_cache(maxsize=1)  # A second prediction then finds what the first worked out.
+def _seen(data: Observations, last: int, horizon: int) -> Observations:
+    return dataclasses.replace(data.rows(0, last + 1, ahead=horizon), fitted=data.training)
 
 
 def paths_from(

@@ -272,7 +272,8 @@ class GARCH(ReturnsModel):
         drive = self._variance.ahead(data, draws, origins, horizon)
         stretch = np.sqrt(self._quotes(data)[0].steps[origins])
         z = draw_shocks(nu, skew, (len(origins), horizon, len(nu)), rng)
-        sigma = run_ahead(*inputs, seen, z, drive, stretch, _NOTHING, _NOTHING)[0]
+        ahead = *inputs, seen, z.T.copy(), drive, stretch
+        sigma = run_ahead(*ahead, _NOTHING, _NOTHING)[0].T.copy()
         # On returns that a draw was not fitted to, EGARCH can feed on itself: a smaller sigma, a
         # larger z, a smaller sigma. Such a draw gives no density to what follows, but not NaN.
         sigma = np.fmax(sigma, _COLLAPSED * inputs[2].system[INITIAL])
@@ -281,8 +282,7 @@ class GARCH(ReturnsModel):
         def later(h: int, targets: Floats) -> Floats:
             centre, weights = mean.target(h, data.transform.differenced)
             gaps = targets[:, None] - centre
-            ahead = z[:, :h].copy(), drive, stretch
-            estimates = run_ahead(*inputs, seen, *ahead, weights, gaps)[1]
+            estimates = run_ahead(*ahead, weights, gaps)[1]
             return np.where(np.isnan(estimates) & ~np.isnan(gaps), -np.inf, estimates)
 
         centre, sd = mean.expected[:, 0], sigma[:, 0]
@@ -305,7 +305,7 @@ class GARCH(ReturnsModel):
         size, end = (1, horizon, len(systems)), np.array([len(returns.y)])
         z = draw_shocks(systems[:, NU], systems[:, SKEW], size, rng)
         drive = self._variance.ahead(data, draws, np.array([len(data.y)]), horizon)
-        return run_ahead(*inputs, end, z, drive, np.ones(1), _NOTHING, _NOTHING)[0][0].T
+        return run_ahead(*inputs, end, z.T.copy(), drive, np.ones(1), _NOTHING, _NOTHING)[0][..., 0]
 
     def _persistence(self, draws: Draws) -> Floats:
         n = len(draws["omega"])

@@ -41,9 +41,15 @@ def log_density(z: float, law: Shock) -> float:
     """Evaluate log f(z)."""
     if law.nu == math.inf:
         return law.log_height - 0.5 * z * z
+    return law.log_height - 0.5 * (law.nu + 1) * math.log1p(excess(z, law))
+
+
+@kernel
+def excess(z: float, law: Shock) -> float:
+    """Give u^2 / (nu - 2), for a finite nu."""
     w = law.b * z + law.a
-    u = w / (1 - law.skew if w < 0 else 1 + law.skew)
-    return law.log_height - 0.5 * (law.nu + 1) * math.log1p(u * u / (law.nu - 2))
+    width = 1 + math.copysign(1.0, w) * law.skew
+    return w * w / (width * width * (law.nu - 2))
 
 
 @kernel
