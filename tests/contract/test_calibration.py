@@ -1,4 +1,4 @@
-"""Every model and sampler recovers what its priors simulate. The manual's table is made here.
+"""Every model and sampler recovers what its priors simulate.
 
 scripts/test -m slow tests/contract/test_calibration.py -rP
 """
