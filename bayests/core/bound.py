@@ -207,13 +207,15 @@ class BoundModel:
         """Give the law of the value after each of many rows, given what `predict` gave for them.
 
         To be quick it averages over 125 evenly spaced draws, which leaves a small part of the
-        noise of paths in a 1% quantile. Counts have none: their paths serve.
+        noise of paths in a 1% quantile. Weights may leave only half of the draws effective, so
+        with them it takes twice as many. Counts have no such law: their paths serve.
         """
         if self.model.traits.counts:
             return None
         n, law = prediction.paths.shape[2], prediction.first
-        if n > _MIXED:
-            spaced = np.arange(_MIXED) * n // _MIXED
+        mixed = _MIXED if log_weights is None else 2 * _MIXED
+        if n > mixed:
+            spaced = np.arange(mixed) * n // mixed
             some = {name: x[spaced] for name, x in draws.items()}
             weights = None if log_weights is None else log_weights[:, spaced]
             law = self.predict(some, rows, 1, rng, weights)[0].first
