@@ -5,7 +5,8 @@ use_directory_urls: false
 theme:
   name: material
   font: false
-  features: [content.code.copy, navigation.tabs]
+  features: [content.code.copy, navigation.tabs, toc.integrate]  # One sidebar leaves room for the code.
+extra_css: [site.css]
 hooks: [docs/hooks.py]
 exclude_docs: |
   *.py
@@ -30,6 +31,7 @@ plugins:
             show_root_heading: true
             show_root_full_path: false
             show_source: false
+            show_labels: false
 nav:
   - index.md
   - Tutorial: [tutorial.md, notebooks.md]

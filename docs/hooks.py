@@ -10,6 +10,12 @@ from nbconvert import MarkdownExporter
 
 _OUTSIDE = re.compile(r"\]\(\.\./([^)]+)\)")
 _MATH = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+_SPACING = {  # where the converter's MathML is not spaced as LaTeX would be
+    "<mi>&#x0007E;</mi>": "<mo>&#x0223C;</mo>",
+    "<mi>log</mi>": '<mo lspace="0.1em" rspace="0.17em">log</mo>',
+    "<mo>&#x0002F;</mo>": "<mi>/</mi>",
+    "<mo>&#x0007C;</mo>": "<mi>|</mi>",
+}
 
 
 def on_files(files, config):
@@ -27,7 +33,7 @@ def on_files(files, config):
 def _notebook(path):
     """Give the page of a notebook and its figures, by name."""
     text, made = MarkdownExporter().from_filename(str(path), {"unique_key": path.stem})
-    text += f"\n\n[Download this notebook.]({path.name})\n"
+    text = re.sub(r"\n{4,}", "\n\n", text) + f"\n\n[Download this notebook.]({path.name})\n"
     plain = re.sub(r'<table[^>]*class="dataframe">', "<table>", text)  # which the theme styles
     return {f"{path.stem}.md": plain, **made["outputs"]}
 
@@ -41,6 +47,9 @@ def on_page_content(content, **_):
     """Turn LaTeX into MathML, which a browser shows with no script and no network."""
 
     def typeset(match):
-        return convert(html.unescape(match[2]), display="block" if match[1] == "div" else "inline")
+        math = convert(html.unescape(match[2]), display="block" if match[1] == "div" else "inline")
+        for old, new in _SPACING.items():
+            math = math.replace(old, new)
+        return math
 
     return _MATH.sub(typeset, content)
