@@ -27,6 +27,8 @@ plugins:
             docstring_style: numpy
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
             filters: ["!^_"]
+            inherited_members:  # from bases that have no entry of their own
+              [combine, expected_shortfall, grid, maximum_likelihood, plot_weights, risk, value_at_risk, weights]
             heading_level: 3
             show_root_heading: true
             show_root_full_path: false
