@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from bayests.samplers.progress import COMPILING
 
 PROGRAM = """
@@ -23,6 +25,7 @@ def started(cache):
     return subprocess.Popen([sys.executable, "-c", PROGRAM], env=environment, **pipes)
 
 
+@pytest.mark.extended
 def test_two_processes_compile_each_kernel_once_between_them_and_say_so(tmp_path):
     outputs = [process.communicate() for process in [started(tmp_path), started(tmp_path)]]
     assert sum(int(out) for out, _ in outputs) == 2

@@ -16,6 +16,7 @@ def blocks(page, language):
 
 
 @every_page
+@pytest.mark.extended
 def test_examples_run(page, tmp_path, monkeypatch, figures):
     monkeypatch.chdir(tmp_path)
     run(page)

@@ -71,6 +71,7 @@ def run(documented, variables):
 @pytest.mark.parametrize(
     "name", [pytest.param(k, marks=[pytest.mark.slow] * (k in SLOW)) for k in PUBLIC]
 )
+@pytest.mark.extended
 def test_the_examples_run(name, tmp_path, monkeypatch, figures):
     import arviz as az
     import matplotlib.pyplot as plt

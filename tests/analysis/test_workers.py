@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pytest
+
 import bayests as bt
 from bayests.analysis import run
 from bayests.analysis.presets import TRIALS
@@ -17,6 +19,7 @@ models.level = { type = "DLM", components = [{ type = "Level" }] }
 """
 
 
+@pytest.mark.extended
 def test_workers_write_the_same_report_and_warnings_as_one_process(invoke, monkeypatch):
     Path("nile.toml").write_text(ANALYSIS)
     alone = invoke("run", "nile.toml", "--out", "alone", "--quiet")

@@ -68,6 +68,7 @@ for planted in (WrongJacobian, Exact, WrongDegreesOfFreedom, OneStepLate, Astray
     planted.__name__ = "RandomWalk"  # so that its fits are read as those of the true model
 
 
+@pytest.mark.extended
 def test_a_right_model_passes(figures):
     result = bt.calibrate(bt.RandomWalk(drift=True, transform="log"), SHORT, **QUICK)
     assert list(result.table.index) == ["sigma", "drift", "log likelihood", "next value"]

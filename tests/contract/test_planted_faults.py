@@ -19,6 +19,7 @@ def test_the_graph_check_catches_a_lost_jacobian(rng, python_mode):
         proofs.prove_graph(function, lambda z: density(z) - z[0], layout, rng)
 
 
+@pytest.mark.extended
 def test_the_joint_test_catches_one_degree_of_freedom(rng):
     def faulty(values, priors, changes, rng):
         kernels.update(values, priors, changes, rng)

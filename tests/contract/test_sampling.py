@@ -57,6 +57,7 @@ def test_pymc_s_own_functions_work_on_the_graph(case):
 
 
 @with_nuts
+@pytest.mark.extended
 def test_nuts_agrees_with_the_compiled_samplers(case):
     y = case.data()
     nuts = case.fit(y, sampler="nuts", target_accept=case.target_accept, thin=case.thin, seed=1)
@@ -67,5 +68,6 @@ def test_nuts_agrees_with_the_compiled_samplers(case):
 
 
 @collapsed_sweeps
+@pytest.mark.extended
 def test_a_gibbs_sweep_passes_the_joint_test(case, rng):
     proofs.prove_sweep(case, rng)

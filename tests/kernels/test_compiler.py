@@ -37,6 +37,7 @@ def printed(code, folder):
         ("models/a/kernels", "import bayests.models.a.kernels as k\ng = k.g"),
     ],
 )
+@pytest.mark.extended
 def test_an_edit_to_a_callee_in_another_file_outdates_the_cache(home, statement, kernels, tmp_path):
     inner = tmp_path / "bayests" / f"{home}.py"
     inner.parent.mkdir(parents=True, exist_ok=True)

@@ -169,6 +169,7 @@ def test_threads_and_other_series_change_no_number(expected):
     assert result.comparison.sort_index().equals(expected.drop(["s0", "s1"]).sort_index())
 
 
+@pytest.mark.extended
 def test_local_workers_give_the_same_numbers_though_one_is_killed(expected, monkeypatch):
     def kill():
         ours = psutil.Process().children()
@@ -200,6 +201,7 @@ def cluster(processes):
         yield client
 
 
+@pytest.mark.extended
 def test_a_dask_cluster_gives_the_same_numbers(expected, command, monkeypatch):
     import distributed
 

@@ -77,6 +77,7 @@ def test_the_noise_maps_to_the_posterior_of_the_pseudo_observations(rng):
     np.testing.assert_allclose(loadings.T @ loadings, covariance, atol=1e-9)
 
 
+@pytest.mark.extended
 def test_a_sweep_of_the_states_passes_the_joint_test(rng):
     """Geweke's test. The pseudo-observations are those of other data, which must not matter."""
     likelihood, values = busy_model(rng)

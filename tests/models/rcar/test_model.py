@@ -69,6 +69,7 @@ def test_the_quadrature_posteriors(kind, sampler, series, dax):
 )
 @pytest.mark.parametrize("kind", MODELS)
 @pytest.mark.parametrize(("source", "column"), PRICES)
+@pytest.mark.extended
 def test_defaults_converge_on_real_prices(source, column, kind, sampler):
     fit = MODELS[kind](transform="log").fit(read(source, column), sampler=sampler, seed=1)
     assert fit.diagnose().ok

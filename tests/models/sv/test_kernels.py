@@ -110,6 +110,7 @@ def prove_sweeps(law, rng, replicates, n, simulate=simulate):
 
 
 @pytest.mark.parametrize("law", ["normal", "both"])
+@pytest.mark.extended
 def test_sweeps_pass_the_joint_test(law, rng):
     prove_sweeps(LAWS[law], rng, 2500, 10)
 
