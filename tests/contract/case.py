@@ -29,6 +29,7 @@ class Case:
     states: tuple[str, ...] = ()
     data: Callable = prices
     regressors: tuple[str, ...] = ()  # the columns of X, which are filled with noise
+    centred: bool = False  # whether the model measures them from their training means
     # True if all the row's tests are slow; otherwise words from the names of those that are.
     slow: Literal[True] | tuple[str, ...] = COSTLY
     unswept: tuple[str, ...] = ()  # parameters that Gibbs leaves to its Metropolis-Hastings step

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import bayests as bt
 from bayests.core.bound import BoundModel
 from bayests.results.ahead import predict_from
 from tests.contract.cases import (
@@ -92,8 +93,12 @@ def test_the_future_cannot_reach_a_forecast(case, window):
 def test_filtering_between_refits_equals_refitting_when_nothing_is_unknown(case):
     y = case.data()
     model, draws = case.but(priors=at_posterior_mean(fitted(case))), 250 if case.latent else 50
+    X = case.X(y)
+    if case.centred:  # Otherwise the training mean is one more thing that a refit learns.
+        X.iloc[-6:] = X.iloc[1:-6].mean()
     held, refitted = (
-        case.backtest(y, model, test=6, refit_every=k, draws=draws, seed=1).scores for k in (6, 1)
+        bt.backtest(model, y, X=X, test=6, refit_every=k, draws=draws, seed=1).scores
+        for k in (6, 1)
     )
     if not case.latent:
         np.testing.assert_allclose(held.log_score, refitted.log_score, rtol=1e-9)

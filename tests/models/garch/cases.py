@@ -73,6 +73,7 @@ CASES = {
         | {"omega": Anchored(-0.5, Normal(0, 0.2)), "variance_coefs": Normal(0.3, 0.3)},
         data=clustered,
         regressors=("implied",),
+        centred=True,
         target_accept=0.99,
     ),
 }

@@ -241,3 +241,15 @@ def test_the_hidden_variables_in_a_tree_follow_the_graph(rng):
     assert_mean(
         np.array([np.concatenate(slopes(*point)) for point in zip(*points, strict=True)]), 0
     )
+
+
+def test_leverage_cannot_throw_a_filter_that_has_lost_the_volatility_to_infinity(rng):
+    """These parameters hold h far below the data, and each rise then lowers it further."""
+    lost = {"mu": -12.0, "phi": 0.9, "sigma": 0.5, "rho": -0.9}
+    model = bt.StochasticVolatility(leverage=True, mean="zero", priors=lost)
+    y = np.abs(rng.normal(size=60))
+    bound = BoundModel.of(model, y, None)
+    draws = {name: np.full(20, value) for name, value in lost.items()}
+    paths = bound.predict(draws, np.arange(1, 60), 1, rng)[1]
+    assert np.isfinite(paths).all()
+    assert (paths != 0).all()

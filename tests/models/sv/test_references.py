@@ -65,15 +65,16 @@ def test_kim_shephard_and_chib_s_posterior_for_the_pound():
 def test_the_graph_has_the_definition_s_density_and_its_gradient(law, rng):
     y, h, precisions = simulate(12, rng, **law)
     y[[3, 7]] = np.nan, 0.0
-    graph = model_for(law, mean="zero", priors=law).to_pymc(y)
+    steps = np.where(np.arange(12) == 8, 2, 1)  # The zero is stale, and the next return spans it.
+    graph = model_for(law, mean="zero", priors=law, tick=0).to_pymc(y * np.sqrt(steps))
     (mu, phi, sigma, *_), seen = law.values(), np.isfinite(y) & (y != 0)
     eta = np.append((h[0] - mu) * np.sqrt(1 - phi**2), h[1:] - mu - phi * (h[:-1] - mu)) / sigma
     weights = np.log(precisions[seen]) if law is LAWS["both"] else np.empty(0)
-    jacobian = 13 * np.log(sigma) - 0.5 * np.log(1 - phi**2) + weights.sum()
+    jacobian = 13 * np.log(sigma) - 0.5 * np.log(2 * (1 - phi**2)) + weights.sum()
     expected = log_joint(np.where(seen, y, np.nan), h, precisions, **law) + jacobian
     assert graph_function(graph)(np.append(eta, weights))[0] == pytest.approx(expected)
 
-    free = graph_function(model_for(law).to_pymc(y))
+    free = graph_function(model_for(law, tick=0).to_pymc(y))
     point = rng.normal(0, 0.5, len(law) + 1 + 13 + weights.size)
     assert_gradient(lambda x: float(free(x)[0]), point, free(point)[1].copy())
 

@@ -76,7 +76,9 @@ def _error_between(lower: float, upper: float, tail: float, rng: Rng) -> float:
 def move(laws: Floats, lower: Floats, upper: Floats, seen: bool, cloud: Floats, rng: Rng) -> None:
     """Take a cloud one step on, after residuals between two ends, which may be equal.
 
-    Neighbours, often copies of one particle, get opposite noise.
+    Neighbours, often copies of one particle, get opposite noise. Where a normal error would pass
+    12, the filter has lost h, as it may at a wild draw of the prior. Leverage would then throw h
+    further out at every step, so such a particle is first raised to where the error is 12.
     """
     n = cloud.shape[1]
     noise, push, errors = np.empty(n), np.ones(n), np.empty(n)
@@ -91,7 +93,10 @@ def move(laws: Floats, lower: Floats, upper: Floats, seen: bool, cloud: Floats, 
             for i in range(n // 2 if tail > 0 else 0):
                 g = rng.standard_gamma(1.5 + 0.5 / tail)
                 push[2 * i] = push[2 * i + 1] = math.sqrt(2 * tail * g)
+            size = abs(min(max(0.0, lower[s]), upper[s]))
+            lowest = 2 * log(size / 12) if tail == 0 and size > 0 else -math.inf
             for i in range(n):
+                h[i] = max(h[i], lowest)
                 errors[i] = lower[s] * exp(-0.5 * h[i])
             for i in range(n if lower[s] < upper[s] else 0):
                 errors[i] = _error_between(errors[i], upper[s] * exp(-0.5 * h[i]), tail, rng)
