@@ -106,14 +106,19 @@ class Day(NamedTuple):
         """Estimate without bias the density of the last errors, or of their sums, at the gaps.
 
         As in `garch.kernels.forecast`, each step (of ``shocks``) is shifted by its share of the gap
-        (draw, n) that is left. A gap of NaN is integrated out.
+        (draw, n) that is left. A gap of NaN is integrated out. Series with no sum to reach move by
+        their regression on the others, or a strong correlation would make the weights wild.
         """
         day, total, wanted = self, np.zeros(len(gaps)), ~np.isnan(gaps[0])
         gaps, every = np.nan_to_num(gaps), np.ones_like(wanted)
         for left, shock in zip(range(len(shocks), 1, -1), shocks, strict=False):
             e = plain = day.errors(shock)
-            if (summed & wanted).any():
-                e = plain + gaps * (summed & wanted) / left
+            if (aimed := summed & wanted).any():
+                shift = gaps[:, aimed, None] / left
+                if not aimed.all():
+                    cross = day.covariance[:, :, aimed]
+                    shift = cross @ np.linalg.solve(cross[:, aimed], shift)
+                e = plain + shift[..., 0]
                 total += day.log_density(e, every) - day.log_density(plain, every)
             day, gaps = day.after(e), gaps - e * summed
         return total + day.log_density(gaps, wanted)
