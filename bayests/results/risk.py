@@ -115,7 +115,7 @@ class RiskMeasures:
             figures = _from_paths(losses, prob)
             shares = self._position.first_losses(round(1 - prob, 15), kind, relative)
             exact = np.column_stack([f(x) for x in shares for f in (_mean, _batch_error)])
-        known = np.isfinite(exact[:, ::2]).all(axis=1)
+        known = np.isfinite(exact[:, ::2]).repeat(2, axis=1)  # each measure, with its error
         figures[0, known], n = exact[known], losses.shape[-1]
         if n * (1 - prob) < _FEWEST_IN_TAIL - 1e-9 and not (len(figures) == 1 and known.all()):
             warn(

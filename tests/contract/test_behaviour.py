@@ -187,6 +187,7 @@ def test_answers_have_their_shapes(case, figures):
 
 
 @every_model
+@pytest.mark.filterwarnings("ignore:The 90% one-step intervals")  # at an unconverged discount
 def test_a_short_run_warns_and_names_a_parameter(case):
     with pytest.warns(
         ConvergenceWarning, match="|".join([*case.model._ranges(), "last_state"])

@@ -12,7 +12,7 @@ from bayests.errors import InputError
 from bayests.priors import HalfNormal, Normal
 from tests.contract.cases import every_row
 from tests.core.forms import FORMS, LEVEL, TABLE, Form
-from tests.support import assert_mean, flat, prices
+from tests.support import Z, assert_mean, flat, prices
 
 pytestmark = [
     pytest.mark.usefixtures("python_mode", "figures"),
@@ -45,7 +45,11 @@ def test_arviz_and_the_graph_take_the_tree_of_every_model(case):
     assert {v.name for v in graph.free_RVs} <= set(tree.posterior)
     drawn = pm.sample_posterior_predictive(few, graph, progressbar=False)
     assert np.isfinite(drawn.posterior_predictive["y"]).all()
-    assert case.model.from_idata(y, tree, X=case.X(y)).summary().equals(fit.summary())
+    taken, own = case.model.from_idata(y, tree, X=case.X(y)).summary(), fit.summary()
+    redrawn = own.index.isin(own.filter(like="last_state", axis=0).index)  # for the tree
+    assert taken[~redrawn].equals(own[~redrawn])
+    gaps = (taken["mean"] - own["mean"]).abs() / np.hypot(taken.mcse_mean, own.mcse_mean)
+    assert (gaps[redrawn] < Z).all()
 
 
 def test_the_terms_are_densities_of_the_input(walk):
