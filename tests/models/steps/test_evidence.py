@@ -76,7 +76,7 @@ def test_a_hidden_state_against_the_kalman_filter(rng, tmp_path):
     assert_posterior(fit, expected)
 
     drawn = {k: flat(x) for k, x in fit.to_arviz(draws=5).posterior.items()}
-    h, noise = np.hstack([drawn["h"], drawn["last_state"]]), drawn["advance_innovation_0"]
+    h, noise = np.hstack([drawn["h"], drawn["last_state"]]), drawn["step_innovation_0"]
     following = drawn["phi"][:, None] * h[:, :-1] + drawn["step"][:, None] * noise
     np.testing.assert_allclose(h[:, 1:], following)
 

@@ -291,6 +291,7 @@ def test_updating_gives_the_posterior_of_all_the_rows():
     assert (abs(one["mean"] - other["mean"]) < 4 * np.hypot(one.mcse_mean, other.mcse_mean)).all()
 
 
+@pytest.mark.filterwarnings("ignore::bayests.errors.ConvergenceWarning")  # The chains are short.
 def test_workers_and_analysis_files_know_the_model(tmp_path):
     table = pd.DataFrame({"a": returns(100), "b": -returns(100)})
     many = bt.run_many(student_garch(), table, workers=2, backtest=False, forecast=2, **QUICK)
