@@ -60,7 +60,7 @@ def surface():
             if isinstance(thing, type) and not opaque:
                 lines += members(name, thing, (bt.Model, bt.Component))
     for kind in (kind for kind in shown if kind.__name__[0] != "_"):
-        lines += members(kind.__name__, kind, shown)
+        lines += members(kind.__name__, kind, (bt.Fit,))  # A method may move to another base.
     for name, command in typer.main.get_command(app).commands.items():
         lines += [f"bayests {name} {option.opts[0]}" for option in command.params]
     return sorted(lines)
